@@ -1,0 +1,74 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""What we have learnt of the calling token, and so which paths to try."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ._connection import Connection
+from ._errors import CloudonixError
+from ._key import Key
+from ._scope import DEPTH, SELF, Scope
+
+
+class Access:
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self.level = None if connection.auth_scope == "auto" else connection.auth_scope
+        self.depth = DEPTH[self.level or "customer"]  # no path that starts higher than this is worth trying
+        self.key: Key | None = None  # the token's own record, once a listing has shown it
+
+    def callers(self, scope: Scope) -> list[str]:
+        """The levels at which a path to this scope may start for this token, highest first."""
+        return [level for level in scope.callers if DEPTH[level] >= self.depth and self.level in (None, level)]
+
+    def step_down(self, level: str) -> None:
+        self.depth = max(self.depth, DEPTH[level])
+
+    def learn(self, listing: Iterable[Key]) -> bool:
+        """Look for the token in a listing. A service that serves paths above the token tells us its level no other way."""
+        key = next((key for key in listing if key.token == self._connection.token), None)
+        if key is not None and DEPTH[key.scope] >= self.depth:
+            self.key, self.level = key, key.scope
+            self.step_down(key.scope)
+        return key is not None
+
+    def rejection(self, answer: str) -> CloudonixError:
+        doubts = ["the token is complete, active and meant for this api_url"]
+        if self._connection.auth_scope != "auto":
+            doubts.append(f"it is really of auth_scope {self._connection.auth_scope}")
+        if self._connection.customer != SELF:
+            doubts.append(f"it belongs to customer '{self._connection.customer}'")
+        return CloudonixError(f"The service rejected api_token: {answer}. Check that {', and that '.join(doubts)}.")
+
+    def out_of_reach(self, scope: Scope) -> CloudonixError:
+        """Why a token that the service accepts cannot work on this scope."""
+        if self.depth == 0 and scope.domain == SELF:
+            return CloudonixError(f"api_token is a customer token, so it needs domain to find {scope}.")
+        if self.depth == 0:
+            return CloudonixError(f"api_token was refused access to {scope}. Check the name, and whose token it is.")
+        level = self.level or "domain"
+        owner = Scope.own(level)
+        if self.key:
+            owner = Scope(**{name: getattr(self.key, name) or value for name, value in vars(owner).items() if value})
+        holder = f"a token of {level} scope" if getattr(owner, level) == SELF else f"the token of {owner}"
+        return CloudonixError(
+            f"api_token is too narrow: it is {holder}, and does not reach {scope}. "
+            "Check the names, or use a token of that scope or of one above it."
+        )
+
+
+def check_domain(key: Key, scope: Scope) -> None:
+    """An application's or a subscriber's own path names no domain, and the same name can exist in several."""
+    if scope.domain in key.domain_spellings:
+        return
+    if key.domain is None:
+        raise CloudonixError(
+            f"The service does not name the domain of this {key.scope} token, so it cannot be checked against "
+            f"'{scope.domain}'. Give domain as its number ('{key.domain_id}' for this token), or leave it out."
+        )
+    raise CloudonixError(
+        f"api_token belongs to domain '{key.domain}', not '{scope.domain}'. Use that domain's token or, "
+        f"if '{scope.domain}' is an alias, the domain's main name."
+    )

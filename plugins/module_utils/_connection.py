@@ -1,0 +1,76 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The connection options, checked."""
+
+from __future__ import annotations
+
+import ipaddress
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlsplit
+
+from ._errors import CloudonixError
+from ._scope import read_owner
+from ._values import Warn, read_token
+
+MAX_SECONDS = 86400
+
+
+@dataclass(frozen=True)
+class Connection:
+    token: str = field(repr=False)
+    url: str
+    auth_scope: str
+    customer: str
+    verify: bool | str  # as requests takes it: on, off, or the path of the trusted certificates
+    timeout: float
+    retry_timeout: float
+    rate_limit: int
+
+
+def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
+    if options.get("api_token") is None:
+        raise CloudonixError("No token was given. Set api_token, or the environment variable CLOUDONIX_API_TOKEN.")
+    if not 0 < options["timeout"] <= MAX_SECONDS:
+        raise CloudonixError(f"timeout must be more than 0 and at most {MAX_SECONDS} seconds.")
+    if not 0 <= options["retry_timeout"] <= MAX_SECONDS:
+        raise CloudonixError(f"retry_timeout must be from 0 to {MAX_SECONDS} seconds.")
+    if options["rate_limit"] < 0:
+        raise CloudonixError("rate_limit must be 0 or more.")
+    ca_path = options.get("ca_path")
+    if ca_path and not os.path.exists(ca_path):
+        raise CloudonixError(f"ca_path {ca_path} does not exist on the machine that calls the service.")
+    return Connection(
+        token=read_token("api_token", options["api_token"]),
+        url=_read_url(options["api_url"]),
+        auth_scope=options["auth_scope"],
+        customer=read_owner("customer", options["customer"], warn),
+        verify=options["validate_certs"] is not False and (ca_path or True),
+        timeout=options["timeout"],
+        retry_timeout=options["retry_timeout"],
+        rate_limit=options["rate_limit"],
+    )
+
+
+def is_loopback(host: str | None) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
+    except ValueError:
+        return False
+
+
+def _read_url(value: str | None) -> str:
+    url = (value or "").strip().rstrip("/")
+    try:
+        parts = urlsplit(url)
+        valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+    except ValueError:
+        valid = False
+    # Parsers disagree on where the host ends in a URL with @ or a backslash, and ? or # would cut our paths off.
+    if not valid or any(character in "@?#\\" or character.isspace() for character in url):
+        raise CloudonixError("api_url must look like https://api.cloudonix.io, with no user name, query or fragment.")
+    if parts.scheme == "http" and not is_loopback(parts.hostname):
+        raise CloudonixError(f"api_url {url} would send tokens unencrypted. Use https; plain http is for loopback.")
+    return url

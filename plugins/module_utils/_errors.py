@@ -1,0 +1,24 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The failures that users are told about. Their messages are safe to print."""
+
+from __future__ import annotations
+
+from ._tokens import redact
+
+
+class CloudonixError(Exception):
+    def __init__(self, message: str) -> None:
+        super().__init__(redact(message))
+
+
+class Refused(CloudonixError):
+    """The service answered, and asking again would not change the answer."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Unconfirmed(CloudonixError):
+    """No usable answer came, so a write may or may not have taken effect."""

@@ -1,0 +1,168 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The key record: the few fields that we keep of the service's object, which holds other secrets."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from ._errors import CloudonixError
+from ._scope import DEPTH, Scope, is_addressable
+from ._times import parse_time
+from ._tokens import fingerprint, mask_on_screen, redact
+
+_GENERATION = re.compile(r"(.+)~([2-9]|[1-9][0-9]{1,17})", re.DOTALL)
+
+PUBLIC_FIELDS = (
+    "id", "name", "generation", "scope", "type", "active", "customer_id", "domain", "domain_id", "application",
+    "application_id", "subscriber", "subscriber_id", "created_at", "modified_at", "active_at", "fingerprint",
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Key:
+    """A key on the service, or one that is yet to be made, which has no id and no token."""
+
+    name: str | None
+    generation: int
+    scope: str
+    home: Scope = Scope()  # where requests about this key go: its owner, or else the listing that showed it
+    active: bool = True
+    id: int | None = None
+    token: str = field(default="", repr=False)
+    fingerprint: str | None = None
+    type: str | None = None
+    is_user: bool = False
+    customer_id: int | None = None
+    domain: str | None = None
+    domain_id: int | None = None
+    domain_uuid: str | None = None
+    application: str | None = None
+    application_id: int | None = None
+    subscriber: str | None = None
+    subscriber_id: int | None = None
+    created_at: str | None = None
+    modified_at: str | None = None
+    active_at: str | None = None
+
+    @property
+    def stored_name(self) -> str | None:
+        """The name on the service, which carries the generation."""
+        return self.name if self.generation == 1 else f"{self.name}~{self.generation}"
+
+    @property
+    def owner(self) -> tuple[str, int | None]:
+        """Equal for keys of exactly one scope, however that scope is spelled."""
+        return self.scope, None if self.scope == "customer" else getattr(self, f"{self.scope}_id")
+
+    @property
+    def domain_spellings(self) -> set[str]:
+        return {str(name).lower() for name in (self.domain, self.domain_uuid, self.domain_id) if name is not None}
+
+    @property
+    def issued(self) -> datetime | None:
+        return parse_time(self.created_at) or parse_time(self.active_at)
+
+    def has_reached(self, age: timedelta, now: datetime) -> bool:
+        """Whether the key is known to be at least this old."""
+        issued = self.issued
+        return not age or (issued is not None and now - issued >= age)
+
+    def at(self, home: Scope) -> Key:
+        """The key as addressed through this scope, which also names its owner where the service did not."""
+        names: dict[str, Any] = {level: getattr(self, level) or name for level, name in home.names.items()}
+        return replace(self, home=home, **names)
+
+    def public(self, reveal_token: bool = False) -> dict[str, Any]:
+        fields = {name: getattr(self, name) for name in PUBLIC_FIELDS}
+        if reveal_token:
+            fields["token"] = mask_on_screen(self.token) if self.token else None
+        return fields
+
+    def __str__(self) -> str:
+        number = "" if self.id is None else f" (id {self.id})"
+        return f"key '{self.stored_name}'{number}" if self.name else f"the unnamed key{number}"
+
+
+def unborn(name: str | None, generation: int, scope: Scope) -> Key:
+    return Key(name, generation, scope.level).at(scope)
+
+
+def named(keys: Iterable[Key]) -> dict[str | None, list[Key]]:
+    """The keys that a name can refer to, by that name, in the order of their ids. User keys are never among them."""
+    families: dict[str | None, list[Key]] = {}
+    for key in sorted(keys, key=lambda key: key.id or 0):
+        if not key.is_user:
+            families.setdefault(key.name, []).append(key)
+    return families
+
+
+def current(family: Iterable[Key]) -> Key:
+    """The highest generation and, among duplicates, the active key with the lowest id."""
+    return min(family, key=lambda key: (-key.generation, not key.active, key.id or 0))
+
+
+def parse_key(record: object) -> Key:
+    """A key from the service's object, with only the names that the service gave."""
+    if not isinstance(record, dict):
+        raise CloudonixError("an entry is not a key object")
+    number, token = _number(record, "id"), record.get("keyId")
+    if number is None or not token or not isinstance(token, str):
+        raise CloudonixError("a key has no id or no keyId")
+    name = _text(record, "name")
+    generation = _GENERATION.fullmatch(name or "")
+    ids = {level: _number(record, f"{level}Id", f"{level}-id") for level in ("subscriber", "application", "domain")}
+    return Key(
+        name=generation[1] if generation else name,
+        generation=int(generation[2]) if generation else 1,
+        scope=next((level for level, owner in ids.items() if owner is not None), "customer"),
+        active=record.get("active", True) not in (False, "false"),
+        id=number,
+        token=token,
+        fingerprint=fingerprint(token),
+        type=_text(record, "type"),
+        is_user=record.get("userId") is not None or record.get("type") == "user",
+        customer_id=_number(record, "tenantId", "tenant-id"),
+        domain=_text(record.get("domain"), "domain"),
+        domain_id=ids["domain"],
+        domain_uuid=_text(record.get("domain"), "uuid"),
+        application=_text(record.get("application"), "name"),
+        application_id=ids["application"],
+        subscriber=_text(record.get("subscriber"), "msisdn"),
+        subscriber_id=ids["subscriber"],
+        created_at=_text(record, "createdAt"),
+        modified_at=_text(record, "modifiedAt"),
+        active_at=_text(record, "activeAt"),
+    )
+
+
+def shown_by(key: Key, listing: Scope) -> Key:
+    """The key, at the narrowest scope that this listing lets us address."""
+    if DEPTH[key.scope] <= DEPTH[listing.level]:
+        return key.at(listing) if key.scope == listing.level else replace(key, home=listing)
+    domain = listing.domain or (key.domain or "").lower()
+    if key.scope == "domain":
+        return replace(key, home=Scope(domain or str(key.domain_id)))
+    name = getattr(key, key.scope)
+    if domain and name and is_addressable(name):
+        return key.at(Scope(domain, **{key.scope: name}))
+    return key.at(listing)
+
+
+def _text(record: object, name: str) -> str | None:
+    value = record.get(name) if isinstance(record, dict) else None
+    # A JSON string can hold half of a surrogate pair, which no result can carry.
+    return redact(str(value)).encode(errors="replace").decode() if isinstance(value, (str, int)) else None
+
+
+def _number(record: Mapping[str, Any], *spellings: str) -> int | None:
+    value = next((record[name] for name in spellings if record.get(name) is not None), None)
+    if value is None:
+        return None
+    if not re.fullmatch(r"-?[0-9]{1,20}", str(value)):
+        raise CloudonixError(f"a key's {spellings[0]} is not a number")
+    return int(value)

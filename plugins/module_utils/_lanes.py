@@ -1,0 +1,38 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Work on several domains side by side. Each has a rate limit of its own, so one need not wait for another."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import Callable, TypeVar
+
+MAX_LANES = 10
+
+Item = TypeVar("Item")
+
+
+def side_by_side(items: Iterable[Item], domain_of: Callable[[Item], str | None], work: Callable[[Item], None]) -> None:
+    """Do one domain's items in order. After a failure, finish what is under way, start nothing more, and raise it."""
+    lanes: dict[str | None, list[Item]] = {}
+    for item in items:
+        lanes.setdefault(domain_of(item), []).append(item)
+    failed = threading.Event()
+
+    def run(lane: list[Item]) -> None:
+        try:
+            for item in lane:
+                if not failed.is_set():
+                    work(item)
+        except Exception:
+            failed.set()
+            raise
+
+    with ThreadPoolExecutor(MAX_LANES) as pool:
+        try:
+            list(pool.map(run, lanes.values()))
+        except KeyboardInterrupt:
+            failed.set()
+            raise

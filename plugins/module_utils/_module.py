@@ -1,0 +1,56 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""AnsibleModule, with the care that tokens need on the way in and on the way out."""
+
+from __future__ import annotations
+
+import copy
+import traceback
+from typing import Any, Callable
+
+from ansible.module_utils.basic import AnsibleModule
+
+from ._errors import CloudonixError
+from ._options import Spec, without_unset
+from ._tokens import TOKEN_SHAPE, mask_on_screen, redact
+from ._values import Warn
+
+Work = Callable[[dict[str, Any], Warn], dict[str, Any]]
+
+
+class CloudonixModule(AnsibleModule):
+    params: dict[str, Any]
+
+    def __init__(self, spec: Spec) -> None:
+        super().__init__(argument_spec=spec, supports_check_mode=True)
+
+    def _load_params(self) -> None:
+        """The one moment between reading the arguments and their being logged or quoted in an error."""
+        super()._load_params()
+        self._given = copy.deepcopy(self.params)
+        # no_log does not cover a token in a misspelt option, or in id, which is what the service calls it.
+        self.no_log_values.update(mask_on_screen(token) for token in TOKEN_SHAPE.findall(repr(self.params)))
+
+    def run(self, work: Work) -> None:
+        """Do the work and exit with its result."""
+        warnings: dict[str, None] = {}
+        try:
+            result = work(without_unset(self.params, self._given), warnings.setdefault)
+        except CloudonixError as error:
+            result = {"failed": True, "changed": False, "msg": str(error)}
+        except Exception:
+            trace = redact(traceback.format_exc(), *self.no_log_values)
+            result = {"failed": True, "msg": f"Unexpected error in cpaas.cloudonix. Please report it.\n{trace}"}
+        for warning in warnings:
+            self.warn(warning)
+        if not self._diff:
+            result.pop("diff", None)
+        # Before ansible-core 2.22, a revealed token that was also an argument would come back as a placeholder,
+        # which the next task might then store as if it were the token.
+        revealed = {key.get("token") for key in result.get("api_keys", [])} & self.no_log_values
+        if revealed:
+            self.no_log_values -= revealed
+            self.params = {}  # or else they would be printed unmasked, as the invocation
+        if result.pop("failed", False):
+            self.fail_json(**result)
+        self.exit_json(**result)

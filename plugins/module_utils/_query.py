@@ -1,0 +1,72 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The read-only questions: api_key_info's search, and the lookup's tokens by name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing
+from fnmatch import fnmatchcase
+from typing import Any
+
+from ._client import Client
+from ._connection import read_connection
+from ._errors import CloudonixError
+from ._key import Key, current, named
+from ._scope import DEPTH, read_scope
+from ._survey import Survey
+from ._times import format_time, read_duration
+from ._tokens import mask_on_screen
+from ._values import Warn, read_text
+from ._waiting import Clock
+from ._wanted import read_entry, read_pick
+
+
+def search(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
+    connection = read_connection(options, warn)
+    scope = read_scope(options, warn)
+    fields = {**read_pick(options), **{name: options[name] for name in ("type", "active") if options.get(name) is not None}}
+    name = None if options.get("name") is None else read_text("name", options["name"], warn)
+    pattern = options.get("name_pattern")
+    age = None if options.get("older_than") is None else read_duration("older_than", options["older_than"])
+
+    with closing(Client(connection, Clock())) as client:
+        survey = Survey(client)
+        scope = scope or survey.own_scope()
+        keys = survey.within(scope) if options["include_children"] else survey.owned([scope])[scope]
+        now = client.service.now
+
+    matches = [
+        key
+        for key in keys
+        if all(getattr(key, field) == value for field, value in fields.items())
+        and (name is None or name in (key.name, key.stored_name))
+        and (pattern is None or (key.name is not None and fnmatchcase(key.name, pattern)))
+        and (age is None or key.has_reached(age, now))
+    ]
+    return {
+        "changed": False,
+        "api_keys": [key.public(options["reveal_token"]) for key in sorted(matches, key=_order)],
+        "service_time": format_time(now),
+    }
+
+
+def current_tokens(names: Sequence[object], options: Mapping[str, Any], warn: Warn) -> list[str]:
+    connection = read_connection(options, warn)
+    wanted_keys = [read_entry({"name": name}, options, warn) for name in names]
+    with closing(Client(connection, Clock())) as client:
+        owned = Survey(client).owned(wanted.scope for wanted in wanted_keys if wanted.scope)
+    families = named(key for keys in owned.values() for key in keys)
+    tokens = []
+    for wanted in wanted_keys:
+        if wanted.name not in families:
+            raise CloudonixError(f"There is no {wanted}. Check the name: the role's keys are named ENVIRONMENT:NAME.")
+        key = current(families[wanted.name])
+        if not key.active:
+            raise CloudonixError(f"The service has {wanted} disabled, so its token would not work.")
+        tokens.append(mask_on_screen(key.token))
+    return tokens
+
+
+def _order(key: Key) -> tuple[object, ...]:
+    return DEPTH[key.scope], key.scope, key.owner[1] or 0, key.name or "", key.generation, key.id

@@ -1,0 +1,82 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""api_key's pipeline: options, wanted keys, live keys, plan, apply, result. Check mode leaves out apply."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import closing, nullcontext
+from typing import Any
+
+from ._apply import Application
+from ._client import Client
+from ._connection import read_connection
+from ._errors import CloudonixError
+from ._lock import lock_names
+from ._plan import REMOVALS, Live, make_plan
+from ._report import to_action, to_diff
+from ._survey import ACCOUNT, Survey
+from ._token_file import TokenFile, inspect
+from ._tokens import fingerprint
+from ._values import Warn
+from ._waiting import Clock
+from ._wanted import Pruning, Wanted, read_pruning, read_wanted
+
+
+def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: Clock | None = None) -> dict[str, Any]:
+    """The module's result. A failure before the first write is raised; a later one is returned with what was done."""
+    connection = read_connection(options, warn)
+    wanted_keys = read_wanted(options, warn)
+    pruning = read_pruning(options, warn)
+    # Taken before reading, so that a fork that had to wait sees what the other one made.
+    lock = nullcontext() if check_mode else lock_names(connection.url, (w.name for w in wanted_keys if w.name))
+
+    with closing(Client(connection, clock or Clock())) as client, lock:
+        files = _inspect_files(wanted_keys)
+        live = _read_live(client, wanted_keys, pruning)
+        plan = make_plan(wanted_keys, pruning, live, lambda w, token: w not in files or files[w].holds(token))
+        for warning in plan.warnings:
+            warn(warning)
+        deferred = {step: None for step in plan.steps if options["defer_removal"] and step.action in REMOVALS}
+        steps = [step for step in plan.steps if step not in deferred]
+
+        application = Application(client, files, warn)
+        result: dict[str, Any] = {}
+        if not check_mode:
+            try:
+                application.run(steps)
+            except CloudonixError as error:
+                result.update(failed=True, msg=str(error))
+            steps = [step for step in steps if step in application.done]
+
+    result.update(changed=bool(steps) or application.in_doubt, actions=[to_action(step) for step in steps])
+    if steps:
+        result["diff"] = to_diff(steps)
+    if "failed" not in result:
+        keys = [application.outcome(key).public(wanted.reveal_token) for wanted, key in plan.keys.items()]
+        result.update(api_keys=keys, api_token_fingerprint=fingerprint(connection.token))
+        if options.get("api_keys") is None:
+            result["api_key"] = keys[0] if keys else None
+        if options["defer_removal"]:
+            result["deferred"] = [to_action(step) for step in deferred]
+    return result
+
+
+def _inspect_files(wanted_keys: Sequence[Wanted]) -> dict[Wanted | None, TokenFile]:
+    sent = {wanted: (str(wanted), wanted.dest, wanted.present) for wanted in wanted_keys if wanted.dest}
+    return {wanted: file for wanted, file in zip(sent, inspect(list(sent.values()))) if file}
+
+
+def _read_live(client: Client, wanted_keys: Sequence[Wanted], pruning: Pruning | None) -> Live:
+    survey = Survey(client)
+    searched = [wanted.scope for wanted in wanted_keys if wanted.name is None]
+    if pruning:
+        searched.append(pruning.scope)
+        if pruning.scope.level == "domain":
+            survey.glance(ACCOUNT)  # the one listing that is sure to hold the keys below a domain
+    owned = survey.owned(wanted.scope for wanted in wanted_keys if wanted.name and wanted.scope)
+    within = {scope: survey.within(scope) for scope in dict.fromkeys(searched)}
+    for scope in dict.fromkeys(wanted.scope for wanted in wanted_keys if not wanted.present):
+        if scope and not (owned.get(scope) or within.get(scope)):
+            client.confirm_reach(scope)  # "nothing there" must not pass as a revocation unless it is true
+    return Live(client.service.now, client.connection.token, owned, within)

@@ -1,0 +1,91 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Reading the live keys of many scopes with few requests."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ._client import Client
+from ._key import Key
+from ._lanes import side_by_side
+from ._scope import Scope, above
+
+ACCOUNT = Scope()
+
+
+class Survey:
+    """One look at the service: nothing is read twice. A fresh look is a new Survey."""
+
+    def __init__(self, client: Client) -> None:
+        self._client = client
+        self._listings: dict[Scope, list[Key] | None] = {}  # None where the token was refused
+        self._owned: dict[Scope, list[Key]] = {}
+        self._own_scope: Scope | None = None
+
+    def glance(self, scope: Scope) -> list[Key] | None:
+        """A listing that is worth having, if the token reaches it."""
+        if scope not in self._listings:
+            self._record(scope, self._client.try_listing(scope))
+        return self._listings[scope]
+
+    def owned(self, scopes: Iterable[Scope]) -> dict[Scope, list[Key]]:
+        """The keys of exactly each scope. A listing above stands for a scope only if it shows a key of that scope."""
+        scopes = list(dict.fromkeys(scopes))
+        if len(self._unknown(scopes)) > 1:
+            self.glance(above(self._unknown(scopes)))
+        if not self._listings:
+            for scope in scopes[:1]:  # alone, so that the token's level is found out once
+                self._read(scope)
+        side_by_side(self._unknown(scopes), lambda scope: scope.domain, self._read)
+        return {scope: [key.at(scope) for key in self._owned[scope]] for scope in scopes}
+
+    def own_scope(self) -> Scope:
+        """The scope of the calling token."""
+        if self._own_scope is None:
+            self._own_scope, keys = self._client.visible()
+            self._record(self._own_scope, keys)
+        return self._own_scope
+
+    def within(self, scope: Scope | None) -> list[Key]:
+        """The keys in and below a scope, as far as the token can find them. With no scope, all that it can see."""
+        scope = scope or self.own_scope()
+        if scope.level != "domain":
+            own = self.owned([scope])[scope]
+            return (self._listings[scope] or []) if scope == ACCOUNT else own
+        found = [key for key in self._listings.get(ACCOUNT) or [] if scope.domain in key.domain_spellings]
+        if not found:
+            found = list(self._listings.get(scope) or self._read(scope))
+            if all(key.scope == "domain" for key in found):
+                self.glance(ACCOUNT)  # a domain's listing may leave out lower keys; the customer's holds them all
+        for known, keys in self._listings.items():
+            if known.domain == scope.domain:
+                found += keys or []
+        ids = {key.domain_id for key in found} - {None}
+        account = [
+            key for key in self._listings.get(ACCOUNT) or [] if key.domain_id in ids or scope.domain in key.domain_spellings
+        ]
+        return list({key.id: key for key in account + found}.values())
+
+    def _unknown(self, scopes: list[Scope]) -> list[Scope]:
+        return [scope for scope in scopes if scope not in self._owned]
+
+    def _read(self, scope: Scope) -> list[Key]:
+        keys = self._listings.get(scope)
+        if keys is None:
+            keys = self._client.listing(scope)
+            self._record(scope, keys)
+        return keys
+
+    def _record(self, listing: Scope, keys: list[Key] | None) -> None:
+        self._listings[listing] = keys
+        if keys is None:
+            return
+        by_owner: dict[object, list[Key]] = {}
+        for key in keys:
+            by_owner.setdefault(key.owner, []).append(key)
+        for key in keys:
+            if key.scope != listing.level and key.home.level == key.scope:
+                for domain in {listing.domain} if listing.domain else key.domain_spellings:
+                    self._owned[Scope(domain, key.home.application, key.home.subscriber)] = by_owner[key.owner]
+        self._owned[listing] = [key for key in keys if key.scope == listing.level]

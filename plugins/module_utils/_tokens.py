@@ -1,0 +1,46 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Tokens as text: cleaning them on the way in, and keeping them out of what is printed."""
+
+from __future__ import annotations
+
+import hashlib
+import re
+
+try:
+    from ansible.module_utils.secrets import register_secret
+except ImportError:  # ansible-core before 2.22
+    register_secret = None
+
+TOKEN_SHAPE = re.compile(r"XI[0-9A-Za-z]{32}")
+# What RFC 6750 allows in a bearer token. None of it needs quoting in a header or an env file.
+BEARER_SYNTAX = re.compile(r"[0-9A-Za-z._~+/-]+=*")
+
+# The byte-order mark, and the same mark misread as Windows-1252.
+_BYTE_ORDER_MARKS = re.compile("\ufeff|\xef\xbb\xbf")
+
+
+def unwrap(text: str) -> str:
+    """Drop what editors, shells and copying leave around a token."""
+    text = _BYTE_ORDER_MARKS.sub("", text).strip()
+    if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"":
+        text = text[1:-1].strip()
+    return re.sub(r"(?i)^bearer\s+", "", text)
+
+
+def fingerprint(token: str) -> str:
+    return hashlib.sha256(token.encode()).hexdigest()[:16]
+
+
+def redact(text: str, *known: str) -> str:
+    """Replace the known secrets, and anything shaped like a token."""
+    for secret in filter(None, known):
+        text = text.replace(secret, "<token>")
+    return TOKEN_SHAPE.sub("<token>", text)
+
+
+def mask_on_screen(token: str) -> str:
+    """Have ansible-core hide this token in its output, where it can. Variables keep the value."""
+    if register_secret:
+        register_secret(token)
+    return token

@@ -1,0 +1,146 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""One HTTP exchange. The only user of requests."""
+
+from __future__ import annotations
+
+import json
+import socket
+import ssl
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from concurrent import futures
+from dataclasses import dataclass, field
+from typing import Any
+from urllib.parse import urlsplit
+
+from ansible.module_utils.basic import missing_required_lib
+
+from ._connection import Connection, is_loopback
+from ._errors import CloudonixError, Unconfirmed
+from ._lanes import MAX_LANES
+from ._tokens import redact
+
+try:
+    import requests
+    import urllib3
+except ImportError:
+    HAS_REQUESTS = False
+else:
+    HAS_REQUESTS = True
+
+MAX_REPLY_BYTES = 64 * 2**20
+
+
+@dataclass(frozen=True)
+class Reply:
+    status: int
+    headers: Mapping[str, str] = field(repr=False)
+    body: bytes = field(repr=False)
+
+    def json(self) -> Any:
+        try:
+            return json.loads(self.body)
+        except (ValueError, RecursionError):
+            found = "HTML" if self.body.lstrip().startswith(b"<") else "cut short, or not JSON"
+        raise CloudonixError(f"the reply is {found}")
+
+
+class Transport:
+    def __init__(self, connection: Connection) -> None:
+        if not HAS_REQUESTS:
+            raise CloudonixError(missing_required_lib("requests"))
+        if connection.verify is False:
+            urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
+        self._connection = connection
+        self._session = requests.Session()
+        self._session.headers.update({"Accept": "application/json", "User-Agent": "ansible-cpaas.cloudonix"})
+        self._session.mount(connection.url, requests.adapters.HTTPAdapter(pool_maxsize=MAX_LANES))
+        # requests would read a redirect's whole body, beyond our limit, even when told not to follow it.
+        self._session.get_redirect_target = lambda resp: None  # type: ignore[method-assign]
+        if connection.url.lower().startswith("http:"):
+            # Unencrypted tokens may pass through a proxy on this machine, but through no other.
+            proxy = requests.utils.select_proxy(connection.url, requests.utils.get_environ_proxies(connection.url))
+            self._session.trust_env = is_loopback(urlsplit("//" + (proxy or "").split("://")[-1]).hostname)
+
+    def close(self) -> None:
+        self._session.close()
+
+    def send(self, method: str, path: str, body: object = None) -> Reply:
+        """Raises Unconfirmed for a fault that may pass, and CloudonixError for one that will not."""
+        # A socket's time-out starts again with each byte, so a thread that we can abandon bounds the whole exchange.
+        outcome: futures.Future[Reply] = futures.Future()
+
+        def exchange() -> None:
+            try:
+                outcome.set_result(self._exchange(method, path, body))
+            except Exception as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=exchange, daemon=True).start()
+        try:
+            return outcome.result(self._connection.timeout)
+        except (futures.TimeoutError, OSError, urllib3.exceptions.HTTPError) as error:
+            failure = self._explain(error)
+        # Raised out here so that the original, whose text holds the URL and so a token, is not chained to it.
+        raise failure
+
+    def _exchange(self, method: str, path: str, body: Any) -> Reply:
+        deadline = time.monotonic() + self._connection.timeout
+        with self._session.request(
+            method,
+            self._connection.url + path,
+            json=body,
+            auth=self._authorize,  # a plain header would be replaced by an entry in ~/.netrc
+            verify=self._connection.verify,  # on the session, it would lose to REQUESTS_CA_BUNDLE
+            timeout=self._connection.timeout,
+            allow_redirects=False,
+            stream=True,
+        ) as response:
+            content = bytearray()
+            for chunk in response.iter_content(2**16):
+                content += chunk
+                if len(content) > MAX_REPLY_BYTES:
+                    raise CloudonixError(
+                        f"The reply from {self._connection.url} is larger than the limit of "
+                        f"{MAX_REPLY_BYTES // 2**20} MiB. Check api_url, or ask for a narrower scope."
+                    )
+                if time.monotonic() > deadline:
+                    raise futures.TimeoutError
+            return Reply(response.status_code, response.headers, bytes(content))
+
+    def _authorize(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
+        request.headers["Authorization"] = f"Bearer {self._connection.token}"
+        return request
+
+    def _explain(self, error: BaseException) -> CloudonixError:
+        url, causes = self._connection.url, list(_causes(error))
+        root = causes[-1]
+        # Only the operating system's and OpenSSL's own words are quoted: other texts can hold the URL or the reply.
+        detail = redact(getattr(root, "strerror", None) or type(root).__name__)
+        if isinstance(root, ssl.SSLCertVerificationError):
+            return CloudonixError(
+                f"The certificate of {url} was not accepted: {root.verify_message}. For a private CA, set ca_path."
+            )
+        if isinstance(root, ssl.SSLError) and not isinstance(root, (ssl.SSLEOFError, ssl.SSLZeroReturnError)):
+            return CloudonixError(f"TLS with {url} failed: {detail}. Check api_url and ca_path.")
+        if any(isinstance(cause, (futures.TimeoutError, socket.timeout)) for cause in causes):
+            return Unconfirmed(f"{url} did not finish its reply within timeout ({self._connection.timeout:g} s)")
+        if isinstance(error, requests.exceptions.ProxyError):
+            url = f"the proxy for {url}"
+            if "Tunnel connection failed: 4" in str(root):
+                return CloudonixError(f"The connection was refused by {url}. Check https_proxy and no_proxy.")
+        if isinstance(root, socket.gaierror) and root.errno != socket.EAI_AGAIN:
+            return CloudonixError(f"The host of {url} was not found: {detail}. Check its spelling.")
+        if isinstance(error, ValueError):
+            return CloudonixError(f"No request could be made to {url}: {detail}. Check api_url and the proxy settings.")
+        if isinstance(error, requests.exceptions.ChunkedEncodingError):
+            return Unconfirmed(f"the reply from {url} was cut short")
+        return Unconfirmed(f"the connection to {url} failed: {detail}")
+
+
+def _causes(error: BaseException | None) -> Iterator[BaseException]:
+    while error is not None:
+        yield error
+        error = error.__cause__ or error.__context__

@@ -1,0 +1,178 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""From api_key's options to the keys that they ask for. All of it is checked before the service is called."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from datetime import datetime, timedelta
+from typing import Any
+
+from ._destination import Destination, read_destination
+from ._errors import CloudonixError
+from ._key import Key
+from ._scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
+from ._times import FOREVER, read_duration, read_time
+from ._tokens import fingerprint
+from ._values import Warn, read_fingerprint, read_id, read_text, read_token
+
+MAX_WANTED_KEYS = 20_000
+IDENTITY_OPTIONS = ("name", "id", "key_token", "fingerprint")
+DEFAULT_GRACE_PERIOD = timedelta(hours=24)
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """A key by name within a scope, or an existing key picked by id or fingerprint, for which a scope is optional."""
+
+    name: str | None = None
+    scope: Scope | None = None
+    id: int | None = None
+    fingerprint: str | None = None
+    present: bool = True
+    active: bool | None = None
+    force: bool = False
+    max_age: timedelta | None = None
+    issued_after: datetime | None = None
+    grace_period: timedelta = DEFAULT_GRACE_PERIOD
+    reveal_token: bool = False
+    dest: Destination | None = None
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        return self.name, self.scope, self.id, self.fingerprint
+
+    def differences(self, other: Wanted) -> list[str]:
+        """The options in which two declarations of one key disagree."""
+        names = [field.name for field in fields(self) if field.name not in (*IDENTITY_OPTIONS, "scope")]
+        return [name.replace("present", "state") for name in names if getattr(self, name) != getattr(other, name)]
+
+    def is_due(self, key: Key, now: datetime) -> bool:
+        """Whether the key is known to be too old."""
+        if self.max_age and key.has_reached(self.max_age, now):
+            return True
+        return bool(self.issued_after and key.issued and key.issued < self.issued_after)
+
+    def __str__(self) -> str:
+        if self.name is not None:
+            return f"key '{self.name}' in {self.scope}"
+        return f"the key with id {self.id}" if self.id is not None else f"the key with fingerprint {self.fingerprint}"
+
+
+@dataclass(frozen=True)
+class Pruning:
+    prefix: str
+    scope: Scope
+    limit: int
+
+
+def read_wanted(options: Mapping[str, Any], warn: Warn) -> list[Wanted]:
+    """The task's keys, in the order given and each once."""
+    given = [option for option in (*IDENTITY_OPTIONS, "api_keys") if options.get(option) is not None]
+    if len(given) != 1:
+        raise CloudonixError(_exactly_one((*IDENTITY_OPTIONS, "api_keys"), given))
+    if given != ["api_keys"]:
+        return [read_entry(options, {}, warn)]
+    if len(options["api_keys"]) > MAX_WANTED_KEYS:
+        raise CloudonixError(f"api_keys has {len(options['api_keys'])} entries; the limit is {MAX_WANTED_KEYS}.")
+    unique: dict[object, Wanted] = {}
+    for number, entry in enumerate(options["api_keys"], 1):
+        try:
+            wanted = read_entry(entry, options, warn)
+        except CloudonixError as error:
+            raise CloudonixError(f"Entry {number} of api_keys{name_of(entry)}: {error}") from None
+        check_agreement(unique.setdefault(wanted.identity, wanted), wanted)
+    return list(unique.values())
+
+
+def name_of(entry: Mapping[str, Any]) -> str:
+    """An entry's name in brackets, for a message."""
+    return f" ({entry['name']!r:.60})" if entry.get("name") else ""
+
+
+def check_agreement(one: Wanted, other: Wanted) -> None:
+    if one.differences(other):
+        raise CloudonixError(
+            f"Listed twice with different settings ({', '.join(one.differences(other))}): {other}. List it once."
+        )
+
+
+def read_entry(entry: Mapping[str, Any], defaults: Mapping[str, Any], warn: Warn) -> Wanted:
+    options = {**defaults, **entry}
+    common = {
+        "scope": read_scope(inherit_scope(defaults, entry), warn),
+        "present": options.get("state") != "absent",
+        "active": options.get("active"),
+        "force": bool(options.get("force")),
+        "reveal_token": bool(options.get("reveal_token")),
+        "dest": read_destination(options),
+    }
+    given = [option for option in IDENTITY_OPTIONS if entry.get(option) is not None]
+    if len(given) != 1:
+        raise CloudonixError(_exactly_one(IDENTITY_OPTIONS, given))
+    if given != ["name"]:
+        if entry.get("max_age") is not None or entry.get("issued_after") is not None:
+            raise CloudonixError(f"max_age and issued_after rotate a key by its name. Give name instead of {given[0]}.")
+        return Wanted(**read_pick(entry), **common)
+    if common["scope"] is None:
+        raise CloudonixError(
+            f"No scope was given. Set {', '.join(OWNER_OPTIONS[:-1])} or {OWNER_OPTIONS[-1]}; "
+            "or scope: customer for a key that reaches the whole account."
+        )
+    return Wanted(name=read_name(entry["name"], warn), **_read_rotation(options), **common)
+
+
+def read_name(value: object, warn: Warn) -> str:
+    name = read_text("name", value, warn)
+    if re.search(r"~[0-9]+\Z", name):
+        raise CloudonixError(f"name '{name}' ends in ~ and digits, which marks a generation. Give the plain name.")
+    return name
+
+
+def read_pick(options: Mapping[str, Any]) -> dict[str, Any]:
+    """The fields of a key that id, key_token or fingerprint ask for."""
+    pick: dict[str, Any] = {}
+    if options.get("id") is not None:
+        pick["id"] = read_id(options["id"])
+    if options.get("fingerprint") is not None:
+        pick["fingerprint"] = read_fingerprint(options["fingerprint"])
+    if options.get("key_token") is not None:
+        pick["fingerprint"] = fingerprint(read_token("key_token", options["key_token"]))
+    return pick
+
+
+def read_pruning(options: Mapping[str, Any], warn: Warn) -> Pruning | None:
+    prefix = options.get("prune_prefix")
+    if prefix is None:
+        return None
+    if not prefix.strip():
+        raise CloudonixError("prune_prefix is empty, which would match every key. Give a prefix, or leave it out.")
+    if options["prune_limit"] < 0:
+        raise CloudonixError("prune_limit must be 0 or more.")
+    scope = read_scope(options, warn)
+    if scope is None:
+        raise CloudonixError("prune_prefix needs a scope on the task: set domain, or scope: customer for the account.")
+    return Pruning(prefix, scope, options["prune_limit"])
+
+
+def _read_rotation(options: Mapping[str, Any]) -> dict[str, Any]:
+    rotation: dict[str, Any] = {}
+    if options.get("max_age") is not None:
+        rotation["max_age"] = read_duration("max_age", options["max_age"])
+        if not rotation["max_age"]:
+            raise CloudonixError("max_age 0 would rotate on every run. Give an age such as 90d, or use issued_after.")
+    if options.get("issued_after") is not None:
+        rotation["issued_after"] = read_time("issued_after", options["issued_after"])
+    grace = options.get("grace_period")
+    if grace == "forever":
+        rotation["grace_period"] = FOREVER
+    elif grace is not None:
+        rotation["grace_period"] = read_duration("grace_period", grace, also="; or 0, or forever")
+    return rotation
+
+
+def _exactly_one(options: tuple[str, ...], given: list[str]) -> str:
+    found = f"{' and '.join(given)} exclude each other" if given else "No key is named"
+    return f"{found}. Give one of {', '.join(options)}."
