@@ -93,6 +93,20 @@ API_KEY_INFO: Spec = {
     "older_than": {"type": "raw"},
     "reveal_token": {"type": "bool", "default": False},
 }
+ROLE_FILES: Spec = {
+    "step": {"type": "str", "required": True, "choices": ["inspect", "deliver", "confirm"]},
+    "files": {
+        "type": "list",
+        "elements": "dict",
+        "required": True,
+        "options": {
+            **FILE,
+            "label": {"type": "str"},
+            "present": {"type": "bool"},
+            "token": {"type": "str", "no_log": True},
+        },
+    },
+}
 
 
 def without_unset(validated: Mapping[str, Any], given: object) -> dict[str, Any]:

@@ -74,7 +74,7 @@ def _read_live(client: Client, wanted_keys: Sequence[Wanted], pruning: Pruning |
         searched.append(pruning.scope)
         if pruning.scope.level == "domain":
             survey.glance(ACCOUNT)  # the one listing that is sure to hold the keys below a domain
-    owned = survey.owned(wanted.scope for wanted in wanted_keys if wanted.name and wanted.scope)
+    owned = survey.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
     within = {scope: survey.within(scope) for scope in dict.fromkeys(searched)}
     for scope in dict.fromkeys(wanted.scope for wanted in wanted_keys if not wanted.present):
         if scope and not (owned.get(scope) or within.get(scope)):

@@ -42,6 +42,11 @@ class Scope:
         return {level: None if getattr(self, level) == SELF else getattr(self, level) for level in OWNER_OPTIONS}
 
     @property
+    def options(self) -> dict[str, str]:
+        """The options that name exactly this scope."""
+        return {"scope": self.level, **{level: name for level, name in self.names.items() if name}}
+
+    @property
     def callers(self) -> list[str]:
         """The levels of token that have a path to this scope, highest first."""
         if SELF in (self.application, self.subscriber):

@@ -17,7 +17,7 @@ from ._destination import Destination
 from ._env_file import has_variables, set_variable
 from ._errors import CloudonixError
 from ._lock import lock_directory
-from ._tokens import BEARER_SYNTAX
+from ._tokens import BEARER_SYNTAX, TOKEN_SHAPE
 
 MAX_FILE_BYTES = 2**20
 
@@ -48,6 +48,23 @@ class TokenFile:
         """Whether the file, as it was found, needs no change. It never holds the empty token of a key yet to be made."""
         return token != "" and self._found == self._wanted(self._found, token)
 
+    def token(self) -> str | None:
+        """The token for which the file, as it was found, needs no change."""
+        text = (self._found.content if self._found else b"").replace(b"\0", b"").decode("latin-1")  # UTF-16 too
+        return next(filter(self.holds, TOKEN_SHAPE.findall(text)), None)
+
+    @property
+    def pending(self) -> bool:
+        """Whether the file has changed since its handlers last ran."""
+        return os.path.lexists(self._beside("pending"))
+
+    def set_pending(self, pending: bool) -> None:
+        with self._explained(), suppress(FileExistsError if pending else FileNotFoundError):
+            if pending:
+                os.close(os.open(self._beside("pending"), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
+            else:
+                os.unlink(self._beside("pending"))
+
     def write(self, token: str | None) -> None:
         with self._explained():
             if token is not None and not BEARER_SYNTAX.fullmatch(token):
@@ -61,7 +78,7 @@ class TokenFile:
                     self._replace(wanted)
                 os.fsync(directory)
 
-    def beside(self, suffix: str) -> str:
+    def _beside(self, suffix: str) -> str:
         """The path of a hidden file that belongs to this one."""
         directory, name = os.path.split(self.path)
         return os.path.join(directory, f".{name}.cloudonix-{suffix}")
@@ -110,7 +127,7 @@ class TokenFile:
             raise CloudonixError(f"the directory {directory} does not exist. Create it first")
         if not os.access(directory, os.R_OK | os.W_OK | os.X_OK):
             raise CloudonixError(f"the directory {directory} is not writable. Use become, or another path")
-        if len(os.fsencode(os.path.basename(self.beside("pending")))) > os.pathconf(directory, "PC_NAME_MAX"):
+        if len(os.fsencode(os.path.basename(self._beside("pending")))) > os.pathconf(directory, "PC_NAME_MAX"):
             raise CloudonixError("its name is too long")
         groups = {-1, os.getegid(), os.stat(directory).st_gid, *os.getgroups()}
         if wanted and os.geteuid() != 0 and (wanted.uid not in (-1, os.geteuid()) or wanted.gid not in groups):
@@ -118,7 +135,7 @@ class TokenFile:
 
     def _replace(self, wanted: _State) -> None:
         # One name for the draft, so that a killed run's leftover is cleared by the next.
-        draft = self.beside("new")
+        draft = self._beside("new")
         with suppress(FileNotFoundError):
             os.unlink(draft)
         descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)

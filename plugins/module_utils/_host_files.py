@@ -1,0 +1,42 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The role's work on a host: its token files, and the marks that say a handler is still owed."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from ._destination import read_destination
+from ._token_file import TokenFile, inspect
+from ._tokens import fingerprint
+
+NO_TOKEN = "none"
+
+
+def take_step(step: str, entries: Sequence[Mapping[str, Any]], check_mode: bool) -> dict[str, Any]:
+    destinations = [(entry["label"], read_destination(entry), entry["present"]) for entry in entries]
+    files = inspect([(label, destination, present) for label, destination, present in destinations if destination])
+    if step == "inspect":
+        return {"files": [{"holds": _holds(file), "pending": bool(file and file.pending)} for file in files]}
+    states = []
+    for entry, file in zip(entries, files):
+        token = (entry.get("token") or "") if entry["present"] else None
+        stale = step == "deliver" and file is not None and not file.holds(token)
+        states.append({"written": stale, "pending": bool(file and file.pending)})
+        if file is None or check_mode:
+            continue
+        if stale:
+            file.set_pending(True)  # first, so that a run that dies after the write still leaves the mark
+            file.write(token)
+        elif step == "confirm":
+            file.set_pending(False)
+    return {"files": states}
+
+
+def _holds(file: TokenFile | None) -> str | None:
+    """The fingerprint of the token for which the file is right, or NO_TOKEN if it is right for an absent key."""
+    if file is None or not file.present:
+        return NO_TOKEN if file is None or file.holds(None) else None
+    token = file.token()
+    return fingerprint(token) if token else None

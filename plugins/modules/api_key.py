@@ -1,0 +1,347 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+
+from __future__ import annotations
+
+DOCUMENTATION = r"""
+module: api_key
+short_description: Create, rotate and revoke Cloudonix API keys
+version_added: 1.0.0
+description:
+  - Brings one key, or a list of keys, to the declared state, and can write each token to a file.
+  - A key is known by its name within exactly one scope. A key for the whole account needs O(scope=customer).
+  - Everything is checked before the first write. Keys are then created, files written, and only then keys removed.
+  - No token is returned or printed unless O(reveal_token=true).
+author:
+  - The cpaas.cloudonix maintainers (!UNKNOWN)
+extends_documentation_fragment:
+  - cpaas.cloudonix.options
+attributes:
+  check_mode:
+    description: Reports the actions of the real run, and writes neither to the service nor to a disk.
+    support: full
+  diff_mode:
+    description: Shows keys by name, scope and state, and never a token.
+    support: full
+  idempotent:
+    description: A second run with the same options changes nothing, until a key comes of age.
+    support: full
+  action_group:
+    description: Use C(group/cpaas.cloudonix.all) in C(module_defaults) to set options for both modules.
+    support: full
+    membership:
+      - cpaas.cloudonix.all
+options:
+  name:
+    description:
+      - The key's name, of at most 255 characters. It may not end in C(~) and digits, which mark a generation.
+      - Give exactly one of O(name), O(id), O(key_token), O(fingerprint) and O(api_keys).
+    type: raw
+  id:
+    description: Picks an existing key by its number. A scope is then optional.
+    type: raw
+  key_token:
+    description: Picks an existing key by its token, say to revoke one that has leaked. A scope is then optional.
+    type: str
+  fingerprint:
+    description: Picks an existing key by the fingerprint of its token. A scope is then optional.
+    type: raw
+  state:
+    description: V(absent) deletes every key of that name in the scope, of all generations, and removes its token from O(dest).
+    type: str
+    choices: [present, absent]
+    default: present
+  active:
+    description:
+      - V(false) disables all generations of the key, and V(true) enables the current one. Left alone when unset.
+      - The task fails if the service refuses or ignores the change.
+    type: bool
+  force:
+    description: Allows deleting or disabling the token that the task is using, or a user key.
+    type: bool
+    default: false
+  dest:
+    description:
+      - A file to write the token to, on the machine that runs the module. Its directory must exist.
+      - The file is replaced atomically, and repaired when its content, mode or owner has drifted.
+    type: path
+  format:
+    description:
+      - V(raw) makes O(dest) hold the token and a newline.
+      - V(env) sets O(variable) in O(dest) and keeps the rest of the file.
+    type: str
+    choices: [raw, env]
+    default: raw
+  variable:
+    description: The variable to set when O(format=env).
+    type: str
+  mode:
+    description:
+      - The permissions of O(dest), such as V('0640') or V(u=rw,g=r).
+      - When unset, V('0600'). An existing env file keeps its mode if that gives others no access.
+    type: raw
+  owner:
+    description: The user who owns O(dest). When unset, an existing file keeps its owner.
+    type: str
+  group:
+    description: The group of O(dest). When unset, an existing file keeps its group.
+    type: str
+  reveal_token:
+    description: Puts the token in the result. Set C(no_log) on the task as well.
+    type: bool
+    default: false
+  max_age:
+    description:
+      - Rotates the key once it is this old by the service's clock. The successor is named C(NAME~2), then C(NAME~3).
+      - A whole number and one of the units C(s), C(m), C(h), C(d) and C(w), such as V(90d). A disabled key is not rotated.
+    type: raw
+  issued_after:
+    description:
+      - Rotates the key if it was made before this time, such as V(2026-03-01T14:30:00Z). Safe to run again.
+      - A time without an offset is UTC. A time in the future is refused.
+    type: raw
+  grace_period:
+    description:
+      - How long an old generation outlives the creation of its successor. The first run after that deletes it.
+      - A duration like O(max_age), or V(0), or V(forever).
+    type: raw
+    default: 24h
+  api_keys:
+    description:
+      - Several keys, at most 20,000. The task's own options are the defaults of each entry.
+      - An entry's O(api_keys[].scope=customer) drops the task's O(domain).
+    type: list
+    elements: dict
+    suboptions:
+      name:
+        description: As O(name).
+        type: raw
+      id:
+        description: As O(id).
+        type: raw
+      key_token:
+        description: As O(key_token).
+        type: str
+      fingerprint:
+        description: As O(fingerprint).
+        type: raw
+      domain:
+        description: As O(domain).
+        type: raw
+      application:
+        description: As O(application).
+        type: raw
+      subscriber:
+        description: As O(subscriber).
+        type: raw
+      scope:
+        description: As O(scope).
+        type: str
+        choices: [customer, domain, application, subscriber]
+      state:
+        description: As O(state).
+        type: str
+        choices: [present, absent]
+      active:
+        description: As O(active).
+        type: bool
+      force:
+        description: As O(force).
+        type: bool
+      dest:
+        description: As O(dest).
+        type: path
+      format:
+        description: As O(format).
+        type: str
+        choices: [raw, env]
+      variable:
+        description: As O(variable).
+        type: str
+      mode:
+        description: As O(mode).
+        type: raw
+      owner:
+        description: As O(owner).
+        type: str
+      group:
+        description: As O(group).
+        type: str
+      reveal_token:
+        description: As O(reveal_token).
+        type: bool
+      max_age:
+        description: As O(max_age).
+        type: raw
+      issued_after:
+        description: As O(issued_after).
+        type: raw
+      grace_period:
+        description: As O(grace_period).
+        type: raw
+  prune_prefix:
+    description:
+      - Deletes the keys whose name starts with this text and that the task does not list, in and below the task's scope.
+      - Never a user key, the token that the task is using, or that token's successor.
+    type: str
+  prune_limit:
+    description: If more keys than this would be pruned, the task fails before any write.
+    type: int
+    default: 10
+  defer_removal:
+    description:
+      - Deletes, retires and prunes nothing, and returns those actions in RV(deferred) instead.
+      - For delivering tokens by other means first, and then deleting the deferred keys by O(id).
+    type: bool
+    default: false
+seealso:
+  - module: cpaas.cloudonix.api_key_info
+  - plugin: cpaas.cloudonix.api_key
+    plugin_type: lookup
+"""
+
+EXAMPLES = r"""
+- name: Make a domain key and write its token to a file
+  cpaas.cloudonix.api_key:
+    name: billing
+    domain: voice.example.com
+    dest: /etc/billing/cloudonix.token
+
+- name: Keep an application's key under 90 days old, in its env file
+  cpaas.cloudonix.api_key:
+    name: ivr
+    domain: voice.example.com
+    application: main-ivr
+    max_age: 90d
+    dest: /srv/ivr/.env
+    format: env
+    variable: CLOUDONIX_API_TOKEN
+
+- name: Declare several keys, and delete the other keys that start with "ci-"
+  cpaas.cloudonix.api_key:
+    domain: voice.example.com
+    api_keys:
+      - name: ci-deploy
+      - name: ci-phone
+        subscriber: "+15555550100"
+      - name: ci-reports
+        scope: customer
+    prune_prefix: ci-
+
+- name: Get a token to use in later tasks
+  cpaas.cloudonix.api_key:
+    name: smoke-test
+    domain: voice.example.com
+    reveal_token: true
+  register: smoke_test
+  no_log: true
+
+- name: Revoke a key of which only the token is known
+  cpaas.cloudonix.api_key:
+    key_token: "{{ smoke_test.api_key.token }}"
+    state: absent
+"""
+
+RETURN = r"""
+api_key:
+  description: The key, with the fields of an entry of RV(api_keys). Null when it is absent.
+  returned: on success, unless O(api_keys) is given
+  type: dict
+api_keys:
+  description:
+    - The current generation of each present key, in the order given.
+    - A field is null where it does not apply or is not known, as for a key that check mode has yet to make.
+  returned: on success
+  type: list
+  elements: dict
+  contains:
+    id:
+      description: The key's number. It is not a secret.
+      type: int
+    name:
+      description: The name, without the generation.
+      type: str
+    generation:
+      description: 1 for a new key, and one more with each rotation.
+      type: int
+    scope:
+      description: V(customer), V(domain), V(application) or V(subscriber).
+      type: str
+    type:
+      description: The service's own label. V(user) marks a person's login key.
+      type: str
+    active:
+      description: Whether the token works.
+      type: bool
+    customer_id:
+      description: The customer's number.
+      type: int
+    domain:
+      description: The domain's name.
+      type: str
+    domain_id:
+      description: The domain's number.
+      type: int
+    application:
+      description: The voice application's name.
+      type: str
+    application_id:
+      description: The voice application's number.
+      type: int
+    subscriber:
+      description: The subscriber's telephone number.
+      type: str
+    subscriber_id:
+      description: The service's number for the subscriber.
+      type: int
+    created_at:
+      description: When the key was made, in ISO 8601.
+      type: str
+    modified_at:
+      description: When the key was last changed.
+      type: str
+    active_at:
+      description: When the key was activated. This is not its last use.
+      type: str
+    fingerprint:
+      description: The first 16 hex digits of the token's SHA-256.
+      type: str
+    token:
+      description: The bearer token.
+      type: str
+      returned: when O(reveal_token=true)
+actions:
+  description:
+    - What was done, or in check mode what would be. Each has C(action), C(name), C(generation), C(scope), C(domain),
+      C(application), C(subscriber) and C(id), which is null for a key that this task makes.
+    - C(action) is V(create), V(rotate), V(enable), V(write), V(disable), V(delete), V(retire) or V(prune).
+    - A V(write) also has C(dest), and C(state), which is V(absent) when the token is removed from the file.
+  returned: on success, and on a failure after the checks
+  type: list
+  elements: dict
+  sample:
+    - {action: create, name: billing, generation: 1, scope: domain, domain: voice.example.com, application: null,
+       subscriber: null, id: null}
+deferred:
+  description: The actions that O(defer_removal) held back, in the form of RV(actions).
+  returned: on success, when O(defer_removal=true)
+  type: list
+  elements: dict
+api_token_fingerprint:
+  description: The fingerprint of O(api_token), by which to tell the key that the task is using.
+  returned: on success
+  type: str
+"""
+
+from ..module_utils._module import CloudonixModule
+from ..module_utils._options import API_KEY
+from ..module_utils._reconcile import reconcile
+
+
+def main() -> None:
+    module = CloudonixModule(API_KEY)
+    module.run(lambda options, warn: reconcile(options, warn, module.check_mode))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,61 @@
+"""Run the sandbox until it is interrupted, to try playbooks against it."""
+
+import argparse
+import os
+from contextlib import suppress
+from dataclasses import fields
+
+from . import Answers, Sandbox
+
+
+def parse_arguments():
+    parser = argparse.ArgumentParser(prog="sandbox", description=__doc__)
+    parser.add_argument("--port", type=int, default=0, help="default: any that is free")
+    parser.add_argument("--rate-limit", type=int, default=10, help="requests per 10 s; 0 for none (default: 10)")
+    parser.add_argument("--env-file", help="also write the two variables to this file")
+    parser.add_argument(
+        "--owner",
+        action="append",
+        default=[],
+        metavar="DOMAIN[/application/NAME|/subscriber/NUMBER]",
+        help="add an owner; may be repeated",
+    )
+    for question in fields(Answers):
+        parser.add_argument(
+            "--" + question.name.replace("_", "-"),
+            default=question.default,
+            choices=question.metadata["choices"],
+            help=f"{question.metadata['question']} (default: {question.default})",
+        )
+    arguments = parser.parse_args()
+    for owner in arguments.owner:
+        parts = owner.split("/", 2)
+        if not all(parts) or parts[1:-1] not in (["application"], ["subscriber"]) and len(parts) != 1:
+            parser.error(f"--owner {owner} is not DOMAIN, DOMAIN/application/NAME or DOMAIN/subscriber/NUMBER")
+    return arguments
+
+
+def main():
+    arguments = parse_arguments()
+    answers = Answers(**{question.name: getattr(arguments, question.name) for question in fields(Answers)})
+    with Sandbox(answers=answers, port=arguments.port) as sandbox, suppress(KeyboardInterrupt):
+        account = sandbox.account
+        for name, *below in (owner.split("/", 2) for owner in arguments.owner):
+            domain = account.owner(name) or account.add_owner("domain", name.lower())
+            if below:
+                account.add_owner(*below, domain)
+        sandbox.api.rate_limit = arguments.rate_limit
+        sandbox.on_answer = lambda request: print(request.status, request.method, request.collection, flush=True)
+        print("The sandbox knows these owners:")
+        for owner in account.owners[1:]:
+            print(f"  {owner.level:12}", "/".join(step.name for step in owner.chain[1:]))
+        exports = f"export CLOUDONIX_API_URL={sandbox.url}\nexport CLOUDONIX_API_TOKEN={sandbox.token}\n"
+        print(f"\nRun this in another shell. Ctrl-C stops the sandbox, and it forgets its keys.\n\n{exports}", flush=True)
+        if arguments.env_file:
+            with open(os.open(arguments.env_file, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
+                file.write(exports)
+        sandbox.stopped.wait()
+
+
+if __name__ == "__main__":
+    main()

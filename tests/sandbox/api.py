@@ -1,0 +1,182 @@
+"""The key API itself: from a request to a response, with scopes and the rate limit enforced."""
+
+import json
+import math
+import random
+import time
+from dataclasses import dataclass, field
+from datetime import timedelta
+from email.utils import format_datetime
+from urllib.parse import unquote
+
+from .account import DEPTH
+
+WINDOW = 10
+_CHILDREN = {"customer": ("domains",), "domain": ("applications", "subscribers")}
+
+
+@dataclass
+class Request:
+    method: str
+    path: str = field(repr=False)
+    headers: dict = field(repr=False)
+    body: bytes
+    connection: int  # the client's port
+    number: int = 0
+    status: "int | None" = None
+
+    @property
+    def token(self):
+        scheme, _, token = self.headers.get("Authorization", "").partition(" ")
+        return token if scheme == "Bearer" else None
+
+    @property
+    def collection(self):
+        """The path without a key's token."""
+        return self.path.rpartition("/keys")[0] + "/keys"
+
+
+@dataclass
+class Response:
+    status: int
+    body: object = None  # bytes as they are; anything else as JSON
+    headers: dict = field(default_factory=dict)
+
+    def encoded(self):
+        if self.body is None or isinstance(self.body, bytes):
+            return self.body or b""
+        return json.dumps(self.body).encode()
+
+
+class _Refusal(Exception):
+    def __init__(self, status, message, headers=None):
+        self.response = Response(int(status), {"status": False, "message": message}, headers or {})
+
+
+class Api:
+    def __init__(self, account, answers):
+        self.account = account
+        self.answers = answers
+        self.rate_limit = 0
+        self.monotonic = time.monotonic
+        self._windows = {}
+
+    def handle(self, request):
+        try:
+            if not self.account.accepts(request.token):
+                raise _Refusal(401, "Invalid authorization")
+            caller = self.account.keys[request.token].owner
+            steps, token = _split(request.path)
+            self._spend(caller, steps)
+            owner = self._walk(caller, steps)
+            if token is None and request.method == "GET":
+                return self._list(caller, owner)
+            if token is None and request.method == "POST":
+                return self._create(caller, owner, request)
+            if token is None:
+                raise _Refusal(405, "Method not allowed")
+            return self._on_key(self._key(caller, owner, token), request)
+        except _Refusal as refusal:
+            return refusal.response
+
+    def _spend(self, caller, steps):
+        if not self.rate_limit:
+            return
+        budget = caller.chain[:2][-1]
+        if caller.level == "customer" and len(steps) > 1 and self.answers.budget == "own":
+            budget = self.account.child(caller, *steps[1]) or caller
+        now = self.monotonic()
+        start, used = self._windows.get(budget, (now, 0))
+        if now - start >= WINDOW:
+            start, used = now, 0
+        if used >= self.rate_limit:
+            seconds = math.ceil(start + WINDOW - now)
+            date = format_datetime(self.account.now() + timedelta(seconds=seconds), usegmt=True)
+            wait = {"seconds": str(seconds), "date": date}.get(self.answers.retry_after)
+            raise _Refusal(429, "Too many requests", wait and {"Retry-After": wait})
+        self._windows[budget] = start, used + 1
+
+    def _walk(self, caller, steps):
+        (level, name), *below = steps
+        owner = next((owner for owner in caller.chain if owner.level == level), None)
+        if DEPTH[level] < DEPTH[caller.level] and self.answers.above != "served":
+            raise _Refusal(self.answers.above, "Not authorized for this path")
+        if owner is None or not (name == "self" or owner.answers_to(name)):
+            raise _Refusal(403, f"Not authorized for {level} {name}")
+        for level, name in below:
+            owner = self.account.child(owner, level, name)
+            if owner is None:
+                raise _Refusal(404, f"No such {level}: {name}")
+        if caller not in owner.chain and owner not in caller.chain:
+            if self.answers.above != "served":
+                raise _Refusal(403, "Not authorized for this owner")
+        return owner
+
+    def _list(self, caller, owner):
+        with_children = owner.level == "customer" or self.answers.domain_listing == "children"
+        keys = [
+            key
+            for key in self.account.keys.values()
+            if caller in key.owner.chain
+            and (owner in key.owner.chain if with_children else owner is key.owner)
+            and (not key.deleted or self.answers.deleted == "listed")
+        ]
+        if self.answers.order == "newest":
+            keys.reverse()
+        if self.answers.order == "shuffled":
+            random.Random(len(keys)).shuffle(keys)
+        return Response(200, [key.model(self.answers.nested == "all") for key in keys])
+
+    def _create(self, caller, owner, request):
+        if caller not in owner.chain:
+            raise _Refusal(403, "Not authorized for this owner")
+        name = _field(request, "name", str)
+        if self.answers.duplicates != "allowed":
+            if any(key.name == name and not key.user_id for key in self.account.live(owner)):
+                raise _Refusal(self.answers.duplicates, "A key with this name already exists")
+        return self._single(self.account.add_key(name, owner), int(self.answers.success[:3]))
+
+    def _key(self, caller, owner, token):
+        key = self.account.keys.get(token)
+        owners = [] if not key or key.deleted or caller not in key.owner.chain else key.owner.chain
+        if owner not in (owners if self.answers.parent_path == "found" else owners[-1:]):
+            raise _Refusal(404, f"No such key: {token}")
+        return key
+
+    def _on_key(self, key, request):
+        if request.method == "DELETE":
+            key.deleted = self.account.now()
+            return Response(204) if self.answers.success.endswith("204") else self._single(key)
+        if request.method == "PATCH":
+            if self.answers.patch in ("404", "405"):
+                raise _Refusal(self.answers.patch, f"Cannot PATCH {request.path}")
+            if self.answers.patch == "applied":
+                key.active = _field(request, "active", bool)
+        elif request.method != "GET":
+            raise _Refusal(405, "Method not allowed")
+        return self._single(key)
+
+    def _single(self, key, status=200):
+        return Response(status, key.model(self.answers.nested != "none"))
+
+
+def _split(path):
+    """The (level, name) steps down to a key collection, and the token after it, if any."""
+    parts = path.split("/")[1:]
+    steps, allowed = [], [f"{level}s" for level in DEPTH]
+    while len(parts) > 1 and parts[0] in allowed:
+        steps.append((parts[0][:-1], unquote(parts[1])))
+        allowed, parts = _CHILDREN.get(steps[-1][0], ()), parts[2:]
+    if not steps or parts[:1] != ["keys"] or len(parts) > 2:
+        raise _Refusal(404, "No such path")
+    return steps, unquote(parts[1]) if len(parts) == 2 else None
+
+
+def _field(request, name, kind):
+    try:
+        value = json.loads(request.body)[name]
+    except (ValueError, KeyError, TypeError):
+        value = None
+    if not isinstance(value, kind) or request.headers.get("Content-Type") != "application/json":
+        raise _Refusal(400, f"Expected a JSON body with {name}")
+    return value
