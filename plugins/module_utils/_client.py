@@ -172,7 +172,14 @@ class Client:
         if not callers:
             raise self._access.out_of_reach(scope)
         path = scope.path(callers[0], self.connection.customer)
-        return self.service.call(method, path, self._budget(scope), token, body, patience)
+        try:
+            return self.service.call(method, path, self._budget(scope), token, body, patience)
+        except Refused as refusal:
+            if refusal.status in (401, 403):
+                self.confirm_reach(scope)  # the service may have served our reads on a path above the token
+            if self._access.callers(scope)[:1] == callers[:1]:
+                raise
+        return self._call(method, scope, token, body, patience)
 
     def _budget(self, scope: Scope) -> str | None:
         return SELF if self._access.depth else scope.domain

@@ -63,7 +63,7 @@ def make_plan(wanted_keys: Sequence[Wanted], pruning: Pruning | None, live: Live
             )
         if wanted.present:
             key = plan.keys[wanted] = _keep(plan, wanted, family, live)
-            if wanted.dest and not delivered(wanted, key.token):
+            if wanted.dest and is_deliverable(key.active, wanted.active) and not delivered(wanted, key.token):
                 plan.steps.append(Step("write", DELIVER, key, wanted))
         else:
             _remove(plan, wanted, family, live)
@@ -75,6 +75,11 @@ def make_plan(wanted_keys: Sequence[Wanted], pruning: Pruning | None, live: Live
     unique = {(step.action, step.key.id or step): step for step in plan.steps}
     plan.steps = sorted(unique.values(), key=lambda step: step.phase)
     return plan
+
+
+def is_deliverable(active: bool, wanted_active: bool | None) -> bool:
+    """A key that was disabled elsewhere is not delivered: the file may hold an older token that still works."""
+    return active or wanted_active is False
 
 
 def _match(wanted_keys: Sequence[Wanted], live: Live) -> dict[Wanted, list[Key]]:
@@ -111,7 +116,10 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
             f"Using id {key.id}. Delete the others by id once nothing uses them."
         )
     if not key.active and not wanted.active:
-        plan.warnings.append(f"The service has {key} disabled, so its token does not work. Set active to say which.")
+        plan.warnings.append(
+            f"The service has {key} disabled, so it is neither rotated nor delivered. "
+            "Set active: true to enable it, or active: false to keep it so."
+        )
         return key
     if wanted.is_due(key, live.now):
         key = unborn(key.name, key.generation + 1, key.home)

@@ -22,7 +22,7 @@ from ._waiting import Clock
 from ._wanted import read_entry, read_pick
 
 
-def search(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
+def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -> dict[str, Any]:
     connection = read_connection(options, warn)
     scope = read_scope(options, warn)
     fields = {**read_pick(options), **{name: options[name] for name in ("type", "active") if options.get(name) is not None}}
@@ -30,7 +30,7 @@ def search(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
     pattern = options.get("name_pattern")
     age = None if options.get("older_than") is None else read_duration("older_than", options["older_than"])
 
-    with closing(Client(connection, Clock())) as client:
+    with closing(Client(connection, clock or Clock())) as client:
         survey = Survey(client)
         scope = scope or survey.own_scope()
         keys = survey.within(scope) if options["include_children"] else survey.owned([scope])[scope]

@@ -33,7 +33,7 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
 
     with closing(Client(connection, clock or Clock())) as client, lock:
         files = _inspect_files(wanted_keys)
-        live = _read_live(client, wanted_keys, pruning)
+        live = _read_live(client, wanted_keys, pruning, check_mode)
         plan = make_plan(wanted_keys, pruning, live, lambda w, token: w not in files or files[w].holds(token))
         for warning in plan.warnings:
             warn(warning)
@@ -67,7 +67,7 @@ def _inspect_files(wanted_keys: Sequence[Wanted]) -> dict[Wanted | None, TokenFi
     return {wanted: file for wanted, file in zip(sent, inspect(list(sent.values()))) if file}
 
 
-def _read_live(client: Client, wanted_keys: Sequence[Wanted], pruning: Pruning | None) -> Live:
+def _read_live(client: Client, wanted_keys: Sequence[Wanted], pruning: Pruning | None, check_mode: bool) -> Live:
     survey = Survey(client)
     searched = [wanted.scope for wanted in wanted_keys if wanted.name is None]
     if pruning:
@@ -76,7 +76,8 @@ def _read_live(client: Client, wanted_keys: Sequence[Wanted], pruning: Pruning |
             survey.glance(ACCOUNT)  # the one listing that is sure to hold the keys below a domain
     owned = survey.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
     within = {scope: survey.within(scope) for scope in dict.fromkeys(searched)}
-    for scope in dict.fromkeys(wanted.scope for wanted in wanted_keys if not wanted.present):
+    # An empty listing may mean that the token does not reach the scope. Where no write will find that out, ask.
+    for scope in dict.fromkeys(wanted.scope for wanted in wanted_keys if check_mode or not wanted.present):
         if scope and not (owned.get(scope) or within.get(scope)):
-            client.confirm_reach(scope)  # "nothing there" must not pass as a revocation unless it is true
+            client.confirm_reach(scope)
     return Live(client.service.now, client.connection.token, owned, within)

@@ -9,6 +9,7 @@ from typing import Any, Callable
 
 from ..module_utils._errors import CloudonixError
 from ..module_utils._host_files import NO_TOKEN
+from ..module_utils._plan import is_deliverable
 from ..module_utils._report import describe
 from ..module_utils._tokens import BEARER_SYNTAX
 
@@ -22,8 +23,11 @@ def deliver(
     declared: Mapping[str, Any], call: Mapping[str, Any], places: Sequence[int | None], on_host: OnHost
 ) -> dict[str, Any]:
     """The task's result. The host is contacted only if its inspection found something to do."""
-    files, found = declared["declaration"]["files"], declared["found"]
     keys = [None if place is None else call["api_keys"][place] for place in places]
+    entries = declared["declaration"]["entries"]
+    due = [key is None or is_deliverable(key["active"], entry.get("active")) for key, entry in zip(keys, entries)]
+    files = [file for file in declared["declaration"]["files"] if due[file["entry"]]]
+    found = [state for file, state in zip(declared["declaration"]["files"], declared["found"]) if due[file["entry"]]]
     sent = [keys[file["entry"]] for file in files]
     for file, key in zip(files, sent):
         if key:
@@ -31,7 +35,7 @@ def deliver(
 
     lines = []
     right = [{"holds": key["fingerprint"] or "" if key else NO_TOKEN, "pending": False} for key in sent]
-    if list(found) != right:
+    if found != right:
         states = on_host("deliver", [{**file, "token": key and key["token"]} for file, key in zip(files, sent)])
         for file, key, state in zip(files, sent, states):
             if state["written"]:

@@ -12,7 +12,7 @@ class Answers:
     duplicates: str = _question("a second key of one name in one scope", "allowed", "409", "400")
     domain_listing: str = _question("whose keys a domain's listing holds", "children", "own")
     deleted: str = _question("deleted keys in a listing", "hidden", "listed")
-    above: str = _question("a path that starts above the caller's level", "401", "403", "served")
+    above: str = _question("a path that starts above the caller's level", "401", "403", "served", "reads-only")
     patch: str = _question("PATCH of active", "applied", "404", "405", "ignored")
     retry_after: str = _question("Retry-After on a 429", "none", "seconds", "date")
     budget: str = _question("the rate limit of customer-level requests", "own", "account")

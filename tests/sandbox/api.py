@@ -68,7 +68,7 @@ class Api:
             caller = self.account.keys[request.token].owner
             steps, token = _split(request.path)
             self._spend(caller, steps)
-            owner = self._walk(caller, steps)
+            owner = self._walk(caller, steps, request.method)
             if token is None and request.method == "GET":
                 return self._list(caller, owner)
             if token is None and request.method == "POST":
@@ -96,20 +96,18 @@ class Api:
             raise _Refusal(429, "Too many requests", wait and {"Retry-After": wait})
         self._windows[budget] = start, used + 1
 
-    def _walk(self, caller, steps):
+    def _walk(self, caller, steps, method):
+        refusal = {"served": None, "reads-only": None if method == "GET" else 403}.get(self.answers.above, self.answers.above)
         (level, name), *below = steps
         owner = next((owner for owner in caller.chain if owner.level == level), None)
-        if DEPTH[level] < DEPTH[caller.level] and self.answers.above != "served":
-            raise _Refusal(self.answers.above, "Not authorized for this path")
+        if DEPTH[level] < DEPTH[caller.level] and refusal:
+            raise _Refusal(refusal, "Not authorized for this path")
         if owner is None or not (name == "self" or owner.answers_to(name)):
             raise _Refusal(403, f"Not authorized for {level} {name}")
         for level, name in below:
             owner = self.account.child(owner, level, name)
             if owner is None:
                 raise _Refusal(404, f"No such {level}: {name}")
-        if caller not in owner.chain and owner not in caller.chain:
-            if self.answers.above != "served":
-                raise _Refusal(403, "Not authorized for this owner")
         return owner
 
     def _list(self, caller, owner):

@@ -1,0 +1,30 @@
+import subprocess
+import sys
+
+import pytest
+
+from support.ansible import Ansible, install
+from support.fleet import Fleet
+
+
+@pytest.fixture(scope="session")
+def collections(tmp_path_factory):
+    return install(tmp_path_factory.mktemp("installed"))
+
+
+@pytest.fixture
+def ansible(tmp_path, collections, sandbox):
+    return Ansible(tmp_path, collections, sandbox)
+
+
+@pytest.fixture(scope="session")
+def bare_python(tmp_path_factory):
+    """A Python that has no requests."""
+    path = tmp_path_factory.mktemp("bare")
+    subprocess.run([sys.executable, "-m", "venv", "--without-pip", path], check=True)
+    return path / "bin/python"
+
+
+@pytest.fixture
+def fleet(ansible):
+    return Fleet(ansible)

@@ -1,0 +1,70 @@
+import ssl
+
+import pytest
+import trustme
+
+from sandbox import Fault, Response, Sandbox
+from support.checks import names
+from support.modules import Modules
+from support.pairs import DOMAIN
+
+CI = {"name": "ci", **DOMAIN}
+
+
+@pytest.mark.parametrize("saved", ["{}\r\n", "  {} ", "\ufeff{}\n", "ï»¿{}", "Bearer {}", '"{}"', "'bearer {}'\r\n"])
+def test_a_token_is_taken_as_people_save_it(modules, sandbox, saved):
+    modules.api_key(api_token=saved.format(sandbox.token), **CI)
+    assert {request.token for request in sandbox.log} == {sandbox.token}
+
+
+def test_a_netrc_default_entry_does_not_replace_the_token(modules, sandbox, tmp_path, monkeypatch):
+    (tmp_path / ".netrc").write_text("default login someone password something\n")
+    (tmp_path / ".netrc").chmod(0o600)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    modules.api_key(**CI)
+    assert {request.token for request in sandbox.log} == {sandbox.token}
+
+
+def test_a_private_ca_is_trusted_only_through_ca_path(tmp_path):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("127.0.0.1").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    with Sandbox(tls=context) as sandbox:
+        modules = Modules(sandbox)
+        assert "For a private CA, set ca_path" in modules.refusal(**CI)
+        assert modules.clock.time == 0, "a certificate error is not retried"
+        assert modules.api_key(ca_path=str(tmp_path / "ca.pem"), **CI)["changed"]
+        assert not modules.api_key(validate_certs=False, **CI)["changed"]
+        assert names(sandbox) == ["ci"]
+
+
+def test_a_service_that_is_down_is_named():
+    with Sandbox() as sandbox:
+        modules = Modules(sandbox)
+    assert f"the connection to {sandbox.url} failed: Connection refused" in modules.refusal(retry_timeout=5, **CI)
+
+
+@pytest.mark.parametrize("fault", ["stall", "trickle"])
+def test_a_reply_that_never_ends_cannot_hang_a_task(modules, sandbox, fault):
+    sandbox.on_request = lambda request: Fault(fault)
+    assert "did not finish its reply within timeout (0.2 s)" in modules.refusal(timeout=0.2, retry_timeout=0, **CI)
+
+
+@pytest.mark.parametrize(
+    "echo",
+    [
+        lambda request, key: f"<html>{request.path} {request.headers}</html>".encode(),
+        lambda request, key: {"message": f"Failed: {request.path} {request.headers}"},
+        lambda request, key: {"message": f"Failed on {key.model(nested=True)}"},
+        lambda request, key: {"message": key.model(nested=True)},
+    ],
+)
+def test_an_error_that_echoes_secrets_is_not_repeated(modules, sandbox, account, voice, echo):
+    key = account.add_key("ci", voice)
+    sandbox.on_request = lambda request: request.method == "DELETE" and Fault(Response(400, echo(request, key)))
+    assert f"Could not delete key 'ci' (id {key.id}): HTTP 400" in modules.attempt(state="absent", **CI)["msg"]
+
+
+def test_one_connection_serves_a_domain(modules, sandbox):
+    modules.api_key(api_keys=[{"name": name} for name in "abcde"], **DOMAIN)
+    assert len({request.connection for request in sandbox.log}) == 1
