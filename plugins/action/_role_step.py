@@ -65,7 +65,8 @@ class ActionModule(ActionBase):
         """Show what no_log has hidden of the call, less its tokens."""
         call = self._own("call")
         for warning in call.get("warnings", []):
-            warn(warning)
+            if isinstance(warning, str):  # from ansible-core 2.19 on they are objects, and no_log lets them through
+                warn(warning)
         # Removal is by id, and so comes back as "delete": give each its own name again.
         reviewed = {action["id"]: action for action in self._task.args.get("reviewed", [])}
         lines = to_lines(reviewed.get(action["id"], action) for action in call.get("actions", []))

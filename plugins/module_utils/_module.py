@@ -31,6 +31,12 @@ class CloudonixModule(AnsibleModule):
         # no_log does not cover a token in a misspelt option, or in id, which is what the service calls it.
         self.no_log_values.update(mask_on_screen(token) for token in TOKEN_SHAPE.findall(repr(self.params)))
 
+    def fail_json(self, msg: str, **result: Any) -> None:
+        # Ansible's own words for a list of bare names say neither where the fault is nor what to write.
+        if msg.startswith("dictionary requested"):
+            msg = "Each entry of api_keys must have options, as in '- name: billing'."
+        super().fail_json(msg, **result)
+
     def run(self, work: Work) -> None:
         """Do the work and exit with its result."""
         warnings: dict[str, None] = {}

@@ -62,7 +62,7 @@ def test_failures_name_their_cause_and_print_no_secret(ansible, sandbox, account
         ({**CI, "api_token": "{{ wrong }}"}, "rejected api_token"),
         ({**CI, "api_tokn": "{{ token }}"}, "api_tokn"),
         ({"id": "{{ token }}", "state": "absent"}, "use key_token"),
-        ({"api_keys": ["{{ token }}"], **DOMAIN}, "api_keys"),
+        ({"api_keys": ["{{ token }}"], **DOMAIN}, "Each entry of api_keys must have options"),
         ({"name": "ci", "domain": ".."}, "is not a name"),
         ({"name": "ci", "domain": ""}, "domain is empty"),
         ({**CI, "application": None}, "application is null"),

@@ -56,7 +56,7 @@ def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alo
         assert preview.says("+prod:phone-web2 (subscriber voice.example.com/+15555550101): active")
         assert (sandbox.writes, other.writes, files_of(fleet)) == ([], [], before)
 
-        variables = {**save("[api_keys_result, hostvars.web1 | string]"), "when": "inventory_hostname == 'web2'"}
+        variables = {**save("[api_keys_result, hostvars.web1._api_keys_call]"), "when": "inventory_hostname == 'web2'"}
         run = fleet.run("-vvvv", "--diff", play={"tasks": [variables], "handlers": []})
         assert_no_secret(run.output, other)
         assert names(sandbox) == ["prod:billing", "prod:only-made", "prod:phone-web1", "prod:phone-web2"]
@@ -67,9 +67,8 @@ def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alo
         assert env_file.read_bytes() == f"# ours\r\nexport A=1\r\nTOKEN={phone.token}\r\n".encode()
         assert stat.S_IMODE(env_file.stat().st_mode) == 0o640
         assert sorted(path.name for path in fleet.home("web1").iterdir()) == [".env", "token"]
-        result, leaders_variables = ansible.saved("web2")
+        result, _ = ansible.saved("web2")
         assert [key["name"] for key in result] == ["prod:billing", "prod:phone-web2", "prod:only-made"]
-        assert "_api_keys_call" in leaders_variables
         assert_no_secret(json.dumps(ansible.saved("web2")), sandbox)
 
         sandbox.log.clear()

@@ -1,9 +1,11 @@
 """Run the sandbox until it is interrupted, to try playbooks against it."""
 
 import argparse
+import json
 import os
 from contextlib import suppress
 from dataclasses import fields
+from pathlib import Path
 
 from . import Answers, Sandbox
 
@@ -12,7 +14,7 @@ def parse_arguments():
     parser = argparse.ArgumentParser(prog="sandbox", description=__doc__)
     parser.add_argument("--port", type=int, default=0, help="default: any that is free")
     parser.add_argument("--rate-limit", type=int, default=10, help="requests per 10 s; 0 for none (default: 10)")
-    parser.add_argument("--env-file", help="also write the two variables to this file")
+    parser.add_argument("--state-file", type=Path, help="write the URL, the token and the process id there, as JSON")
     parser.add_argument(
         "--owner",
         action="append",
@@ -51,9 +53,8 @@ def main():
             print(f"  {owner.level:12}", "/".join(step.name for step in owner.chain[1:]))
         exports = f"export CLOUDONIX_API_URL={sandbox.url}\nexport CLOUDONIX_API_TOKEN={sandbox.token}\n"
         print(f"\nRun this in another shell. Ctrl-C stops the sandbox, and it forgets its keys.\n\n{exports}", flush=True)
-        if arguments.env_file:
-            with open(os.open(arguments.env_file, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w") as file:
-                file.write(exports)
+        if arguments.state_file:
+            arguments.state_file.write_text(json.dumps({"url": sandbox.url, "token": sandbox.token, "pid": os.getpid()}))
         sandbox.stopped.wait()
 
 

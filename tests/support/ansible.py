@@ -12,6 +12,7 @@ import yaml
 from .checks import assert_no_secret
 
 ROOT = Path(__file__).resolve().parents[2]
+BUILD = ROOT / ".build"
 BIN = Path(sys.executable).parent
 # What runs modules on hosts; the version matrix sets it to the oldest Python that is supported.
 MODULE_PYTHON = os.environ.get("MODULE_PYTHON") or sys.executable

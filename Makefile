@@ -1,0 +1,78 @@
+# Each target does its own set-up, under .build/.
+
+PYTHON ?= python3
+BUILD := $(CURDIR)/.build
+RUN := .build/venv/run/bin
+DEV := .build/venv/dev/bin
+IMPORTER := .build/venv/importer/bin
+
+# No target may reach a real account, or read the user's Ansible settings.
+unexport CLOUDONIX_API_TOKEN CLOUDONIX_API_URL
+export PYTHONPATH := $(CURDIR)/tests
+export ANSIBLE_HOME := $(BUILD)/ansible
+export ANSIBLE_COLLECTIONS_PATH := $(BUILD)/collections
+# ansible-core's own warning, with a recent cryptography.
+export PYTHONWARNINGS := ignore:DSA is deprecated
+export PATH := $(CURDIR)/$(DEV):$(PATH)
+
+.PHONY: help demo test lint pytest molecule sandbox bench matrix ecosystem docs collection clean
+.NOTPARALLEL:
+
+help:  ## List the targets
+	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-11s %s\n", $$1, $$2 }'
+
+demo: $(RUN)/.ready  ## Provision, rotate and audit the example inventory against the sandbox
+	@$(RUN)/python -m scripts.demo
+
+test: lint molecule pytest  ## Run the linters, molecule and pytest
+
+lint: collection  ## Run ruff, mypy and ansible-lint
+	$(DEV)/ruff check
+	$(DEV)/ruff format --check
+	$(DEV)/mypy
+	$(DEV)/ansible-lint --offline </dev/null
+
+pytest: $(DEV)/.ready  ## Run the unit and integration tests; ARGS goes to pytest
+	$(DEV)/pytest -q -n 3 --dist worksteal $(ARGS)
+
+molecule: collection  ## Run the role's molecule scenarios
+	$(DEV)/molecule test --all </dev/null
+
+sandbox:  ## Serve a stand-in for the Cloudonix API; try ARGS=--help
+	@$(PYTHON) -m sandbox $(ARGS)
+
+bench: $(RUN)/.ready  ## Measure speed and requests, beside playbooks of plain uri tasks
+	@$(RUN)/python -m benchmark $(ARGS)
+
+matrix:  ## Run the integration tests on each supported ansible-core that a Python is found for
+	@$(PYTHON) -m scripts.matrix $(ARGS)
+
+ecosystem: collection $(IMPORTER)/.ready  ## Run Ansible's own checks on the built collection
+	$(DEV)/python -m scripts.reference --check
+	$(DEV)/antsibull-changelog lint-changelog-yaml changelogs/changelog.yaml
+	$(DEV)/antsibull-docs lint-collection-docs --plugin-docs --skip-rstcheck \
+		--validate-collection-refs self .build/collections/ansible_collections/cpaas/cloudonix </dev/null
+	$(DEV)/ansible-builder introspect .build/collections | grep "requests.*from collection cpaas.cloudonix"
+	$(DEV)/python -m scripts.galaxy_import $(IMPORTER)
+	$(DEV)/python -m scripts.sanity
+
+docs: collection  ## Generate docs/reference.md and CHANGELOG.md
+	$(DEV)/python -m scripts.reference
+	$(DEV)/antsibull-changelog generate
+
+collection: $(DEV)/.ready  ## Build the tarball in .build/, and install it there
+	@$(DEV)/python -m scripts.install
+
+clean:  ## Remove all that the other targets made
+	rm -rf .build
+
+$(RUN)/.ready: PACKAGES := "ansible-core>=2.16" -r meta/requirements.txt
+$(DEV)/.ready: PACKAGES := -r tests/requirements.txt
+# galaxy-importer's pins conflict with those of the other tools.
+$(IMPORTER)/.ready: PACKAGES := galaxy-importer==0.4.44
+
+.build/venv/%/bin/.ready: Makefile meta/requirements.txt $(wildcard tests/requirements*.txt)
+	@echo "Setting up .build/venv/$*"
+	@$(PYTHON) -m venv --clear .build/venv/$*
+	@$(@D)/python -m pip install $(PACKAGES) >$(@D)/pip.log 2>&1 || { cat $(@D)/pip.log; exit 1; }
+	@touch $@

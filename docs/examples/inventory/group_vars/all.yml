@@ -1,0 +1,17 @@
+---
+# These hosts are folders on this machine. For real hosts, remove these three variables and the uses of host_root.
+ansible_connection: local
+ansible_python_interpreter: "{{ ansible_playbook_python }}"
+host_root: "{{ inventory_dir }}/../hosts/{{ inventory_hostname }}"
+
+api_keys_definitions:
+  - name: billing
+    dest: "{{ host_root }}/billing.token"
+  - name: ivr
+    application: main-ivr
+    dest: "{{ host_root }}/ivr.env"
+    format: env
+    variable: CLOUDONIX_API_TOKEN
+  - name: "phone-{{ inventory_hostname }}"
+    subscriber: "{{ extension }}"
+    dest: "{{ host_root }}/phone.token"

@@ -1,0 +1,3 @@
+---
+api_keys_environment: staging
+api_keys_domain: staging.example.com

@@ -1,0 +1,16 @@
+---
+# What the scenarios share. `make molecule` installs the collection for them.
+prerun: false
+driver:
+  name: default
+ansible:
+  executor:
+    args:
+      ansible_playbook:
+        - --inventory=${MOLECULE_SCENARIO_DIRECTORY}/inventory.yml
+        - --inventory=${MOLECULE_SCENARIO_DIRECTORY}/../shared/inventory.yml
+  env:
+    no_proxy: 127.0.0.1
+  playbooks:
+    create: ../shared/create.yml
+    destroy: ../shared/destroy.yml

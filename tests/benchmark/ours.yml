@@ -1,0 +1,9 @@
+---
+- name: One api_key task
+  hosts: localhost
+  gather_facts: false
+  tasks:
+    - name: Declare all keys
+      cpaas.cloudonix.api_key:
+        api_keys: "{{ wanted }}"
+        rate_limit: "{{ pace }}"
