@@ -1,9 +1,10 @@
+import shutil
 import subprocess
 import sys
 
 import pytest
 
-from support.ansible import Ansible, install
+from support.ansible import ROOT, Ansible, install
 from support.fleet import Fleet
 
 
@@ -28,3 +29,14 @@ def bare_python(tmp_path_factory):
 @pytest.fixture
 def fleet(ansible):
     return Fleet(ansible)
+
+
+@pytest.fixture(scope="session")
+def checkout(tmp_path_factory):
+    """The source as a git repository, somewhere else."""
+    path = tmp_path_factory.mktemp("source") / "cloudonix"
+    shutil.copytree(ROOT, path, ignore=shutil.ignore_patterns(".*", "__pycache__"))
+    identity = ("-c", "user.name=test", "-c", "user.email=test@example.invalid", "-c", "commit.gpgsign=false")
+    for command in (("init",), ("add", "."), ("commit", "-m", "Source")):
+        subprocess.run(["git", *identity, *command], cwd=path, check=True, capture_output=True)
+    return path

@@ -1,12 +1,10 @@
-import ssl
-
 import pytest
-import trustme
 
 from sandbox import Fault, Response, Sandbox
 from support.checks import names
 from support.modules import Modules
 from support.pairs import DOMAIN
+from support.tls import private_ca
 
 CI = {"name": "ci", **DOMAIN}
 
@@ -26,10 +24,7 @@ def test_a_netrc_default_entry_does_not_replace_the_token(modules, sandbox, tmp_
 
 
 def test_a_private_ca_is_trusted_only_through_ca_path(tmp_path):
-    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    authority.issue_cert("127.0.0.1").configure_cert(context)
-    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
-    with Sandbox(tls=context) as sandbox:
+    with Sandbox(tls=private_ca(tmp_path / "ca.pem")) as sandbox:
         modules = Modules(sandbox)
         assert "For a private CA, set ca_path" in modules.refusal(**CI)
         assert modules.clock.time == 0, "a certificate error is not retried"

@@ -1,0 +1,121 @@
+"""Every example in the README, the manual and the plugins' own documentation."""
+
+import json
+import re
+import shutil
+from datetime import timedelta
+
+import pytest
+import yaml
+
+from support.ansible import ROOT
+from support.checks import key_named, names
+from support.manual import blocks
+from support.pairs import APPLICATION
+
+# test_platforms.py runs the examples of awx.md.
+PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if blocks(page) and page.stem != "awx"]
+SYSTEMCTL = '#!/bin/sh\necho "$@" >>~/systemctl.log\nprintf "LoadState=loaded\\nActiveState=active\\n"\n'
+
+
+def relocate(text, directory):
+    """Examples deliver under /etc and /srv, which become folders of each host."""
+    return re.sub(r"/(etc/billing|srv/ivr)/", rf"{directory}/hosts/{{{{ inventory_hostname }}}}/", text)
+
+
+@pytest.fixture
+def project(ansible, sandbox, account, voice, checkout, tmp_path):
+    """A reader's directory: a clone with the example inventory, whose keys were made 100 days ago."""
+    shutil.copytree(checkout, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".git"))
+    shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
+    for host in ("localhost", "stage1", "voice1", "voice2"):
+        (tmp_path / "hosts" / host).mkdir(parents=True, exist_ok=True)
+    account.keys[sandbox.token].created -= timedelta(days=100)
+    for environment, domain, phones in (("staging", "staging", ["stage1"]), ("production", "voice", ["voice1", "voice2"])):
+        owners = {"billing": {}, "ivr": {"application": "main-ivr"}}
+        owners.update({f"phone-{host}": {"subscriber": f"+1555555010{number}"} for number, host in enumerate(phones)})
+        for name, owner in owners.items():
+            account.add_key(f"{environment}:{name}", account.owner(f"{domain}.example.com", **owner), timedelta(days=100))
+    ansible.write("cloudonix.token", sandbox.token)
+    ansible.write("leaked.token", key_named(sandbox, "production:billing").token)
+    ansible.write("bin/systemctl", SYSTEMCTL).chmod(0o755)
+    # CI runs the targets themselves.
+    ansible.write("bin/make", f'#!/bin/sh\nexec {shutil.which("make")} --dry-run "$@"\n').chmod(0o755)
+    ansible.environment.update(HOME=tmp_path, PATH=f"{tmp_path}/bin:{ansible.environment['PATH']}", PIP_NO_INDEX=1)
+    return tmp_path
+
+
+OUTCOMES = {
+    "README": lambda sandbox, home: (home / "ci.token").read_text().strip() == key_named(sandbox, "ci").token,
+    "scopes": lambda sandbox, home: {"ivr", "rig", "rig-phone"} <= set(names(sandbox)),
+    "environments": lambda sandbox, home: (home / "hosts/voice2/.env").exists(),
+    "rotation": lambda sandbox, home: "production:ivr~2" in names(sandbox) and not sandbox.account.accepts(sandbox.token),
+    "audit": lambda sandbox, home: sandbox.log and not sandbox.writes,
+    "leaked-token": lambda sandbox, home: not sandbox.account.accepts((home / "leaked.token").read_text()),
+    "service": lambda sandbox, home: sandbox.writes and len(names(sandbox)) == 7,
+}
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
+    script = ["set -e"]
+    for name, text in blocks(page):
+        if name:
+            assert name.startswith("inventory/") or name in "".join(text for name, text in blocks(page) if not name)
+            text = f"cat >{name} <<'END'\n{relocate(text, project)}END"
+        script.append(text)
+    installed = {"ANSIBLE_COLLECTIONS_PATH": None} if page.stem == "README" else {}  # it installs the collection itself
+    ansible.command("bash", ansible.write("page.sh", "\n".join(script)), **installed)
+    assert OUTCOMES[page.stem](sandbox, project)
+
+
+def test_the_restart_example_restarts_its_service(ansible, project):
+    ansible.playbook(ansible.write("site.yml", dict(blocks(ROOT / "docs/environments.md"))["site.yml"]), "-i", "inventory")
+    assert (project / "systemctl.log").read_text().count("restart billing") == 2
+
+
+def test_the_plugins_examples_run(ansible, sandbox, account, project):
+    tasks = []
+    for kind, name in (("lookup", "api_key"), ("module", "api_key"), ("module", "api_key_info")):
+        output = ansible.command("ansible-doc", "--json", "-t", kind, f"cpaas.cloudonix.{name}").output
+        tasks += yaml.safe_load(relocate(json.loads(output)[f"cpaas.cloudonix.{name}"]["examples"], project))
+    ansible.write("group_vars/all.yml", {"leaked_token": account.add_key("leaked", account.owner(**APPLICATION)).token})
+    results = "[old.api_keys | length, leaked.api_keys[0].name] == [4, 'leaked']"
+    ansible.tasks([*tasks, {"assert": {"that": results}}])
+    assert key_named(sandbox, "production:billing").token in (project / "hosts/localhost/billing.ini").read_text()
+    assert [name for name in names(sandbox) if ":" not in name] == "billing ci-deploy ci-phone ci-reports ivr leaked".split()
+
+
+def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox, account, voice):
+    answers = {"duplicates": "409", "domain_listing": "own", "deleted": "listed", "above": "403", "patch": "ignored"}
+    vars(sandbox.answers).update(answers, retry_after="seconds", budget="account", nested="none", order="newest")
+    bystander = account.add_key("bystander", voice)
+
+    def limit_after_the_clean_up(request):
+        if sum(bool(key.deleted) for key in account.keys.values()) == 2:
+            sandbox.api.rate_limit, sandbox.api.monotonic = 2, lambda: 0
+
+    sandbox.on_request = limit_after_the_clean_up
+    variables = "domain=voice.example.com application=main-ivr"
+    run = ansible.playbook(ROOT / "docs/examples/check-assumptions.yml", "-vvvv", "-e", variables)
+    for line in (
+        "of one name: HTTP 409",
+        "its applications' keys: False",
+        "Deleted keys are listed: True",
+        "above the caller: HTTP 403",
+        "HTTP 200, and the key is active",
+        "Retry-After: 10",
+        "the domain's budget: True",
+        "Nested objects in a listing: False",
+        "order of ids: False",
+    ):
+        assert run.says(line), run.output[-1500:]
+    assert names(sandbox) == ["bystander"]
+    assert all(bystander.token not in request.path for request in sandbox.log)
+
+
+@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.stem)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        assert (page.parent / path).exists()
+        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / path).read_text().lower()
