@@ -24,6 +24,7 @@ build_ignore:
   - changelogs/.plugin-cache.yaml
   - changelogs/config.yaml
   - changelogs/fragments
+  - docs/examples/hosts
   - extensions
   - pyproject.toml
   - tests

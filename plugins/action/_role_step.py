@@ -115,15 +115,18 @@ class ActionModule(ActionBase):
         absentees = self._fleet.absentees(self._environment)
         if absentees:
             warn(f"No key of {self._environment} is called undeclared, for want of {name_hosts(absentees)}.")
-        rows = _audit.examine(wanted_keys, listed, asked, read_time("service_time", listing["service_time"]), not absentees)
+        rows = _audit.examine(
+            wanted_keys, listed, asked, read_time("service_time", listing["service_time"]), not absentees
+        )
         stamp = self._own("declared")["declaration"]["stamp"]
         return {"stamp": stamp, "rows": [{"environment": self._environment, **row} for row in rows]}
 
     def _step_tabulate(self) -> Result:
         rows = []
-        for dummy, merged in sorted(self._own("merged")["environments"].items()):
-            examined = self._fleet.registered(merged["leader"], "examined")
-            if examined.get("stamp") == self._fleet.declarations[merged["leader"]]["stamp"]:
+        environments = self._own("merged")["environments"]
+        for leader in (environments[name]["leader"] for name in sorted(environments)):
+            examined = self._fleet.registered(leader, "examined")
+            if examined.get("stamp") == self._fleet.declarations[leader]["stamp"]:
                 rows += examined["rows"]
         fatal = _audit.select(rows, check_type_list(self._setting("audit_fail_on") or []))
         return {"rows": rows, "table": _audit.to_table(rows), "fatal": fatal}
@@ -143,7 +146,7 @@ class ActionModule(ActionBase):
         return [to_wanted(entry) for entry in self._merged["options"]["api_keys"]]
 
     def _setting(self, name: str) -> Any:
-        """Templated in place. Before ansible-core 2.19, a task argument would turn a list with a date in it into text."""
+        """Templated in place. Before ansible-core 2.19, a task argument turns a list that holds a date into text."""
         return _without_omitted(self._templar.template(self._vars[f"api_keys_{name}"]))
 
     def _on_host(self, step: str, files: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:

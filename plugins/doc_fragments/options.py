@@ -61,7 +61,7 @@ options:
     type: raw
   subscriber:
     description:
-      - The number of the subscriber that owns the key. Quote it, or YAML drops a leading C(+) and misreads a leading C(0).
+      - The subscriber that owns the key. Quote the number, or YAML drops a leading C(+) and misreads a leading C(0).
       - Excludes O(application). A customer token needs O(domain) with it.
     type: raw
   scope:

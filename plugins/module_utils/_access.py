@@ -27,7 +27,7 @@ class Access:
         self.depth = max(self.depth, DEPTH[level])
 
     def learn(self, listing: Iterable[Key]) -> bool:
-        """Look for the token in a listing. A service that serves paths above the token tells us its level no other way."""
+        """Look for the token in a listing. A service that serves higher paths tells us its level no other way."""
         key = next((key for key in listing if key.token == self._connection.token), None)
         if key is not None and DEPTH[key.scope] >= self.depth:
             self.key, self.level = key, key.scope

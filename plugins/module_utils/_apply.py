@@ -11,7 +11,7 @@ from ._errors import CloudonixError, Unconfirmed
 from ._key import Key, current, named
 from ._lanes import side_by_side
 from ._plan import CLEAR, DELIVER, MAKE, PHASES, Step
-from ._scope import Scope
+from ._scope import ACCOUNT, Scope
 from ._survey import Survey
 from ._token_file import TokenFile
 from ._values import Warn
@@ -71,7 +71,7 @@ class Application:
             seen = {key.id: key for key in (made, *families[asked.home].get(asked.name, []))}
             twins = [key for key in seen.values() if (key.stored_name, key.scope) == (asked.stored_name, asked.scope)]
             if seen[made.id] not in twins:
-                wider = {"customer": Scope(), "domain": Scope(asked.home.domain)}
+                wider = {"customer": ACCOUNT, "domain": Scope(asked.home.domain)}
                 self._undo(step, made.at(wider.get(made.scope, asked.home)))
                 raise CloudonixError(
                     f"Asked for {asked} in {asked.home}, the service made {made} of {made.scope} scope. "

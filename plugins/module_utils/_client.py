@@ -12,7 +12,7 @@ from ._access import Access, check_domain
 from ._connection import Connection
 from ._errors import CloudonixError, Refused, Unconfirmed
 from ._key import Key, current, named, parse_key, shown_by
-from ._scope import DEPTH, LEVELS, SELF, Scope
+from ._scope import ACCOUNT, DEPTH, LEVELS, SELF, Scope
 from ._service import Service
 from ._transport import Reply
 from ._waiting import Clock, Patience
@@ -152,7 +152,7 @@ class Client:
                     raise
                 if refusal.status != 404:
                     self._refusal = f"HTTP {refusal.status}"
-                if scope == Scope():
+                if scope == ACCOUNT:
                     self._access.step_down("domain")
                 continue
             if caller != scope.callers[0]:
@@ -162,7 +162,7 @@ class Client:
 
     def _not_found(self, scope: Scope) -> CloudonixError:
         doubt = "" if self.connection.customer == SELF else f", and customer '{self.connection.customer}'"
-        check = "api_url" if scope == Scope() else "the spelling"
+        check = "api_url" if scope == ACCOUNT else "the spelling"
         return CloudonixError(f"The service does not know {scope} (HTTP 404). Check {check}{doubt}.")
 
     def _call(

@@ -11,7 +11,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from ._errors import CloudonixError
-from ._scope import DEPTH, Scope, is_addressable
+from ._scope import ACCOUNT, DEPTH, Scope, is_addressable
 from ._times import parse_time
 from ._tokens import fingerprint, mask_on_screen, redact
 
@@ -30,7 +30,7 @@ class Key:
     name: str | None
     generation: int
     scope: str
-    home: Scope = Scope()  # where requests about this key go: its owner, or else the listing that showed it
+    home: Scope = ACCOUNT  # where requests about this key go: its owner, or else the listing that showed it
     active: bool = True
     id: int | None = None
     token: str = field(default="", repr=False)

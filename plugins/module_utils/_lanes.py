@@ -14,7 +14,9 @@ MAX_LANES = 10
 Item = TypeVar("Item")
 
 
-def side_by_side(items: Iterable[Item], domain_of: Callable[[Item], str | None], work: Callable[[Item], None]) -> None:
+def side_by_side(
+    items: Iterable[Item], domain_of: Callable[[Item], str | None], work: Callable[[Item], object]
+) -> None:
     """Do one domain's items in order. After a failure, finish what is under way, start nothing more, and raise it."""
     lanes: dict[str | None, list[Item]] = {}
     for item in items:

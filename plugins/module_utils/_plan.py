@@ -11,7 +11,7 @@ from typing import Callable
 
 from ._errors import CloudonixError
 from ._key import Key, current, named, unborn
-from ._scope import Scope
+from ._scope import ACCOUNT, Scope
 from ._times import format_time
 from ._wanted import Pruning, Wanted, check_agreement
 
@@ -68,7 +68,7 @@ def make_plan(wanted_keys: Sequence[Wanted], pruning: Pruning | None, live: Live
         else:
             _remove(plan, wanted, family, live)
             if wanted.dest and not delivered(wanted, None):
-                plan.steps.append(Step("write", CLEAR, unborn(wanted.name, 1, wanted.scope or Scope()), wanted))
+                plan.steps.append(Step("write", CLEAR, unborn(wanted.name, 1, wanted.scope or ACCOUNT), wanted))
     if pruning:
         _prune(plan, pruning, live, set(claims))
     # A key that is listed under two spellings of its domain is still acted on once.

@@ -25,7 +25,10 @@ from ._wanted import read_entry, read_pick
 def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -> dict[str, Any]:
     connection = read_connection(options, warn)
     scope = read_scope(options, warn)
-    fields = {**read_pick(options), **{name: options[name] for name in ("type", "active") if options.get(name) is not None}}
+    fields = {
+        **read_pick(options),
+        **{name: options[name] for name in ("type", "active") if options.get(name) is not None},
+    }
     name = None if options.get("name") is None else read_text("name", options["name"], warn)
     pattern = options.get("name_pattern")
     age = None if options.get("older_than") is None else read_duration("older_than", options["older_than"])

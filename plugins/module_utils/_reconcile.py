@@ -15,7 +15,8 @@ from ._errors import CloudonixError
 from ._lock import lock_names
 from ._plan import REMOVALS, Live, make_plan
 from ._report import to_action, to_diff
-from ._survey import ACCOUNT, Survey
+from ._scope import ACCOUNT
+from ._survey import Survey
 from ._token_file import TokenFile, inspect
 from ._tokens import fingerprint
 from ._values import Warn

@@ -69,6 +69,9 @@ class Scope:
         return owner if self.level == "domain" or self.domain == SELF else f"{owner} in domain '{self.domain}'"
 
 
+ACCOUNT = Scope()
+
+
 def segment(name: str) -> str:
     """One path segment. Dot segments are refused because requests, or a proxy, resolves them even when encoded."""
     if not is_addressable(name):
@@ -83,7 +86,7 @@ def is_addressable(name: str) -> bool:
 def above(scopes: Iterable[Scope]) -> Scope:
     """The narrowest scope that holds several different ones."""
     domains = {scope.domain for scope in scopes}
-    return Scope(domains.pop()) if len(domains) == 1 else Scope()
+    return Scope(domains.pop()) if len(domains) == 1 else ACCOUNT
 
 
 def read_owner(option: str, value: object, warn: Warn) -> str:

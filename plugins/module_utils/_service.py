@@ -74,7 +74,9 @@ class Service:
                 raise Unconfirmed(problem)
             if not patience.wait(retry_after):
                 failure = Unconfirmed if may_have_landed and method != "GET" else CloudonixError
-                raise failure(f"{problem}, and retry_timeout ({self._connection.retry_timeout:g} s) allows no more tries")
+                raise failure(
+                    f"{problem}, and retry_timeout ({self._connection.retry_timeout:g} s) allows no more tries"
+                )
 
     def _retry_after(self, reply: Reply) -> float:
         value = reply.headers.get("Retry-After", "").strip()

@@ -9,9 +9,7 @@ from collections.abc import Iterable
 from ._client import Client
 from ._key import Key
 from ._lanes import side_by_side
-from ._scope import Scope, above
-
-ACCOUNT = Scope()
+from ._scope import ACCOUNT, Scope, above
 
 
 class Survey:
@@ -63,7 +61,9 @@ class Survey:
                 found += keys or []
         ids = {key.domain_id for key in found} - {None}
         account = [
-            key for key in self._listings.get(ACCOUNT) or [] if key.domain_id in ids or scope.domain in key.domain_spellings
+            key
+            for key in self._listings.get(ACCOUNT) or []
+            if key.domain_id in ids or scope.domain in key.domain_spellings
         ]
         return list({key.id: key for key in account + found}.values())
 

@@ -45,7 +45,7 @@ class TokenFile:
                 self._check_writable(self._wanted(self._found, "token" if present else None))
 
     def holds(self, token: str | None) -> bool:
-        """Whether the file, as it was found, needs no change. It never holds the empty token of a key yet to be made."""
+        """Whether the file, as it was found, needs no change. It never holds an unborn key's empty token."""
         return token != "" and self._found == self._wanted(self._found, token)
 
     def token(self) -> str | None:

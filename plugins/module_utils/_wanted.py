@@ -101,7 +101,7 @@ def check_agreement(one: Wanted, other: Wanted) -> None:
 
 def read_entry(entry: Mapping[str, Any], defaults: Mapping[str, Any], warn: Warn) -> Wanted:
     options = {**defaults, **entry}
-    common = {
+    common: dict[str, Any] = {
         "scope": read_scope(inherit_scope(defaults, entry), warn),
         "present": options.get("state") != "absent",
         "active": options.get("active"),

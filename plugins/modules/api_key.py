@@ -47,7 +47,7 @@ options:
     description: Picks an existing key by the fingerprint of its token. A scope is then optional.
     type: raw
   state:
-    description: V(absent) deletes every key of that name in the scope, of all generations, and removes its token from O(dest).
+    description: V(absent) deletes all keys and generations of that name in the scope, and clears O(dest).
     type: str
     choices: [present, absent]
     default: present
@@ -93,7 +93,8 @@ options:
   max_age:
     description:
       - Rotates the key once it is this old by the service's clock. The successor is named C(NAME~2), then C(NAME~3).
-      - A whole number and one of the units C(s), C(m), C(h), C(d) and C(w), such as V(90d). A disabled key is not rotated.
+      - A whole number and one of the units C(s), C(m), C(h), C(d) and C(w), such as V(90d).
+      - A disabled key is not rotated.
     type: raw
   issued_after:
     description:
@@ -181,7 +182,7 @@ options:
         type: raw
   prune_prefix:
     description:
-      - Deletes the keys whose name starts with this text and that the task does not list, in and below the task's scope.
+      - Deletes the unlisted keys whose name starts with this text, in and below the task's scope.
       - Never a user key, the token that the task is using, or that token's successor.
     type: str
   prune_limit:

@@ -96,5 +96,5 @@ def _row(key: Key, findings: list[str], now: datetime) -> dict[str, Any]:
 
 
 def _age(seconds: float) -> str:
-    size, unit = next(pair for pair in ((86400, "d"), (3600, "h"), (60, "m")) if seconds >= pair[0] or pair[1] == "m")
+    size, unit = (86400, "d") if seconds >= 86400 else (3600, "h") if seconds >= 3600 else (60, "m")
     return f"{max(0, int(seconds // size))}{unit}"

@@ -55,7 +55,9 @@ def declare(settings: Mapping[str, Any], warn: Warn) -> Declaration:
             raise CloudonixError(f"Entry {number} of api_keys_definitions{name_of(given)}: {error}") from None
         if wanted.dest:
             options = {option: definition[option] for option in FILE if definition.get(option) is not None}
-            files.append({"entry": number - 1, "label": str(to_wanted(entries[-1])), "present": wanted.present, **options})
+            files.append(
+                {"entry": number - 1, "label": str(to_wanted(entries[-1])), "present": wanted.present, **options}
+            )
 
     prune = boolean(settings["prune"] or False)
     shared = {

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""What one task can tell of all the hosts: which have declared what in this play, and which belong to an environment."""
+"""What one task can tell of all the hosts: which have declared what, and which belong to an environment."""
 
 from __future__ import annotations
 
@@ -51,7 +51,9 @@ class Fleet:
         """The environment's hosts that have not declared their keys, each with the reason. In doubt, a host is one."""
         declared = self.declared(environment)
         named = next(iter(declared.values()))["shared"]["environment_hosts"]
-        others = [host for host in (self._task_vars["groups"]["all"] if named is None else named) if host not in declared]
+        others = [
+            host for host in (self._task_vars["groups"]["all"] if named is None else named) if host not in declared
+        ]
         if named is not None:
             return {host: self._whereabouts(host) for host in others}
         inventory_tells = ENVIRONMENT not in self._set_by_tasks and all(

@@ -62,7 +62,9 @@ class Bench:
 
     def target(self, what, value, limit, at_least=False):
         holds = value >= limit if at_least else value <= limit
-        print(f"  {'holds ' if holds else 'MISSED'} {what}: {value:.3g} ({'at least' if at_least else 'at most'} {limit})")
+        print(
+            f"  {'holds ' if holds else 'MISSED'} {what}: {value:.3g} ({'at least' if at_least else 'at most'} {limit})"
+        )
         self.missed += [] if holds else [what]
 
 
@@ -111,7 +113,10 @@ def unchanged(bench):
 def role(bench):
     with bench.account(keys=0, rate_limit=0) as ansible:
         path = f"{ansible.directory}/{{{{ inventory_hostname }}}}"
-        definitions = [{"name": "shared", "dest": f"{path}.a"}, {"name": "{{ inventory_hostname }}", "dest": f"{path}.b"}]
+        definitions = [
+            {"name": "shared", "dest": f"{path}.a"},
+            {"name": "{{ inventory_hostname }}", "dest": f"{path}.b"},
+        ]
         common = {"api_keys_definitions": definitions, "api_keys_rate_limit": "{{ pace }}"}
         groups = {
             name: {
@@ -136,7 +141,11 @@ def scale(bench):
         with bench.account(keys=keys, existing=True) as ansible:
             runs = [run_module_alone(ansible, bench.collections) for _ in range(REPEATS)]
         seconds[keys], megabytes[keys] = map(statistics.median, zip(*runs))
-        show(f"{keys} keys, nothing to change", playbook=playbook[keys], module=f"{seconds[keys]:.2f} s, {megabytes[keys]:.0f} MB")
+        show(
+            f"{keys} keys, nothing to change",
+            playbook=playbook[keys],
+            module=f"{seconds[keys]:.2f} s, {megabytes[keys]:.0f} MB",
+        )
     bench.target("growth of the playbook's time", playbook[10000].seconds / playbook[1000].seconds, 10)
     bench.target("growth of the module's time", seconds[10000] / seconds[1000], 10)
     bench.target("growth of the module's memory", megabytes[10000] / megabytes[1000], 10)

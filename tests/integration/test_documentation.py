@@ -31,11 +31,16 @@ def project(ansible, sandbox, account, voice, checkout, tmp_path):
     for host in ("localhost", "stage1", "voice1", "voice2"):
         (tmp_path / "hosts" / host).mkdir(parents=True, exist_ok=True)
     account.keys[sandbox.token].created -= timedelta(days=100)
-    for environment, domain, phones in (("staging", "staging", ["stage1"]), ("production", "voice", ["voice1", "voice2"])):
+    for environment, domain, phones in (
+        ("staging", "staging", ["stage1"]),
+        ("production", "voice", ["voice1", "voice2"]),
+    ):
         owners = {"billing": {}, "ivr": {"application": "main-ivr"}}
         owners.update({f"phone-{host}": {"subscriber": f"+1555555010{number}"} for number, host in enumerate(phones)})
         for name, owner in owners.items():
-            account.add_key(f"{environment}:{name}", account.owner(f"{domain}.example.com", **owner), timedelta(days=100))
+            account.add_key(
+                f"{environment}:{name}", account.owner(f"{domain}.example.com", **owner), timedelta(days=100)
+            )
     ansible.write("cloudonix.token", sandbox.token)
     ansible.write("leaked.token", key_named(sandbox, "production:billing").token)
     ansible.write("bin/systemctl", SYSTEMCTL).chmod(0o755)
@@ -49,7 +54,9 @@ OUTCOMES = {
     "README": lambda sandbox, home: (home / "ci.token").read_text().strip() == key_named(sandbox, "ci").token,
     "scopes": lambda sandbox, home: {"ivr", "rig", "rig-phone"} <= set(names(sandbox)),
     "environments": lambda sandbox, home: (home / "hosts/voice2/.env").exists(),
-    "rotation": lambda sandbox, home: "production:ivr~2" in names(sandbox) and not sandbox.account.accepts(sandbox.token),
+    "rotation": lambda sandbox, home: (
+        "production:ivr~2" in names(sandbox) and not sandbox.account.accepts(sandbox.token)
+    ),
     "audit": lambda sandbox, home: sandbox.log and not sandbox.writes,
     "leaked-token": lambda sandbox, home: not sandbox.account.accepts((home / "leaked.token").read_text()),
     "service": lambda sandbox, home: sandbox.writes and len(names(sandbox)) == 7,
@@ -70,7 +77,9 @@ def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
 
 
 def test_the_restart_example_restarts_its_service(ansible, project):
-    ansible.playbook(ansible.write("site.yml", dict(blocks(ROOT / "docs/environments.md"))["site.yml"]), "-i", "inventory")
+    ansible.playbook(
+        ansible.write("site.yml", dict(blocks(ROOT / "docs/environments.md"))["site.yml"]), "-i", "inventory"
+    )
     assert (project / "systemctl.log").read_text().count("restart billing") == 2
 
 
@@ -83,7 +92,9 @@ def test_the_plugins_examples_run(ansible, sandbox, account, project):
     results = "[old.api_keys | length, leaked.api_keys[0].name] == [4, 'leaked']"
     ansible.tasks([*tasks, {"assert": {"that": results}}])
     assert key_named(sandbox, "production:billing").token in (project / "hosts/localhost/billing.ini").read_text()
-    assert [name for name in names(sandbox) if ":" not in name] == "billing ci-deploy ci-phone ci-reports ivr leaked".split()
+    assert [
+        name for name in names(sandbox) if ":" not in name
+    ] == "billing ci-deploy ci-phone ci-reports ivr leaked".split()
 
 
 def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox, account, voice):

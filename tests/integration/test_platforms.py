@@ -1,17 +1,13 @@
 """ansible-runner, real SSH and a proxy."""
 
-import json
 import os
 import pwd
 import select
 import shutil
 import socket
-import ssl
 import stat
 import subprocess
 import threading
-import time
-from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import jinja2
@@ -34,13 +30,16 @@ def test_ansible_runner_stores_no_secret_in_its_events(fleet, ansible, sandbox):
     credential = {"api_token": sandbox.token, "api_url": sandbox.url}
     assert [field["id"] for field in credential_type["awx-inputs.yml"]["fields"]] == list(credential)
     injected = {
-        name: jinja2.Template(value).render(credential) for name, value in credential_type["awx-injectors.yml"]["env"].items()
+        name: jinja2.Template(value).render(credential)
+        for name, value in credential_type["awx-injectors.yml"]["env"].items()
     }
     del ansible.environment["CLOUDONIX_API_TOKEN"], ansible.environment["CLOUDONIX_API_URL"]
     fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0}))
     fleet.start_on_old_key("web1")
     (fleet.home("web1") / "running").unlink()
-    ansible.write("project/job.yml", [{"import_playbook": f"cpaas.cloudonix.{name}"} for name in ("provision", "audit")])
+    ansible.write(
+        "project/job.yml", [{"import_playbook": f"cpaas.cloudonix.{name}"} for name in ("provision", "audit")]
+    )
 
     ansible.command("ansible-runner", "run", ".", "-p", "job.yml", "-i", "job", "--cmdline=--diff -vvvv", **injected)
 
@@ -68,7 +67,9 @@ def sshd(tmp_path):
         "StrictModes no\nPidFile none\nUsePAM yes\nAuthenticationMethods publickey\nSubsystem sftp internal-sftp\n"
     )
     os.makedirs("/run/sshd", exist_ok=True)  # sshd insists on it
-    with subprocess.Popen([SSHD, "-D", "-e", "-f", tmp_path / "sshd_config"], stderr=subprocess.PIPE, text=True) as server:
+    with subprocess.Popen(
+        [SSHD, "-D", "-e", "-f", tmp_path / "sshd_config"], stderr=subprocess.PIPE, text=True
+    ) as server:
         assert "Server listening" in server.stderr.readline()
         yield {
             "ansible_connection": "ssh",
@@ -81,7 +82,9 @@ def sshd(tmp_path):
 
 
 @pytest.mark.parametrize("pipelining", [True, False])
-def test_delivery_over_ssh_with_become_and_owner_to_a_python_without_requests(fleet, sandbox, sshd, bare_python, pipelining):
+def test_delivery_over_ssh_with_become_and_owner_to_a_python_without_requests(
+    fleet, sandbox, sshd, bare_python, pipelining
+):
     definitions = [{"name": "billing", "dest": "{{ home }}/token", "owner": "nobody", "mode": "0400"}]
     host = {**sshd, "ansible_python_interpreter": str(bare_python), "ansible_become": True}
     fleet.declare(production=({"web1": host}, {**PRODUCTION, "api_keys_definitions": definitions}))
@@ -109,14 +112,19 @@ class Tunnel(BaseHTTPRequestHandler):
 
 
 def test_a_proxy_is_used_unless_no_proxy_names_the_service(ansible, tmp_path):
-    with Sandbox(tls=private_ca(tmp_path / "ca.pem")) as sandbox, ThreadingHTTPServer(("127.0.0.1", 0), Tunnel) as proxy:
+    with (
+        Sandbox(tls=private_ca(tmp_path / "ca.pem")) as sandbox,
+        ThreadingHTTPServer(("127.0.0.1", 0), Tunnel) as proxy,
+    ):
         proxy.asked, proxy.target = [], int(sandbox.url.rpartition(":")[2])
         threading.Thread(target=proxy.serve_forever, daemon=True).start()
         ansible.sandbox = sandbox
         variables = {"CLOUDONIX_API_URL": sandbox.url, "CLOUDONIX_API_TOKEN": sandbox.token}
         variables["https_proxy"] = f"http://127.0.0.1:{proxy.server_port}"
         for name, no_proxy in (("through", "example.invalid"), ("around", "127.0.0.1")):
-            ansible.tasks([api_key(name=name, ca_path=str(tmp_path / "ca.pem"), **DOMAIN)], no_proxy=no_proxy, **variables)
+            ansible.tasks(
+                [api_key(name=name, ca_path=str(tmp_path / "ca.pem"), **DOMAIN)], no_proxy=no_proxy, **variables
+            )
             assert len(proxy.asked) == 1
         proxy.shutdown()
         assert names(sandbox) == ["around", "through"]

@@ -33,7 +33,9 @@ def vault(ansible, text):
     return "!vault" + ansible.command("ansible-vault", "encrypt_string", text).output.partition("!vault")[2] + "\n"
 
 
-def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alone(fleet, ansible, sandbox, bare_python):
+def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alone(
+    fleet, ansible, sandbox, bare_python
+):
     with Sandbox() as other:
         token = other.account.add_key("caller", other.account.owner("staging.example.com")).token
         # What suits the hosts must not reach the call on the controller.

@@ -32,7 +32,7 @@ def parse_arguments():
     arguments = parser.parse_args()
     for owner in arguments.owner:
         parts = owner.split("/", 2)
-        if not all(parts) or parts[1:-1] not in (["application"], ["subscriber"]) and len(parts) != 1:
+        if not all(parts) or (parts[1:-1] not in (["application"], ["subscriber"]) and len(parts) != 1):
             parser.error(f"--owner {owner} is not DOMAIN, DOMAIN/application/NAME or DOMAIN/subscriber/NUMBER")
     return arguments
 
@@ -52,9 +52,13 @@ def main():
         for owner in account.owners[1:]:
             print(f"  {owner.level:12}", "/".join(step.name for step in owner.chain[1:]))
         exports = f"export CLOUDONIX_API_URL={sandbox.url}\nexport CLOUDONIX_API_TOKEN={sandbox.token}\n"
-        print(f"\nRun this in another shell. Ctrl-C stops the sandbox, and it forgets its keys.\n\n{exports}", flush=True)
+        print(
+            f"\nRun this in another shell. Ctrl-C stops the sandbox, and it forgets its keys.\n\n{exports}", flush=True
+        )
         if arguments.state_file:
-            arguments.state_file.write_text(json.dumps({"url": sandbox.url, "token": sandbox.token, "pid": os.getpid()}))
+            arguments.state_file.write_text(
+                json.dumps({"url": sandbox.url, "token": sandbox.token, "pid": os.getpid()})
+            )
         sandbox.stopped.wait()
 
 

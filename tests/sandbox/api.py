@@ -97,7 +97,9 @@ class Api:
         self._windows[budget] = start, used + 1
 
     def _walk(self, caller, steps, method):
-        refusal = {"served": None, "reads-only": None if method == "GET" else 403}.get(self.answers.above, self.answers.above)
+        refusal = {"served": None, "reads-only": None if method == "GET" else 403}.get(
+            self.answers.above, self.answers.above
+        )
         (level, name), *below = steps
         owner = next((owner for owner in caller.chain if owner.level == level), None)
         if DEPTH[level] < DEPTH[caller.level] and refusal:

@@ -45,8 +45,8 @@ def main():
             if done.returncode:
                 sys.exit(done.stdout)
             print(abridge(done.stdout, keep="Show the audit" if settings else "TASK"))
-            requests = [request.method for request in sandbox.log[before:]]
-            print(f"Requests to the sandbox: {requests.count('GET')} reads, {len(requests) - requests.count('GET')} writes")
+            reads = [request.method == "GET" for request in sandbox.log[before:]]
+            print(f"Requests to the sandbox: {reads.count(True)} reads, {reads.count(False)} writes")
 
         def audit(title):
             show(title, "cpaas.cloudonix.audit", ANSIBLE_DISPLAY_OK_HOSTS="true")

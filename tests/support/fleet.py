@@ -34,7 +34,10 @@ class Fleet:
         for group, (hosts, variables) in groups.items():
             for host in hosts:
                 self.home(host).mkdir(parents=True, exist_ok=True)
-            children[group] = {"hosts": hosts, "vars": {"home": str(self.home("{{ inventory_hostname }}")), **variables}}
+            children[group] = {
+                "hosts": hosts,
+                "vars": {"home": str(self.home("{{ inventory_hostname }}")), **variables},
+            }
         self.ansible.inventory(groups=children)
 
     def start_on_old_key(self, *hosts):

@@ -31,7 +31,9 @@ class Modules:
         sandbox.api.monotonic = self.clock.now
 
     def attempt(self, check_mode=False, **options):
-        return self._call(API_KEY, options, lambda valid: reconcile(valid, self.warnings.append, check_mode, self.clock))
+        return self._call(
+            API_KEY, options, lambda valid: reconcile(valid, self.warnings.append, check_mode, self.clock)
+        )
 
     def api_key(self, **options):
         result = self.attempt(**options)
@@ -45,7 +47,9 @@ class Modules:
         assert result.get("failed"), result
         assert not result.get("changed")
         # Where reads are served above a token's level, it can take a refused write to learn that level.
-        assert all(write.status == 403 and self.sandbox.answers.above != "403" for write in self.sandbox.writes[writes:])
+        assert all(
+            write.status == 403 and self.sandbox.answers.above != "403" for write in self.sandbox.writes[writes:]
+        )
         return result["msg"]
 
     def info(self, **options):

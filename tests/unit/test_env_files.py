@@ -53,7 +53,7 @@ def test_a_file_of_uncertain_encoding_is_refused(content):
         set_variable(content, "T", "new")
 
 
-@given(st.lists(st.sampled_from([*"AB=# \t'\"\\\n\xe9", "\r\n", "export ", "A=", "B=\""])).map("".join))
+@given(st.lists(st.sampled_from([*"AB=# \t'\"\\\n\xe9", "\r\n", "export ", "A=", 'B="'])).map("".join))
 def test_other_text_survives_adding_changing_and_removing(text):
     content = f"{text}\n".encode("latin-1")
     added = set_variable(content, "T", "one")

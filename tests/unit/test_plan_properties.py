@@ -70,7 +70,9 @@ class World:
         self.files = {wanted: min(keys, key=lambda k: k.generation).token for wanted, keys in working.items() if keys}
 
     def family(self, wanted):
-        return [key for key in self.keys.values() if (key.name, key.home, key.is_user) == (wanted.name, wanted.scope, False)]
+        return [
+            key for key in self.keys.values() if (key.name, key.home, key.is_user) == (wanted.name, wanted.scope, False)
+        ]
 
     def plan(self):
         owned = {scope: [key for key in self.keys.values() if key.home == scope] for scope in SCOPES}

@@ -12,7 +12,10 @@ ABOVE = ["401", "403", "served", "reads-only"]
 def test_each_pair_works_under_each_open_answer(modules, sandbox, account, caller, owner, path, question, answer):
     setattr(sandbox.answers, question, answer)
     sandbox.api.rate_limit = 10
-    options = {"api_token": account.add_key("caller", account.owner(**caller)).token, **(owner or {"scope": "customer"})}
+    options = {
+        "api_token": account.add_key("caller", account.owner(**caller)).token,
+        **(owner or {"scope": "customer"}),
+    }
     if answer == "none" and len(caller) == 2:
         del options["domain"]  # with no nested objects, nothing says which domain the token is of
 
@@ -140,7 +143,9 @@ def test_entries_inherit_the_tasks_scope_and_only_scope_widens_it(modules, sandb
 
 
 def test_one_listing_stands_for_every_scope_that_it_shows(modules, sandbox):
-    entries = [{"name": "ci", **owner} for owner in (DOMAIN, APPLICATION, SUBSCRIBER, {"domain": "staging.example.com"})]
+    entries = [
+        {"name": "ci", **owner} for owner in (DOMAIN, APPLICATION, SUBSCRIBER, {"domain": "staging.example.com"})
+    ]
     modules.api_key(api_keys=entries)
     sandbox.log.clear()
     assert not modules.api_key(api_keys=entries)["changed"]
@@ -148,7 +153,9 @@ def test_one_listing_stands_for_every_scope_that_it_shows(modules, sandbox):
 
 
 @pytest.mark.parametrize(("question", "answer"), OPEN_ANSWERS)
-def test_a_list_over_several_scopes_converges_under_each_open_answer(modules, sandbox, account, voice, question, answer):
+def test_a_list_over_several_scopes_converges_under_each_open_answer(
+    modules, sandbox, account, voice, question, answer
+):
     setattr(sandbox.answers, question, answer)
     entries = [{"name": "ci", **owner} for owner in (DOMAIN, APPLICATION, SUBSCRIBER)]
     assert len(modules.api_key(api_keys=entries)["actions"]) == 3
