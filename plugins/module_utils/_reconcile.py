@@ -32,7 +32,7 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
     # Taken before reading, so that a fork that had to wait sees what the other one made.
     lock = nullcontext() if check_mode else lock_names(connection.url, (w.name for w in wanted_keys if w.name))
 
-    with closing(Client(connection, clock or Clock())) as client, lock:
+    with lock, closing(Client(connection, clock or Clock())) as client:
         files = _inspect_files(wanted_keys)
         live = _read_live(client, wanted_keys, pruning, check_mode)
         plan = make_plan(wanted_keys, pruning, live, lambda w, token: w not in files or files[w].holds(token))

@@ -47,7 +47,7 @@ def main():
             print("pip's bootstrap script could not be downloaded. Using ensurepip instead.")
             Path(missing[1]).write_text(OFFLINE_BOOTSTRAP)
             done = sanity()
-    print(done.stdout)
+    print(done.stdout if done.returncode else "\n".join(re.findall(r"^Running sanity test .*", done.stdout, re.M)))
     return done.returncode
 
 
