@@ -1,6 +1,7 @@
 ---
 - name: Audit Cloudonix API keys
-  hosts: all
+  # With no hosts at all, a play would pass in silence. On localhost, the role says why there are none.
+  hosts: "{{ 'all' if groups.all else 'localhost' }}"
   gather_facts: false
   tasks:
     - name: Audit each environment

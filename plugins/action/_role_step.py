@@ -19,7 +19,8 @@ from ..plugin_utils import _audit
 from ..plugin_utils._declaration import SETTINGS, declare, to_wanted
 from ..plugin_utils._delivery import deliver
 from ..plugin_utils._environment import merge, removal, review
-from ..plugin_utils._fleet import Fleet, name_hosts
+from ..plugin_utils._fleet import Fleet, with_reasons
+from ..plugin_utils._internals import without_omitted
 
 Result = dict[str, Any]
 
@@ -33,7 +34,7 @@ class ActionModule(ActionBase):
         super().run(tmp, task_vars)
         self._vars = task_vars
         self._host = task_vars["inventory_hostname"]
-        self._fleet = Fleet(task_vars, self._task.get_play()._uuid, self._set_by_tasks())
+        self._fleet = Fleet(task_vars, self._task.get_play()._uuid, self._task.get_variable_manager())
         try:
             return {"changed": False, **getattr(self, f"_step_{self._task.args['step']}")()}
         except CloudonixError as error:
@@ -49,6 +50,7 @@ class ActionModule(ActionBase):
                 f"The role cannot run under strategy: {strategy}, where hosts do not keep step and a key could be "
                 "removed before every host has its successor. Use strategy: linear for this play."
             )
+        self._fleet.require_inventory()
         declaration = declare({name: self._setting(name) for name in SETTINGS}, warn)
         declaration.update(host=self._host, play=play._uuid, task=self._task._uuid, stamp=uuid.uuid4().hex)
         return {"declaration": declaration}
@@ -114,7 +116,7 @@ class ActionModule(ActionBase):
         asked = dict(zip(_audit.unseen_scopes(wanted_keys, listed), map(_audit.to_keys, self._own("gaps")["results"])))
         absentees = self._fleet.absentees(self._environment)
         if absentees:
-            warn(f"No key of {self._environment} is called undeclared, for want of {name_hosts(absentees)}.")
+            warn(f"No key of {self._environment} is called undeclared, for want of {with_reasons(absentees)}.")
         rows = _audit.examine(
             wanted_keys, listed, asked, read_time("service_time", listing["service_time"]), not absentees
         )
@@ -147,7 +149,7 @@ class ActionModule(ActionBase):
 
     def _setting(self, name: str) -> Any:
         """Templated in place. Before ansible-core 2.19, a task argument turns a list that holds a date into text."""
-        return _without_omitted(self._templar.template(self._vars[f"api_keys_{name}"]))
+        return without_omitted(self._templar.template(self._vars[f"api_keys_{name}"]))
 
     def _on_host(self, step: str, files: Sequence[Mapping[str, Any]]) -> list[dict[str, Any]]:
         if not files:
@@ -157,21 +159,3 @@ class ActionModule(ActionBase):
         if result.get("failed"):
             raise CloudonixError(" ".join(str(result.get(part) or "") for part in ("msg", "module_stderr")).strip())
         return list(result["files"])
-
-    def _set_by_tasks(self) -> set[str]:
-        """What set_fact and include_vars have set. ansible-core has no public way to tell it from the inventory's."""
-        manager = self._task.get_variable_manager()
-        return {*manager._nonpersistent_fact_cache.get(self._host, ()), *manager._vars_cache.get(self._host, ())}
-
-
-def _without_omitted(value: Any) -> Any:
-    """Before ansible-core 2.19, `omit` is a placeholder that only task arguments are cleared of."""
-    if isinstance(value, Mapping):
-        return {name: _without_omitted(item) for name, item in value.items() if not _is_omitted(item)}
-    if isinstance(value, list):
-        return [_without_omitted(item) for item in value if not _is_omitted(item)]
-    return None if _is_omitted(value) else value
-
-
-def _is_omitted(value: object) -> bool:
-    return isinstance(value, str) and value.startswith("__omit_place_holder__")

@@ -13,7 +13,7 @@ from ..module_utils._scope import OWNER_OPTIONS
 from ..module_utils._values import Warn
 from ..module_utils._wanted import Wanted
 from ._declaration import Declaration, to_wanted
-from ._fleet import Fleet, name_hosts
+from ._fleet import Fleet, with_reasons
 
 
 def merge(fleet: Fleet, environment: str) -> dict[str, Any]:
@@ -57,7 +57,7 @@ def review(fleet: Fleet, environment: str, leader: str, warn: Warn) -> list[Mapp
     held += ["pruning"] if prune else []
     if held:
         warn(
-            f"Environment {environment} is waiting for {name_hosts(waiting)}. "
+            f"Environment {environment} is waiting for {with_reasons(waiting)}. "
             f"Held back until one play brings all its hosts through: {', '.join(held)}."
         )
     return allowed

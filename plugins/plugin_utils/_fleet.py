@@ -4,22 +4,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
+from ..module_utils._errors import CloudonixError
 from ._declaration import Declaration
+from ._internals import inventory_faults, set_by_tasks
 
 ENVIRONMENT = "api_keys_environment"
 _UNKNOWN = object()
 
 
 class Fleet:
-    def __init__(self, task_vars: Mapping[str, Any], play: str, set_by_tasks: Collection[str]) -> None:
-        """`set_by_tasks` are the variables that tasks have set on this host, which say nothing of other hosts."""
+    def __init__(self, task_vars: Mapping[str, Any], play: str, variable_manager: Any) -> None:
         self._task_vars = task_vars
         self._play = play
-        self._set_by_tasks = set_by_tasks
+        self._variable_manager = variable_manager
+
+    def require_inventory(self) -> None:
+        if self._faults and all(self._faults.values()):
+            raise CloudonixError(f"No inventory could be read: {with_reasons(self._faults)}.")
 
     def registered(self, host: str, name: str) -> Any:
         """A result of one of the role's tasks."""
@@ -56,10 +61,12 @@ class Fleet:
         ]
         if named is not None:
             return {host: self._whereabouts(host) for host in others}
-        inventory_tells = ENVIRONMENT not in self._set_by_tasks and all(
+        # What a task has set on this host says nothing of other hosts.
+        from_tasks = set_by_tasks(self._variable_manager, self._task_vars["inventory_hostname"])
+        inventory_tells = ENVIRONMENT not in from_tasks and all(
             self._inventory_environment(host) == environment for host in declared
         )
-        absentees = {}
+        absentees = {f"any hosts of {path}": fault for path, fault in self._faults.items() if fault}
         for host in others:
             theirs = self._inventory_environment(host)
             if theirs == environment:
@@ -67,6 +74,10 @@ class Fleet:
             elif not self._declared_here(host) and (theirs is _UNKNOWN or (theirs is None and not inventory_tells)):
                 absentees[host] = f"may belong to it; set {ENVIRONMENT} in the inventory, or {ENVIRONMENT}_hosts"
         return absentees
+
+    @cached_property
+    def _faults(self) -> dict[str, str | None]:
+        return inventory_faults(self._variable_manager)
 
     def _declared_here(self, host: str) -> bool:
         """Whether the host has been through this use of the role: a play can use it several times."""
@@ -90,8 +101,8 @@ class Fleet:
         return "skipped the role" if host in self._task_vars["ansible_play_batch"] else "in another batch"
 
 
-def name_hosts(reasons: Mapping[str, str]) -> str:
-    by_reason: dict[str, list[str]] = {}
-    for host, reason in reasons.items():
-        by_reason.setdefault(reason, []).append(host)
-    return "; ".join(f"{', '.join(hosts)} ({reason})" for reason, hosts in by_reason.items())
+def with_reasons(reasons: Mapping[str, str | None]) -> str:
+    by_reason: dict[str | None, list[str]] = {}
+    for name, reason in reasons.items():
+        by_reason.setdefault(reason, []).append(name)
+    return "; ".join(f"{', '.join(names)} ({reason})" for reason, names in by_reason.items())

@@ -1,5 +1,6 @@
 ---
-# These hosts are folders on this machine. For real hosts, remove these three variables and the uses of host_root.
+# These hosts are the folders hosts/stage1, hosts/voice1 and hosts/voice2 beside the inventory, which must exist.
+# For real hosts, remove these three variables and the uses of host_root.
 ansible_connection: local
 ansible_python_interpreter: "{{ ansible_playbook_python }}"
 host_root: "{{ inventory_dir }}/../hosts/{{ inventory_hostname }}"
