@@ -61,6 +61,7 @@ def test_a_name_that_ansible_passes_on_garbled_is_refused(ansible, sandbox):
 @pytest.mark.parametrize("playbook", ["provision", "audit"])
 def test_a_run_with_no_inventory_that_parses_fails_with_each_cause(ansible, playbook):
     arguments = inventories(ansible, "marked.ini", "wide.ini", "wide.yml", "legacy.yml")
+    ansible.write("group_vars/all.yml", {"api_keys_environment": "prod"})
     run = ansible.playbook(f"cpaas.cloudonix.{playbook}", *arguments, "-i", "typo", fails=True, **QUIET)
     assert run.says("marked.ini (saved with a byte-order mark")
     assert run.says(f"wide.ini, {ansible.directory}/wide.yml (saved as UTF-16")
