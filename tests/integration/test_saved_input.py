@@ -102,6 +102,6 @@ def test_token_files_work_or_name_their_fault(ansible, sandbox):
     (*clean, wide, assignment), run = ansible.results(tasks, "-vvvv", CLOUDONIX_API_TOKEN=None, **QUIET)
 
     assert [result["api_key"]["id"] for result in clean] == [key_named(sandbox, "ci").id] * 3
-    assert "UTF-16" in wide["msg"], wide
+    assert "UTF-16" in wide["msg"] or "invalid UTF8" in wide["msg"]  # ansible-core 2.22 refuses it first
     assert "Give the token alone" in assignment["msg"]
     assert not run.says("u0000".join(sandbox.token[2:10]))

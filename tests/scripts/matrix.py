@@ -1,5 +1,6 @@
 """Run the integration tests on each supported ansible-core, with the Pythons that this machine has."""
 
+import argparse
 import os
 import shutil
 import subprocess
@@ -32,8 +33,12 @@ def set_up(name, python, *packages):
 
 
 def main():
+    parser = argparse.ArgumentParser(prog="matrix", description=__doc__, epilog="Other arguments go to pytest.")
+    parser.add_argument("--core", action="append", choices=CORES, help="run only this version; may be repeated")
+    options, arguments = parser.parse_known_args()
     outcomes = {}
-    for core, versions in CORES.items():
+    for core in options.core or CORES:
+        versions = CORES[core]
         label, variables = f"ansible-core {core}", dict(os.environ)
         python = find_python(*versions)
         if core == MODULE_CORE:
@@ -48,7 +53,7 @@ def main():
             continue
         print(f"=== {label}", flush=True)
         python = set_up(f"core-{core}", python, f"ansible-core~={core}.0", "-r", "tests/requirements-pytest.txt")
-        pytest = [python, "-m", "pytest", "-q", "-n", "3", "--dist", "worksteal", "tests/integration", *sys.argv[1:]]
+        pytest = [python, "-m", "pytest", "-q", "-n", "3", "--dist", "worksteal", "tests/integration", *arguments]
         outcomes[label] = "FAILED" if subprocess.run(pytest, cwd=ROOT, env=variables).returncode else "passed"
     for label, outcome in outcomes.items():
         print(f"{label}: {outcome}")

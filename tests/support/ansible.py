@@ -16,6 +16,8 @@ BUILD = ROOT / ".build"
 BIN = Path(sys.executable).parent
 # What runs modules on hosts; the version matrix sets it to the oldest Python that is supported.
 MODULE_PYTHON = os.environ.get("MODULE_PYTHON") or sys.executable
+# ansible-core 2.16 says this of the task that it adds itself to any role with argument specs.
+NOT_OURS = "[DEPRECATION WARNING]: Using a mapping for `action`"
 
 
 def is_foreign(variable):
@@ -109,7 +111,7 @@ class Ansible:
         )
         assert_no_secret(done.stdout, self.sandbox)
         assert fails is None or bool(done.returncode) == fails, done.stdout
-        assert "DEPRECATION" not in done.stdout, done.stdout
+        assert "DEPRECATION" not in done.stdout.replace(NOT_OURS, ""), done.stdout
         return Run(done.returncode, done.stdout)
 
     def playbook(self, playbook, *arguments, **options):
