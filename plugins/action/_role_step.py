@@ -16,7 +16,7 @@ from ..module_utils._errors import CloudonixError
 from ..module_utils._report import to_lines
 from ..module_utils._times import read_time
 from ..plugin_utils import _audit
-from ..plugin_utils._declaration import SETTINGS, declare, to_wanted
+from ..plugin_utils._declaration import SETTINGS, declare, to_wanted, warn_of_typos, with_variable_names
 from ..plugin_utils._delivery import deliver
 from ..plugin_utils._environment import merge, removal, review
 from ..plugin_utils._fleet import Fleet, with_reasons
@@ -51,6 +51,7 @@ class ActionModule(ActionBase):
                 "removed before every host has its successor. Use strategy: linear for this play."
             )
         self._fleet.require_inventory()
+        warn_of_typos(self._vars, warn)
         declaration = declare({name: self._setting(name) for name in SETTINGS}, warn)
         declaration.update(host=self._host, play=play._uuid, task=self._task._uuid, stamp=uuid.uuid4().hex)
         return {"declaration": declaration}
@@ -76,7 +77,7 @@ class ActionModule(ActionBase):
         if lines:
             result.update(actions=lines, diff=call.get("diff", {}), _ansible_verbose_always=True)
         if "api_keys" not in call:
-            error = self._merged.get("error") or call.get("msg")
+            error = self._merged.get("error") or with_variable_names(str(call.get("msg")))
             result.update(failed=True, msg=f"Environment {self._environment}: {error}")
         return result
 

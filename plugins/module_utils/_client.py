@@ -163,6 +163,8 @@ class Client:
     def _not_found(self, scope: Scope) -> CloudonixError:
         doubt = "" if self.connection.customer == SELF else f", and customer '{self.connection.customer}'"
         check = "api_url" if scope == ACCOUNT else "the spelling"
+        if (scope.subscriber or "").isdigit():
+            check += " (a number that starts with + or 0 needs quotes)"
         return CloudonixError(f"The service does not know {scope} (HTTP 404). Check {check}{doubt}.")
 
     def _call(

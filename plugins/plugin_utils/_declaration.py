@@ -4,13 +4,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
+from difflib import get_close_matches
 from typing import Any
 
 from ansible.module_utils.parsing.convert_bool import boolean
 
 from ..module_utils._errors import CloudonixError
-from ..module_utils._options import ENTRY, FILE, Spec, validate
+from ..module_utils._options import CONNECTION, ENTRY, FILE, Spec, validate
 from ..module_utils._scope import read_owner
 from ..module_utils._tokens import fingerprint, unwrap
 from ..module_utils._values import Warn, read_text
@@ -25,6 +27,7 @@ SETTINGS = (
     "environment", "environment_hosts", "definitions", "domain", *_ROTATION, "prune", "prune_limit",
     "api_token", "api_url", "customer",
 )  # fmt: skip
+_VARIABLES = sorted({*SETTINGS, *CONNECTION, "audit_fail_on"})
 # dest is text here because ~ and variables in it are the host's to expand.
 DEFINITION: Spec = {**ENTRY, "dest": {"type": "str"}}
 
@@ -70,6 +73,20 @@ def declare(settings: Mapping[str, Any], warn: Warn) -> Declaration:
         "environment_hosts": settings["environment_hosts"],
     }
     return {"environment": environment, "shared": shared, "entries": entries, "files": files}
+
+
+def warn_of_typos(variables: Iterable[str], warn: Warn) -> None:
+    """A misspelt variable would quietly turn rotation off, or empty the list that pruning goes by."""
+    for name in (variable.removeprefix("api_keys_") for variable in variables if variable.startswith("api_keys_")):
+        meant = get_close_matches(name, _VARIABLES, n=1, cutoff=0.85)
+        if meant and meant != [name]:
+            warn(f"The role does not read api_keys_{name}. Did you mean api_keys_{meant[0]}?")
+
+
+def with_variable_names(message: str) -> str:
+    """The module's messages name its options, which the role's user sets under other names."""
+    named = [f"{name} is api_keys_{name}" for name in _VARIABLES if "_" in name and re.search(rf"\b{name}\b", message)]
+    return f"{message} In the role, {' and '.join(named)}." if named else message
 
 
 def to_wanted(entry: Mapping[str, Any]) -> Wanted:

@@ -94,6 +94,12 @@ def test_bad_definitions_fail_by_host_and_print_no_secret(fleet, ansible, sandbo
         "one": ({"api_keys_max_age": "1d"}, "Hosts one and two define key 'prod:billing'"),
         "two": ({"api_keys_max_age": "2d"}, "in two ways (max_age)"),
         "lost": ({"api_keys_environment": "lost", "api_keys_domain": "typo.example.com"}, "not know domain 'typo"),
+        "misspelt": ({"api_keys_environment": None, "api_keys_enviroment": "a"}, "Did you mean api_keys_environment?"),
+        "rate": ({"api_keys_environment": "r", "api_keys_rate_limit": -1}, "rate_limit is api_keys_rate_limit"),
+        "unquoted": (
+            {"api_keys_environment": "n", "api_keys_definitions": [{"name": "a", "subscriber": 15555550100}]},
+            "a number that starts with + or 0 needs quotes",
+        ),
         "here": ({"api_keys_environment": "split"}, "Hosts here and there differ in api_keys_customer"),
         "there": ({"api_keys_environment": "split", "api_keys_customer": "other"}, "See the error of here"),
     }
@@ -103,6 +109,7 @@ def test_bad_definitions_fail_by_host_and_print_no_secret(fleet, ansible, sandbo
     for host, (_, cause) in cases.items():
         assert run.says(f"fatal: [{host}]")
         assert run.says(cause)
+    assert run.output.count("Did you mean") == run.output.count("read api_keys_enviroment")
     assert (sandbox.writes, files_of(fleet)) == ([], {})
 
 
