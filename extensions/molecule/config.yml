@@ -8,9 +8,9 @@ ansible:
     args:
       ansible_playbook:
         - --inventory=${MOLECULE_SCENARIO_DIRECTORY}/inventory.yml
-        - --inventory=${MOLECULE_SCENARIO_DIRECTORY}/../shared/inventory.yml
+        - --inventory=${MOLECULE_SCENARIO_DIRECTORY}/../common/inventory.yml
   env:
     no_proxy: 127.0.0.1
   playbooks:
-    create: ../shared/create.yml
-    destroy: ../shared/destroy.yml
+    create: ../common/create.yml
+    destroy: ../common/destroy.yml

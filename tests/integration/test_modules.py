@@ -1,5 +1,8 @@
 import json
 from datetime import date, timedelta
+from importlib.util import find_spec
+
+import pytest
 
 from sandbox import Fault, Response, new_token
 from support.ansible import api_key, api_key_info, save
@@ -115,6 +118,19 @@ def test_a_revealed_token_is_whole_even_when_it_is_the_one_in_use(ansible, sandb
     tokens = [result["api_keys"][0]["token"] for result in results]
     assert tokens == [key_named(sandbox, "ci").token, sandbox.token, sandbox.token]
     assert (tmp_path / "own").read_text().strip() == sandbox.token
+
+
+@pytest.mark.skipif(not find_spec("ansible.module_utils.secrets"), reason="masking needs ansible-core 2.22")
+def test_revealed_tokens_are_masked_on_screen_and_whole_in_variables(ansible, sandbox, account, voice):
+    listed, looked_up = (account.add_key(name, voice).token for name in ("listed", "looked-up"))
+    tasks = [
+        api_key(reveal_token=True, **CI),
+        api_key_info(name="listed", reveal_token=True),
+        {"debug": {"msg": "{{ lookup('cpaas.cloudonix.api_key', 'looked-up', domain='voice.example.com') }}"}},
+    ]
+    (made, found, shown), _ = ansible.results(tasks, *LOUD)
+    assert made["api_key"]["token"] == key_named(sandbox, "ci").token
+    assert (found["api_keys"][0]["token"], shown["msg"]) == (listed, looked_up)
 
 
 def test_the_action_group_sets_options_for_both_modules(ansible, sandbox):
