@@ -55,9 +55,9 @@ class Bench:
         with self.account(**account) as ansible:
             return measure(ansible, HERE / f"{playbook}.yml")
 
-    def medians(self, *playbooks, **account):
+    def medians(self, *playbooks, repeats=REPEATS, **account):
         """The playbooks take turns, so that a busy moment of the machine falls on all."""
-        rounds = [[self.once(playbook, **account) for playbook in playbooks] for _ in range(REPEATS)]
+        rounds = [[self.once(playbook, **account) for playbook in playbooks] for _ in range(repeats)]
         return [median(figures) for figures in zip(*rounds)]
 
     def target(self, what, value, limit, at_least=False):
@@ -104,7 +104,9 @@ def unlimited(bench):
 
 
 def unchanged(bench):
-    per_key, (tuned, ours) = bench.once("per_key", existing=True), bench.medians("tuned", "ours", existing=True)
+    per_key = bench.once("per_key", existing=True)
+    # One run varies by about as much as the target allows, so five are too few to tell.
+    tuned, ours = bench.medians("tuned", "ours", existing=True, repeats=25)
     show("The same, nothing to change", per_key=per_key, tuned=tuned, ours=ours)
     bench.target("requests", ours.requests, 1)
     bench.target("time over tuned's", ours.seconds / tuned.seconds, 1.1)
