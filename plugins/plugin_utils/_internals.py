@@ -7,7 +7,6 @@ from __future__ import annotations
 import codecs
 import os
 from collections.abc import Iterator, Mapping
-from pathlib import Path
 from typing import Any
 
 from ansible.inventory.manager import IGNORED
@@ -56,12 +55,13 @@ def _files_of(source: str) -> Iterator[str]:
 
 
 def _fault(path: str, parsed: bool) -> str | None:
+    if not os.path.isfile(path):
+        return None if parsed else "no such file"
     try:
-        content = Path(path).read_bytes() if os.path.isfile(path) else None
+        with open(path, "rb") as file:
+            content = file.read(4 if parsed else -1)  # every host asks, and an inventory grows with its hosts
     except OSError:
         content = b""
-    if content is None:
-        return None if parsed else "no such file"
     if b"\0" in content[:4]:  # the INI plugin may take it, and make a host of each line
         return "saved as UTF-16; save it as UTF-8"
     if parsed:
