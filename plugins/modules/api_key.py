@@ -47,7 +47,8 @@ options:
     description: Picks an existing key by the fingerprint of its token. A scope is then optional.
     type: raw
   state:
-    description: V(absent) deletes all keys and generations of that name in the scope, and clears O(dest).
+    description:
+      - V(absent) deletes every key of that name in the scope, of all generations, and removes its token from O(dest).
     type: str
     choices: [present, absent]
     default: present
