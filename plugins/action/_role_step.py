@@ -12,9 +12,9 @@ from ansible.module_utils.common.validation import check_type_list
 from ansible.plugins.action import ActionBase
 from ansible.utils.display import Display
 
-from ..module_utils._errors import CloudonixError
-from ..module_utils._report import to_lines
-from ..module_utils._times import read_time
+from ..module_utils._model.errors import CloudonixError
+from ..module_utils._model.times import read_time
+from ..module_utils._reconcile.report import to_lines
 from ..plugin_utils import _audit
 from ..plugin_utils._declaration import SETTINGS, declare, to_wanted, warn_of_typos, with_variable_names
 from ..plugin_utils._delivery import deliver

@@ -50,9 +50,9 @@ from ansible.errors import AnsibleLookupError
 from ansible.plugins.lookup import LookupBase
 from ansible.utils.display import Display
 
-from ..module_utils._errors import CloudonixError
-from ..module_utils._options import CONNECTION, SCOPE, validate
-from ..module_utils._query import current_tokens
+from ..module_utils._entry.options import CONNECTION, SCOPE, validate
+from ..module_utils._model.errors import CloudonixError
+from ..module_utils._reconcile.query import current_tokens
 
 
 class LookupModule(LookupBase):

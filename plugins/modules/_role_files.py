@@ -52,9 +52,9 @@ files:
   elements: dict
 """
 
-from ..module_utils._host_files import take_step
-from ..module_utils._module import CloudonixModule
-from ..module_utils._options import ROLE_FILES
+from ..module_utils._entry.module import CloudonixModule
+from ..module_utils._entry.options import ROLE_FILES
+from ..module_utils._files.host_files import take_step
 
 
 def main() -> None:

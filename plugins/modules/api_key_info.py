@@ -156,9 +156,9 @@ service_time:
   sample: "2026-03-01T14:30:00Z"
 """
 
-from ..module_utils._module import CloudonixModule
-from ..module_utils._options import API_KEY_INFO
-from ..module_utils._query import search
+from ..module_utils._entry.module import CloudonixModule
+from ..module_utils._entry.options import API_KEY_INFO
+from ..module_utils._reconcile.query import search
 
 
 def main() -> None:

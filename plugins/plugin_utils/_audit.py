@@ -9,10 +9,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime
 from typing import Any
 
-from ..module_utils._key import Key, current, named, unborn
-from ..module_utils._report import label, owner_of
-from ..module_utils._scope import Scope
-from ..module_utils._wanted import Wanted
+from ..module_utils._model.key import Key, current, named, planned_key
+from ..module_utils._model.scope import Scope
+from ..module_utils._reconcile.report import label, owner_of
+from ..module_utils._reconcile.wanted import Wanted
 
 _COLUMNS = ("key", "scope", "owner", "age", "fingerprint", "finding")
 
@@ -54,7 +54,7 @@ def examine(
             if current(family).active and wanted.is_due(current(family), now):
                 findings[current(family).id].append("overdue")
         else:
-            rows.append(_row(unborn(wanted.name, 1, wanted.scope), ["missing"], now))
+            rows.append(_row(planned_key(wanted.name, 1, wanted.scope), ["missing"], now))
 
     copies = Counter((key.owner, key.stored_name) for key in keys.values())
     newest = {(key.owner, key.name): key.generation for key in sorted(keys.values(), key=lambda key: key.generation)}

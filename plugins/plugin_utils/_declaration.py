@@ -11,12 +11,12 @@ from typing import Any
 
 from ansible.module_utils.parsing.convert_bool import boolean
 
-from ..module_utils._errors import CloudonixError
-from ..module_utils._options import CONNECTION, ENTRY, FILE, Spec, validate
-from ..module_utils._scope import read_owner
-from ..module_utils._tokens import fingerprint, unwrap
-from ..module_utils._values import Warn, read_text
-from ..module_utils._wanted import Wanted, name_of, read_entry, read_name
+from ..module_utils._entry.options import CONNECTION, ENTRY, FILE, Spec, validate
+from ..module_utils._model.errors import CloudonixError
+from ..module_utils._model.scope import read_owner
+from ..module_utils._model.token import fingerprint, unwrap
+from ..module_utils._model.values import Warn, read_text
+from ..module_utils._reconcile.wanted import Wanted, name_of, read_entry, read_name
 
 # A plain dict, because it travels between tasks in a registered variable. It holds no secret.
 Declaration = dict[str, Any]

@@ -7,11 +7,11 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any, Callable
 
-from ..module_utils._errors import CloudonixError
-from ..module_utils._host_files import NO_TOKEN
-from ..module_utils._plan import is_deliverable
-from ..module_utils._report import describe
-from ..module_utils._tokens import BEARER_SYNTAX
+from ..module_utils._files.host_files import NO_TOKEN
+from ..module_utils._model.errors import CloudonixError
+from ..module_utils._model.token import BEARER_SYNTAX
+from ..module_utils._reconcile.plan import is_deliverable
+from ..module_utils._reconcile.report import describe
 
 # Takes a step on the host's files, and gives the state of each.
 OnHost = Callable[[str, Sequence[Mapping[str, Any]]], list[dict[str, Any]]]

@@ -7,11 +7,11 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ..module_utils._errors import CloudonixError
-from ..module_utils._report import to_lines
-from ..module_utils._scope import OWNER_OPTIONS
-from ..module_utils._values import Warn
-from ..module_utils._wanted import Wanted
+from ..module_utils._model.errors import CloudonixError
+from ..module_utils._model.scope import OWNER_OPTIONS
+from ..module_utils._model.values import Warn
+from ..module_utils._reconcile.report import to_lines
+from ..module_utils._reconcile.wanted import Wanted
 from ._declaration import Declaration, to_wanted
 from ._fleet import Fleet, with_reasons
 

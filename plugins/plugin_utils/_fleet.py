@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from ..module_utils._errors import CloudonixError
+from ..module_utils._model.errors import CloudonixError
 from ._declaration import Declaration
 from ._internals import inventory_faults, set_by_tasks
 

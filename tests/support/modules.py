@@ -2,10 +2,10 @@
 
 import json
 
-from plugins.module_utils._errors import CloudonixError
-from plugins.module_utils._options import API_KEY, API_KEY_INFO, validate
-from plugins.module_utils._query import search
-from plugins.module_utils._reconcile import reconcile
+from plugins.module_utils._entry.options import API_KEY, API_KEY_INFO, validate
+from plugins.module_utils._model.errors import CloudonixError
+from plugins.module_utils._reconcile.pipeline import reconcile
+from plugins.module_utils._reconcile.query import search
 
 from .checks import assert_no_secret
 

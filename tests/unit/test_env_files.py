@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from plugins.module_utils._env_file import set_variable
-from plugins.module_utils._errors import CloudonixError
+from plugins.module_utils._files.env_file import set_variable
+from plugins.module_utils._model.errors import CloudonixError
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from unittest.mock import patch
 
 import pytest
 
-from plugins.module_utils._transport import Transport
+from plugins.module_utils._api.transport import Transport
 from sandbox import Answers, Fault, Response, Sandbox
 from support.checks import key_named, names
 from support.modules import Modules

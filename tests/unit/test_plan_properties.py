@@ -7,10 +7,10 @@ from datetime import datetime, timedelta, timezone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plugins.module_utils._key import Key
-from plugins.module_utils._plan import Live, make_plan
-from plugins.module_utils._scope import Scope
-from plugins.module_utils._wanted import Pruning, Wanted
+from plugins.module_utils._model.key import Key
+from plugins.module_utils._model.scope import Scope
+from plugins.module_utils._reconcile.plan import Live, make_plan
+from plugins.module_utils._reconcile.wanted import Pruning, Wanted
 
 NOW = datetime(2026, 3, 1, tzinfo=timezone.utc)
 HOUR = timedelta(hours=1)

@@ -7,8 +7,8 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from ._plan import CLEAR, MAKE, REMOVALS, Step
-from ._scope import OWNER_OPTIONS
+from .._model.scope import OWNER_OPTIONS
+from .plan import CLEAR, MAKE, REMOVALS, Step
 
 
 def to_action(step: Step) -> dict[str, Any]:

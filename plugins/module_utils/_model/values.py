@@ -7,8 +7,8 @@ from __future__ import annotations
 import re
 from typing import Callable
 
-from ._errors import CloudonixError
-from ._tokens import BEARER_SYNTAX, TOKEN_SHAPE, unwrap
+from .errors import CloudonixError
+from .token import BEARER_SYNTAX, TOKEN_SHAPE, unwrap
 
 Warn = Callable[[str], None]
 

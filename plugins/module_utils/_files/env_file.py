@@ -7,7 +7,7 @@ from __future__ import annotations
 import codecs
 import re
 
-from ._errors import CloudonixError
+from .._model.errors import CloudonixError
 
 VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 

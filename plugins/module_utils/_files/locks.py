@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Callable
 
-from ._errors import CloudonixError
+from .._model.errors import CloudonixError
 
 MAX_WAIT = 900
 _SLOTS = 1024

@@ -6,19 +6,19 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from ._client import Client, Creation
-from ._errors import CloudonixError, Unconfirmed
-from ._key import Key, current, named
-from ._lanes import side_by_side
-from ._plan import CLEAR, DELIVER, MAKE, PHASES, Step
-from ._scope import ACCOUNT, Scope
-from ._survey import Survey
-from ._token_file import TokenFile
-from ._values import Warn
-from ._wanted import Wanted
+from .._api.client import Client, Creation
+from .._api.parallel import for_each_domain
+from .._files.token_file import TokenFile
+from .._model.errors import CloudonixError, Unconfirmed
+from .._model.key import Key, current, named
+from .._model.scope import ACCOUNT, Scope
+from .._model.values import Warn
+from .live import LiveKeys
+from .plan import CLEAR, DELIVER, MAKE, PHASES, Step
+from .wanted import Wanted
 
 
-class Application:
+class Execution:
     def __init__(self, client: Client, files: Mapping[Wanted | None, TokenFile], warn: Warn) -> None:
         self._client = client
         self._files = files
@@ -35,7 +35,7 @@ class Application:
                 for step in batch:
                     self._take(step)
             else:
-                side_by_side(batch, lambda step: step.key.home.domain, self._take)
+                for_each_domain(batch, lambda step: step.key.home.domain, self._take)
             if phase == MAKE:
                 self._settle(batch)
 
@@ -63,7 +63,7 @@ class Application:
 
     def _settle(self, steps: list[Step]) -> None:
         """List again. If another machine made the same key, the lowest id wins, and we delete only what we made."""
-        listed = Survey(self._client).owned(step.key.home for step in steps)
+        listed = LiveKeys(self._client).owned(step.key.home for step in steps)
         families = {scope: named(keys) for scope, keys in listed.items()}
         for step in steps:
             asked, made, ours = step.key, self._creations[step].key, self._creations[step].ours

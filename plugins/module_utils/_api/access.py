@@ -6,10 +6,10 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ._connection import Connection
-from ._errors import CloudonixError
-from ._key import Key
-from ._scope import DEPTH, SELF, Scope
+from .._model.errors import CloudonixError
+from .._model.key import Key
+from .._model.scope import DEPTH, SELF, Scope
+from .connection import Connection
 
 
 class Access:

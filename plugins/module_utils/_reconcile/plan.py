@@ -9,11 +9,11 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 from typing import Callable
 
-from ._errors import CloudonixError
-from ._key import Key, current, named, unborn
-from ._scope import ACCOUNT, Scope
-from ._times import format_time
-from ._wanted import Pruning, Wanted, check_agreement
+from .._model.errors import CloudonixError
+from .._model.key import Key, current, named, planned_key
+from .._model.scope import ACCOUNT, Scope
+from .._model.times import format_time
+from .wanted import Pruning, Wanted, check_agreement
 
 REMOVALS = ("delete", "retire", "prune")
 
@@ -68,7 +68,7 @@ def make_plan(wanted_keys: Sequence[Wanted], pruning: Pruning | None, live: Live
         else:
             _remove(plan, wanted, family, live)
             if wanted.dest and not delivered(wanted, None):
-                plan.steps.append(Step("write", CLEAR, unborn(wanted.name, 1, wanted.scope or ACCOUNT), wanted))
+                plan.steps.append(Step("write", CLEAR, planned_key(wanted.name, 1, wanted.scope or ACCOUNT), wanted))
     if pruning:
         _prune(plan, pruning, live, set(claims))
     # A key that is listed under two spellings of its domain is still acted on once.
@@ -102,7 +102,7 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
     if not family:
         if wanted.name is None or wanted.scope is None:
             raise CloudonixError(f"Could not find {wanted} {_searched(wanted)}. Only name can make a new key.")
-        family = [unborn(wanted.name, 1, wanted.scope)]
+        family = [planned_key(wanted.name, 1, wanted.scope)]
         plan.steps.append(Step("create", MAKE, family[0], wanted))
     if wanted.active is False:
         plan.steps += [_revoke("disable", key, wanted, live) for key in family if key.active]
@@ -122,7 +122,7 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
         )
         return key
     if wanted.is_due(key, live.now):
-        key = unborn(key.name, key.generation + 1, key.home)
+        key = planned_key(key.name, key.generation + 1, key.home)
         plan.steps.append(Step("rotate", MAKE, key, wanted))
     elif not key.active:
         plan.steps.append(Step("enable", ENABLE, key, wanted))

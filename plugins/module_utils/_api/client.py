@@ -8,14 +8,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
-from ._access import Access, check_domain
-from ._connection import Connection
-from ._errors import CloudonixError, Refused, Unconfirmed
-from ._key import Key, current, named, parse_key, shown_by
-from ._scope import ACCOUNT, DEPTH, LEVELS, SELF, Scope
-from ._service import Service
-from ._transport import Reply
-from ._waiting import Clock, Patience
+from .._model.errors import CloudonixError, Refused, Unconfirmed
+from .._model.key import Key, current, named, parse_key, shown_by
+from .._model.scope import ACCOUNT, DEPTH, LEVELS, SELF, Scope
+from .access import Access, check_domain
+from .connection import Connection
+from .pacing import Backoff, Clock
+from .retries import Requester
+from .transport import Reply
 
 MAX_LISTED_KEYS = 100_000
 
@@ -29,12 +29,12 @@ class Creation:
 class Client:
     def __init__(self, connection: Connection, clock: Clock) -> None:
         self.connection = connection
-        self.service = Service(connection, clock)
+        self.requester = Requester(connection, clock)
         self._access = Access(connection)
         self._refusal = "no path accepts it"
 
     def close(self) -> None:
-        self.service.close()
+        self.requester.close()
 
     def listing(self, scope: Scope) -> list[Key]:
         """The live keys in a scope's collection, which may include those of lower scopes."""
@@ -84,11 +84,11 @@ class Client:
 
     def create(self, key: Key) -> Creation:
         """Make a key once: the request is repeated only when it is known not to have landed."""
-        patience = self.service.patience()
+        backoff = self.requester.backoff()
         with _attempting(f"create {key} in {key.home}"):
             while True:
                 try:
-                    return Creation(self._post(key, patience), ours=True)
+                    return Creation(self._post(key, backoff), ours=True)
                 except Refused as refusal:
                     rival = self._find(key) if refusal.status in (400, 409) else None
                     if rival is None:
@@ -96,7 +96,7 @@ class Client:
                     return Creation(rival, ours=False)
                 except Unconfirmed as fault:
                     problem = str(fault)
-                time_left = patience.wait()
+                time_left = backoff.wait()
                 try:
                     landed = self._find(key)
                 except CloudonixError:
@@ -144,7 +144,7 @@ class Client:
             path = scope.path(caller, self.connection.customer)
             try:
                 with _attempting(f"list the keys of {scope}"):
-                    keys = _parse_listing(self.service.call("GET", path, self._budget(scope)))
+                    keys = _parse_listing(self.requester.call("GET", path, self._budget(scope)))
             except Refused as refusal:
                 if refusal.status == 404 and getattr(scope, caller, None) != SELF:
                     raise self._not_found(scope) from None
@@ -168,26 +168,26 @@ class Client:
         return CloudonixError(f"The service does not know {scope} (HTTP 404). Check {check}{doubt}.")
 
     def _call(
-        self, method: str, scope: Scope, token: str = "", body: object = None, patience: Patience | None = None
+        self, method: str, scope: Scope, token: str = "", body: object = None, backoff: Backoff | None = None
     ) -> Reply:
         callers = self._access.callers(scope)
         if not callers:
             raise self._access.out_of_reach(scope)
         path = scope.path(callers[0], self.connection.customer)
         try:
-            return self.service.call(method, path, self._budget(scope), token, body, patience)
+            return self.requester.call(method, path, self._budget(scope), token, body, backoff)
         except Refused as refusal:
             if refusal.status in (401, 403):
                 self.confirm_reach(scope)  # the service may have served our reads on a path above the token
             if self._access.callers(scope)[:1] == callers[:1]:
                 raise
-        return self._call(method, scope, token, body, patience)
+        return self._call(method, scope, token, body, backoff)
 
     def _budget(self, scope: Scope) -> str | None:
         return SELF if self._access.depth else scope.domain
 
-    def _post(self, key: Key, patience: Patience) -> Key:
-        reply = self._call("POST", key.home, body={"name": key.stored_name}, patience=patience)
+    def _post(self, key: Key, backoff: Backoff) -> Key:
+        reply = self._call("POST", key.home, body={"name": key.stored_name}, backoff=backoff)
         try:
             return parse_key(reply.json()).at(key.home)
         except CloudonixError as error:

@@ -11,16 +11,16 @@ from __future__ import annotations
 import re
 from datetime import datetime, timezone
 
-from ._connection import Connection
-from ._errors import CloudonixError, Refused, Unconfirmed
-from ._scope import segment
-from ._times import parse_http_date
-from ._tokens import redact
-from ._transport import Reply, Transport
-from ._waiting import Clock, Pacer, Patience
+from .._model.errors import CloudonixError, Refused, Unconfirmed
+from .._model.scope import segment
+from .._model.times import parse_http_date
+from .._model.token import redact
+from .connection import Connection
+from .pacing import Backoff, Clock, Pacer
+from .transport import Reply, Transport
 
 
-class Service:
+class Requester:
     def __init__(self, connection: Connection, clock: Clock) -> None:
         self._connection = connection
         self._clock = clock
@@ -36,8 +36,8 @@ class Service:
         """The service's time at its last reply, so that ages do not depend on our clock."""
         return self._date or datetime.now(timezone.utc)
 
-    def patience(self) -> Patience:
-        return Patience(self._connection.retry_timeout, self._clock)
+    def backoff(self) -> Backoff:
+        return Backoff(self._connection.retry_timeout, self._clock)
 
     def call(
         self,
@@ -46,11 +46,11 @@ class Service:
         domain: str | None,
         token: str = "",
         body: object = None,
-        patience: Patience | None = None,
+        backoff: Backoff | None = None,
     ) -> Reply:
         """A 2xx reply from a key collection or, given its token, from one key. A POST is repeated only after 429."""
         path = f"{collection}/{segment(token)}" if token else collection
-        patience = patience or self.patience()
+        backoff = backoff or self.backoff()
         may_have_landed = False
         while True:
             retry_after = 0.0
@@ -72,7 +72,7 @@ class Service:
                     raise Refused(problem, reply.status)
             if method == "POST" and may_have_landed:
                 raise Unconfirmed(problem)
-            if not patience.wait(retry_after):
+            if not backoff.wait(retry_after):
                 failure = Unconfirmed if may_have_landed and method != "GET" else CloudonixError
                 raise failure(
                     f"{problem}, and retry_timeout ({self._connection.retry_timeout:g} s) allows no more tries"

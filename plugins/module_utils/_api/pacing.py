@@ -57,14 +57,14 @@ class Pacer:
                 finished.append(self._clock.now())
 
 
-class Patience:
+class Backoff:
     """The time that one request may spend on 429s and passing faults, counted from the first."""
 
     def __init__(self, seconds: float, clock: Clock) -> None:
         self._seconds = seconds
         self._clock = clock
         self._deadline: float | None = None
-        self._backoff = 0.5
+        self._pause = 0.5
 
     def wait(self, retry_after: float = 0.0) -> bool:
         """Pause before another try. False, at once, if there is no time for one."""
@@ -74,7 +74,7 @@ class Patience:
         if now + retry_after >= self._deadline:
             return False
         # The jitter keeps forks that were refused together from coming back together.
-        pause = retry_after + random.uniform(0, 0.5) if retry_after else self._backoff * random.uniform(0.5, 1)
-        self._backoff = min(self._backoff * 2, WINDOW)
+        pause = retry_after + random.uniform(0, 0.5) if retry_after else self._pause * random.uniform(0.5, 1)
+        self._pause = min(self._pause * 2, WINDOW)
         self._clock.sleep_until(min(now + pause, self._deadline))
         return True

@@ -7,9 +7,9 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from ._destination import read_destination
-from ._token_file import TokenFile, inspect
-from ._tokens import fingerprint
+from .._model.token import fingerprint
+from .destination import read_destination
+from .token_file import TokenFile, inspect
 
 NO_TOKEN = "none"
 

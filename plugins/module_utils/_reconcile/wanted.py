@@ -10,13 +10,13 @@ from dataclasses import dataclass, fields
 from datetime import datetime, timedelta
 from typing import Any
 
-from ._destination import Destination, read_destination
-from ._errors import CloudonixError
-from ._key import Key
-from ._scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
-from ._times import FOREVER, read_duration, read_time
-from ._tokens import fingerprint
-from ._values import Warn, read_fingerprint, read_id, read_text, read_token
+from .._files.destination import Destination, read_destination
+from .._model.errors import CloudonixError
+from .._model.key import Key
+from .._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
+from .._model.times import FOREVER, read_duration, read_time
+from .._model.token import fingerprint
+from .._model.values import Warn, read_fingerprint, read_id, read_text, read_token
 
 MAX_WANTED_KEYS = 20_000
 IDENTITY_OPTIONS = ("name", "id", "key_token", "fingerprint")

@@ -9,32 +9,32 @@ from collections.abc import Iterable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Callable, TypeVar
 
-MAX_LANES = 10
+MAX_PARALLEL_DOMAINS = 10
 
 Item = TypeVar("Item")
 
 
-def side_by_side(
+def for_each_domain(
     items: Iterable[Item], domain_of: Callable[[Item], str | None], work: Callable[[Item], object]
 ) -> None:
     """Do one domain's items in order. After a failure, finish what is under way, start nothing more, and raise it."""
-    lanes: dict[str | None, list[Item]] = {}
+    queues: dict[str | None, list[Item]] = {}
     for item in items:
-        lanes.setdefault(domain_of(item), []).append(item)
+        queues.setdefault(domain_of(item), []).append(item)
     failed = threading.Event()
 
-    def run(lane: list[Item]) -> None:
+    def run(queue: list[Item]) -> None:
         try:
-            for item in lane:
+            for item in queue:
                 if not failed.is_set():
                     work(item)
         except Exception:
             failed.set()
             raise
 
-    with ThreadPoolExecutor(MAX_LANES) as pool:
+    with ThreadPoolExecutor(MAX_PARALLEL_DOMAINS) as pool:
         try:
-            list(pool.map(run, lanes.values()))
+            list(pool.map(run, queues.values()))
         except KeyboardInterrupt:
             failed.set()
             raise

@@ -10,10 +10,10 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from ._errors import CloudonixError
-from ._scope import ACCOUNT, DEPTH, Scope, is_addressable
-from ._times import parse_time
-from ._tokens import fingerprint, mask_on_screen, redact
+from .errors import CloudonixError
+from .scope import ACCOUNT, DEPTH, Scope, is_addressable
+from .times import parse_time
+from .token import fingerprint, mask_on_screen, redact
 
 _GENERATION = re.compile(r"(.+)~([2-9]|[1-9][0-9]{1,17})", re.DOTALL)
 
@@ -88,7 +88,7 @@ class Key:
         return f"key '{self.stored_name}'{number}" if self.name else f"the unnamed key{number}"
 
 
-def unborn(name: str | None, generation: int, scope: Scope) -> Key:
+def planned_key(name: str | None, generation: int, scope: Scope) -> Key:
     return Key(name, generation, scope.level).at(scope)
 
 

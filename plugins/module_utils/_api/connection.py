@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from typing import Any
 from urllib.parse import urlsplit
 
-from ._errors import CloudonixError
-from ._scope import read_owner
-from ._values import Warn, read_token
+from .._model.errors import CloudonixError
+from .._model.scope import read_owner
+from .._model.values import Warn, read_token
 
 MAX_SECONDS = 86400
 

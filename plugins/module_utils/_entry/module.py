@@ -10,10 +10,10 @@ from typing import Any, Callable
 
 from ansible.module_utils.basic import AnsibleModule
 
-from ._errors import CloudonixError
-from ._options import Spec, without_unset
-from ._tokens import TOKEN_SHAPE, mask_on_screen, redact
-from ._values import Warn
+from .._model.errors import CloudonixError
+from .._model.token import TOKEN_SHAPE, mask_on_screen, redact
+from .._model.values import Warn
+from .options import Spec, without_unset
 
 Work = Callable[[dict[str, Any], Warn], dict[str, Any]]
 

@@ -9,17 +9,17 @@ from contextlib import closing
 from fnmatch import fnmatchcase
 from typing import Any
 
-from ._client import Client
-from ._connection import read_connection
-from ._errors import CloudonixError
-from ._key import Key, current, named
-from ._scope import DEPTH, read_scope
-from ._survey import Survey
-from ._times import format_time, read_duration
-from ._tokens import mask_on_screen
-from ._values import Warn, read_text
-from ._waiting import Clock
-from ._wanted import read_entry, read_pick
+from .._api.client import Client
+from .._api.connection import read_connection
+from .._api.pacing import Clock
+from .._model.errors import CloudonixError
+from .._model.key import Key, current, named
+from .._model.scope import DEPTH, read_scope
+from .._model.times import format_time, read_duration
+from .._model.token import mask_on_screen
+from .._model.values import Warn, read_text
+from .live import LiveKeys
+from .wanted import read_entry, read_pick
 
 
 def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -> dict[str, Any]:
@@ -34,10 +34,10 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
     age = None if options.get("older_than") is None else read_duration("older_than", options["older_than"])
 
     with closing(Client(connection, clock or Clock())) as client:
-        survey = Survey(client)
-        scope = scope or survey.own_scope()
-        keys = survey.within(scope) if options["include_children"] else survey.owned([scope])[scope]
-        now = client.service.now
+        live_keys = LiveKeys(client)
+        scope = scope or live_keys.own_scope()
+        keys = live_keys.within(scope) if options["include_children"] else live_keys.owned([scope])[scope]
+        now = client.requester.now
 
     matches = [
         key
@@ -58,7 +58,7 @@ def current_tokens(names: Sequence[object], options: Mapping[str, Any], warn: Wa
     connection = read_connection(options, warn)
     wanted_keys = [read_entry({"name": name}, options, warn) for name in names]
     with closing(Client(connection, Clock())) as client:
-        owned = Survey(client).owned(wanted.scope for wanted in wanted_keys if wanted.scope)
+        owned = LiveKeys(client).owned(wanted.scope for wanted in wanted_keys if wanted.scope)
     families = named(key for keys in owned.values() for key in keys)
     tokens = []
     for wanted in wanted_keys:

@@ -6,14 +6,14 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 
-from ._client import Client
-from ._key import Key
-from ._lanes import side_by_side
-from ._scope import ACCOUNT, Scope, above
+from .._api.client import Client
+from .._api.parallel import for_each_domain
+from .._model.key import Key
+from .._model.scope import ACCOUNT, Scope, above
 
 
-class Survey:
-    """One look at the service: nothing is read twice. A fresh look is a new Survey."""
+class LiveKeys:
+    """One look at the service: nothing is read twice. A fresh look is a new LiveKeys."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
@@ -21,7 +21,7 @@ class Survey:
         self._owned: dict[Scope, list[Key]] = {}
         self._own_scope: Scope | None = None
 
-    def glance(self, scope: Scope) -> list[Key] | None:
+    def list_if_allowed(self, scope: Scope) -> list[Key] | None:
         """A listing that is worth having, if the token reaches it."""
         if scope not in self._listings:
             self._record(scope, self._client.try_listing(scope))
@@ -31,11 +31,11 @@ class Survey:
         """The keys of exactly each scope. A listing above stands for a scope only if it shows a key of that scope."""
         scopes = list(dict.fromkeys(scopes))
         if len(self._unknown(scopes)) > 1:
-            self.glance(above(self._unknown(scopes)))
+            self.list_if_allowed(above(self._unknown(scopes)))
         if not self._listings:
             for scope in scopes[:1]:  # alone, so that the token's level is found out once
                 self._read(scope)
-        side_by_side(self._unknown(scopes), lambda scope: scope.domain, self._read)
+        for_each_domain(self._unknown(scopes), lambda scope: scope.domain, self._read)
         return {scope: [key.at(scope) for key in self._owned[scope]] for scope in scopes}
 
     def own_scope(self) -> Scope:
@@ -55,7 +55,8 @@ class Survey:
         if not found:
             found = list(self._listings.get(scope) or self._read(scope))
             if all(key.scope == "domain" for key in found):
-                self.glance(ACCOUNT)  # a domain's listing may leave out lower keys; the customer's holds them all
+                # A domain's listing may leave out lower keys; the customer's holds them all.
+                self.list_if_allowed(ACCOUNT)
         for known, keys in self._listings.items():
             if known.domain == scope.domain:
                 found += keys or []

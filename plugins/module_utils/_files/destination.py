@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from ._env_file import VARIABLE_NAME
-from ._errors import CloudonixError
+from .._model.errors import CloudonixError
+from .env_file import VARIABLE_NAME
 
 _SYMBOLIC_MODE = re.compile(r"[ugo]+=[rwx]*(,[ugo]+=[rwx]*)*")
 

@@ -8,20 +8,20 @@ from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
 from typing import Any
 
-from ._apply import Application
-from ._client import Client
-from ._connection import read_connection
-from ._errors import CloudonixError
-from ._lock import lock_names
-from ._plan import REMOVALS, Live, make_plan
-from ._report import to_action, to_diff
-from ._scope import ACCOUNT
-from ._survey import Survey
-from ._token_file import TokenFile, inspect
-from ._tokens import fingerprint
-from ._values import Warn
-from ._waiting import Clock
-from ._wanted import Pruning, Wanted, read_pruning, read_wanted
+from .._api.client import Client
+from .._api.connection import read_connection
+from .._api.pacing import Clock
+from .._files.locks import lock_names
+from .._files.token_file import TokenFile, inspect
+from .._model.errors import CloudonixError
+from .._model.scope import ACCOUNT
+from .._model.token import fingerprint
+from .._model.values import Warn
+from .apply import Execution
+from .live import LiveKeys
+from .plan import REMOVALS, Live, make_plan
+from .report import to_action, to_diff
+from .wanted import Pruning, Wanted, read_pruning, read_wanted
 
 
 def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: Clock | None = None) -> dict[str, Any]:
@@ -41,20 +41,20 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
         deferred = {step: None for step in plan.steps if options["defer_removal"] and step.action in REMOVALS}
         steps = [step for step in plan.steps if step not in deferred]
 
-        application = Application(client, files, warn)
+        execution = Execution(client, files, warn)
         result: dict[str, Any] = {}
         if not check_mode:
             try:
-                application.run(steps)
+                execution.run(steps)
             except CloudonixError as error:
                 result.update(failed=True, msg=str(error))
-            steps = [step for step in steps if step in application.done]
+            steps = [step for step in steps if step in execution.done]
 
-    result.update(changed=bool(steps) or application.in_doubt, actions=[to_action(step) for step in steps])
+    result.update(changed=bool(steps) or execution.in_doubt, actions=[to_action(step) for step in steps])
     if steps:
         result["diff"] = to_diff(steps)
     if "failed" not in result:
-        keys = [application.outcome(key).public(wanted.reveal_token) for wanted, key in plan.keys.items()]
+        keys = [execution.outcome(key).public(wanted.reveal_token) for wanted, key in plan.keys.items()]
         result.update(api_keys=keys, api_token_fingerprint=fingerprint(connection.token))
         if options.get("api_keys") is None:
             result["api_key"] = keys[0] if keys else None
@@ -69,16 +69,16 @@ def _inspect_files(wanted_keys: Sequence[Wanted]) -> dict[Wanted | None, TokenFi
 
 
 def _read_live(client: Client, wanted_keys: Sequence[Wanted], pruning: Pruning | None, check_mode: bool) -> Live:
-    survey = Survey(client)
+    live_keys = LiveKeys(client)
     searched = [wanted.scope for wanted in wanted_keys if wanted.name is None]
     if pruning:
         searched.append(pruning.scope)
         if pruning.scope.level == "domain":
-            survey.glance(ACCOUNT)  # the one listing that is sure to hold the keys below a domain
-    owned = survey.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
-    within = {scope: survey.within(scope) for scope in dict.fromkeys(searched)}
+            live_keys.list_if_allowed(ACCOUNT)  # the one listing that is sure to hold the keys below a domain
+    owned = live_keys.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
+    within = {scope: live_keys.within(scope) for scope in dict.fromkeys(searched)}
     # An empty listing may mean that the token does not reach the scope. Where no write will find that out, ask.
     for scope in dict.fromkeys(wanted.scope for wanted in wanted_keys if check_mode or not wanted.present):
         if scope and not (owned.get(scope) or within.get(scope)):
             client.confirm_reach(scope)
-    return Live(client.service.now, client.connection.token, owned, within)
+    return Live(client.requester.now, client.connection.token, owned, within)

@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from ._tokens import redact
+from .token import redact
 
 
 class CloudonixError(Exception):

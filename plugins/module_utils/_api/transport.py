@@ -17,10 +17,10 @@ from urllib.parse import urlsplit
 
 from ansible.module_utils.basic import missing_required_lib
 
-from ._connection import Connection, is_loopback
-from ._errors import CloudonixError, Unconfirmed
-from ._lanes import MAX_LANES
-from ._tokens import redact
+from .._model.errors import CloudonixError, Unconfirmed
+from .._model.token import redact
+from .connection import Connection, is_loopback
+from .parallel import MAX_PARALLEL_DOMAINS
 
 try:
     import requests
@@ -56,7 +56,7 @@ class Transport:
         self._connection = connection
         self._session = requests.Session()
         self._session.headers.update({"Accept": "application/json", "User-Agent": "ansible-cpaas.cloudonix"})
-        self._session.mount(connection.url, requests.adapters.HTTPAdapter(pool_maxsize=MAX_LANES))
+        self._session.mount(connection.url, requests.adapters.HTTPAdapter(pool_maxsize=MAX_PARALLEL_DOMAINS))
         # requests would read a redirect's whole body, beyond our limit, even when told not to follow it.
         self._session.get_redirect_target = lambda resp: None  # type: ignore[method-assign]
         if connection.url.lower().startswith("http:"):

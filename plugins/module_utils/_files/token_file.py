@@ -13,11 +13,11 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any, Callable
 
-from ._destination import Destination
-from ._env_file import has_variables, set_variable
-from ._errors import CloudonixError
-from ._lock import lock_directory
-from ._tokens import BEARER_SYNTAX, TOKEN_SHAPE
+from .._model.errors import CloudonixError
+from .._model.token import BEARER_SYNTAX, TOKEN_SHAPE
+from .destination import Destination
+from .env_file import has_variables, set_variable
+from .locks import lock_directory
 
 MAX_FILE_BYTES = 2**20
 
@@ -45,7 +45,7 @@ class TokenFile:
                 self._check_writable(self._wanted(self._found, "token" if present else None))
 
     def holds(self, token: str | None) -> bool:
-        """Whether the file, as it was found, needs no change. It never holds an unborn key's empty token."""
+        """Whether the file, as it was found, needs no change. It never holds a planned key's empty token."""
         return token != "" and self._found == self._wanted(self._found, token)
 
     def token(self) -> str | None:

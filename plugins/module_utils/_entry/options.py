@@ -10,8 +10,8 @@ from typing import Any
 from ansible.module_utils.basic import env_fallback
 from ansible.module_utils.common.arg_spec import ArgumentSpecValidator
 
-from ._errors import CloudonixError
-from ._scope import LEVELS
+from .._model.errors import CloudonixError
+from .._model.scope import LEVELS
 
 Spec = dict[str, dict[str, Any]]
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 from urllib.parse import quote
 
-from ._errors import CloudonixError
-from ._values import Warn, read_text
+from .errors import CloudonixError
+from .values import Warn, read_text
 
 SELF = "self"
 DEPTH = {"customer": 0, "domain": 1, "application": 2, "subscriber": 2}

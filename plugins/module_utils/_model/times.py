@@ -8,7 +8,7 @@ import re
 from datetime import datetime, timedelta, timezone
 from email.utils import parsedate_to_datetime
 
-from ._errors import CloudonixError
+from .errors import CloudonixError
 
 FOREVER = timedelta.max
 

@@ -1,0 +1,45 @@
+"""Imports go one way: from the entry points down to the model."""
+
+import ast
+from importlib.util import resolve_name
+
+import pytest
+
+from support.ansible import ROOT
+
+LAYERS = [
+    ("modules", "lookup", "action", "doc_fragments"),
+    ("plugin_utils",),
+    *((f"module_utils.{name}",) for name in ("_entry", "_reconcile", "_api", "_files", "_model")),
+]
+SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.glob("plugins/**/*.py"))
+
+
+def layer(module):
+    (number,) = [n for n, names in enumerate(LAYERS) if any(f"{module}.".startswith(f"plugins.{x}.") for x in names)]
+    return number
+
+
+def imports(path):
+    for node in ast.walk(ast.parse((ROOT / path).read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), ".".join(path.parent.parts))
+            module = module.removeprefix("ansible_collections.cpaas.cloudonix.")
+            yield from (f"{module}.{alias.name}" for alias in node.names)
+
+
+def test_no_layer_imports_from_one_above_it():
+    pairs = [(".".join(path.with_suffix("").parts), name) for path in SOURCES for name in imports(path)]
+    ours = [(source, name) for source, name in pairs if name.startswith("plugins.")]
+    assert ours
+    assert [(source, name) for source, name in ours if layer(name) < layer(source)] == []
+
+
+@pytest.mark.parametrize(
+    ("name", "user"),
+    [("requests", "_api/transport.py"), ("ansible.module_utils.basic.AnsibleModule", "_entry/module.py")],
+)
+def test_one_file_knows_each_library(name, user):
+    assert [str(path) for path in SOURCES if name in imports(path)] == [f"plugins/module_utils/{user}"]
