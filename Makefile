@@ -7,7 +7,7 @@ DEV := .build/venv/dev/bin
 IMPORTER := .build/venv/importer/bin
 
 # No target may reach a real account, or read the user's Ansible settings.
-unexport CLOUDONIX_API_TOKEN CLOUDONIX_API_URL
+unexport CLOUDONIX_API_TOKEN CLOUDONIX_API_URL CLOUDONIX_RATE_LIMIT
 export PYTHONPATH := $(CURDIR)/tests
 export ANSIBLE_HOME := $(BUILD)/ansible
 export ANSIBLE_COLLECTIONS_PATH := $(BUILD)/collections
@@ -29,7 +29,7 @@ test: lint molecule pytest  ## Run the linters, molecule and pytest
 lint: collection  ## Run ruff, mypy and ansible-lint
 	$(DEV)/ruff check
 	$(DEV)/ruff format --check
-	$(DEV)/mypy
+	MYPYPATH=.build/collections $(DEV)/mypy -p ansible_collections.cpaas.cloudonix.plugins
 	$(DEV)/ansible-lint --offline </dev/null
 
 pytest: $(DEV)/.ready  ## Run the unit and integration tests; ARGS goes to pytest

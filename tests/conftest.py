@@ -1,4 +1,5 @@
 import os
+import tempfile
 
 import pytest
 from hypothesis import settings
@@ -14,6 +15,15 @@ settings.load_profile("seeded")
 def _no_real_account(monkeypatch):
     for variable in filter(is_foreign, list(os.environ)):
         monkeypatch.delenv(variable)
+
+
+@pytest.fixture(autouse=True)
+def shared_state(monkeypatch, tmp_path_factory):
+    """Where the locks and the rate budget go: each test is a machine of its own."""
+    path = tmp_path_factory.mktemp("tmp")
+    monkeypatch.setenv("TMPDIR", str(path))
+    monkeypatch.setattr(tempfile, "tempdir", str(path))
+    return path
 
 
 @pytest.fixture

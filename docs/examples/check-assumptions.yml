@@ -6,17 +6,23 @@
   vars:
     ansible_python_interpreter: "{{ ansible_playbook_python }}"
     customer_url: "{{ lookup('env', 'CLOUDONIX_API_URL') | default('https://api.cloudonix.io', true) }}/customers/self"
-    keys_url: "{{ customer_url }}/domains/{{ made.api_key.domain_id }}/keys"
+    served: "{{ spellings.results | selectattr('status', 'eq', 200) | map(attribute='item') | list }}"
+    domain_url: "{{ customer_url }}/domains/{{ domain | urlencode }}"
+    keys_url: "{{ domain_url }}/{{ served[0] }}"
+    address: "{{ made.api_key.token if by_token.status < 300 else made.api_key.id }}"
     own_key: "{{ listing.json | selectattr('id', 'eq', made.api_key.id) | first }}"
     ids: "{{ listing.json | map(attribute='id') | list }}"
   module_defaults:
+    group/cpaas.cloudonix.all:
+      auth_scope: customer
+      include_user_keys: true
     ansible.builtin.uri:
       headers:
         Authorization: "Bearer {{ lookup('env', 'CLOUDONIX_API_TOKEN') | trim }}"
       body_format: json
       follow_redirects: none
       use_netrc: false
-      status_code: [200, 201, 204, 400, 401, 403, 404, 405, 409]
+      status_code: [200, 201, 204, 400, 401, 403, 404, 405, 409, 422]
   tasks:
     - name: Choose a prefix that no other key has
       ansible.builtin.set_fact:
@@ -24,11 +30,23 @@
 
     - name: Check that the token is a customer token, and that the domain exists
       cpaas.cloudonix.api_key:
-        auth_scope: customer
         api_keys:
           - {name: "{{ prefix }}a", state: absent}
         domain: "{{ domain }}"
         application: "{{ application | default(omit) }}"
+
+    - name: Try both spellings of the collection
+      ansible.builtin.uri: {url: "{{ customer_url }}/{{ item }}"}
+      loop: [keys, apikeys]
+      register: spellings
+      retries: 4
+      no_log: true
+
+    - name: List the domain's keys before there are any of ours
+      ansible.builtin.uri: {url: "{{ keys_url }}"}
+      register: before
+      retries: 4
+      no_log: true
 
     - name: Try things on keys of our own
       no_log: true  # every reply holds tokens
@@ -37,14 +55,59 @@
           cpaas.cloudonix.api_key: {name: "{{ prefix }}a", domain: "{{ domain }}", reveal_token: true}
           register: made
 
+        - name: Use its token at once
+          ansible.builtin.uri:
+            url: "{{ keys_url | replace('/customers/self', '') }}"
+            headers: {Authorization: "Bearer {{ made.api_key.token }}"}
+          register: at_once
+          retries: 4
+
         - name: Make an application key
           cpaas.cloudonix.api_key: {name: "{{ prefix }}b", domain: "{{ domain }}", application: "{{ application }}"}
           when: application is defined
           register: child
 
+        - name: List its keys by the application's name
+          ansible.builtin.uri: {url: "{{ domain_url }}/applications/{{ application | urlencode }}/{{ served[0] }}"}
+          when: application is defined
+          register: by_name
+          retries: 4
+
+        - name: Make a subscriber key, if the service has such
+          cpaas.cloudonix.api_key:
+            name: "{{ prefix }}c"
+            domain: "{{ domain }}"
+            subscriber: "{{ subscriber }}"
+            reveal_token: true
+          when: subscriber is defined
+          register: phone
+          failed_when: false
+
+        - name: Use the subscriber key on its own path
+          ansible.builtin.uri:
+            url: "{{ customer_url | replace('/customers/', '/subscribers/') }}/{{ served[0] }}"
+            headers: {Authorization: "Bearer {{ phone.api_key.token }}"}
+          when: phone.api_key is defined
+          register: phone_read
+          retries: 4
+
+        - name: Make a key to delete
+          cpaas.cloudonix.api_key: {name: "{{ prefix }}d", domain: "{{ domain }}", reveal_token: true}
+          register: spare
+
+        - name: Delete it by its keyId
+          ansible.builtin.uri: {url: "{{ keys_url }}/{{ spare.api_key.token }}", method: DELETE}
+          register: by_token
+          retries: 4
+
+        - name: Read one key
+          ansible.builtin.uri: {url: "{{ keys_url }}/{{ address }}"}
+          register: single
+          retries: 4
+
         - name: Use the domain key on the customer's path
           ansible.builtin.uri:
-            url: "{{ customer_url }}/keys"
+            url: "{{ customer_url }}/{{ served[0] }}"
             headers: {Authorization: "Bearer {{ made.api_key.token }}"}
           register: above
           retries: 4
@@ -55,7 +118,7 @@
           retries: 4
 
         - name: Disable the domain key
-          ansible.builtin.uri: {url: "{{ keys_url }}/{{ made.api_key.token }}", method: PATCH, body: {active: false}}
+          ansible.builtin.uri: {url: "{{ keys_url }}/{{ address }}", method: PATCH, body: {active: false}}
           register: patch
           retries: 4
 
@@ -65,7 +128,14 @@
           retries: 4
       always:
         - name: Delete the keys that this run made
-          cpaas.cloudonix.api_key: {api_keys: [], prune_prefix: "{{ prefix }}", domain: "{{ domain }}"}
+          cpaas.cloudonix.api_key:
+            state: absent
+            domain: "{{ domain }}"
+            api_keys:
+              - {name: "{{ prefix }}a"}
+              - {name: "{{ prefix }}b", application: "{{ application | default(omit) }}"}
+              - {name: "{{ prefix }}c", subscriber: "{{ subscriber | default(omit) }}"}
+              - {name: "{{ prefix }}d"}
           no_log: false
 
     - name: List them again
@@ -75,14 +145,14 @@
       no_log: true
 
     - name: Read until the rate limit refuses
-      ansible.builtin.uri: {url: "{{ keys_url }}", status_code: [200, 429]}
+      ansible.builtin.uri: {url: "{{ keys_url }}", status_code: [200, 404, 429]}
       loop: "{{ range(25) | list }}"
-      when: burst is undefined or burst.status | default(none) == 200
+      when: burst is undefined or burst.status | default(none) in [200, 404]
       register: burst
       no_log: true
 
     - name: Read at the customer's level straight away
-      ansible.builtin.uri: {url: "{{ customer_url }}/keys", status_code: [200, 429]}
+      ansible.builtin.uri: {url: "{{ customer_url }}/{{ served[0] }}", status_code: [200, 429]}
       register: customer_read
       no_log: true
 
@@ -94,10 +164,20 @@
         msg:
           - "A second key of one name: HTTP {{ twin.status }}"
           - "A domain lists its applications' keys: {{ child.api_key.id in ids if application is defined else 'not tried' }}"
-          - "Deleted keys are listed: {{ made.api_key.id in afterwards.json | map(attribute='id') }}"
+          - "Deleted keys are listed: {{ made.api_key.id in afterwards.json | map(attribute='id') if afterwards.status == 200 else false }}"
           - "A path above the caller: HTTP {{ above.status }}"
           - "PATCH of active: HTTP {{ patch.status }}, and the key is {{ 'active' if own_key.active else 'disabled' }}"
           - "Retry-After: {{ refusal.retry_after | default('none') if limited else 'the limit was not reached' }}"
           - "Customer requests share the domain's budget: {{ customer_read.status == 429 if limited else 'not tried' }}"
           - "Nested objects in a listing: {{ own_key.domain | default(none) is mapping }}"
           - "A listing is in the order of ids: {{ ids == ids | sort }}"
+          - "The collection's name: {{ served | join(' and ') }}"
+          - "A listing with no keys: {{ 'not tried' if before.status == 200 and before.json else 'HTTP ' ~ before.status }}"
+          - "An ordinary key has a userId: {{ own_key.userId | default(none) is not none }}"
+          - "The type of a new domain key: {{ made.api_key.type }}"
+          - "GET of one key: HTTP {{ single.status }}"
+          - "DELETE by keyId: HTTP {{ by_token.status }}"
+          - "An application by its name: {{ 'HTTP ' ~ by_name.status if application is defined else 'not tried' }}"
+          - "A subscriber's key could be made: {{ phone.api_key is defined if subscriber is defined else 'not tried' }}"
+          - "A subscriber's token on its keys: {{ 'HTTP ' ~ phone_read.status if 'status' in phone_read else 'not tried' }}"
+          - "A new token, used at once: HTTP {{ at_once.status }}"

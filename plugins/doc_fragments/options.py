@@ -35,7 +35,9 @@ options:
     type: bool
     default: true
   ca_path:
-    description: A PEM file of the certificate authorities to trust, in place of the usual ones.
+    description:
+      - A PEM file of the certificate authorities to trust, in place of the usual ones.
+      - Defaults to the first of E(REQUESTS_CA_BUNDLE), E(CURL_CA_BUNDLE) and E(SSL_CERT_FILE) that is set.
     type: path
   timeout:
     description: Seconds that one request may take, from connecting to the last byte of the reply.
@@ -47,10 +49,21 @@ options:
     default: 120
   rate_limit:
     description:
-      - How many requests this task may send to one domain in 10 seconds.
+      - How many requests may go to one domain in O(rate_window), from all of this user's tasks on the machine.
       - The service allows 10. A lower number leaves room for live traffic, and V(0) turns pacing off.
+      - The environment variable E(CLOUDONIX_RATE_LIMIT) replaces the default.
     type: int
     default: 10
+  rate_window:
+    description: The seconds in which O(rate_limit) requests may be sent.
+    type: float
+    default: 10
+  include_user_keys:
+    description:
+      - Matches keys of type C(user) by name like any other, for an account whose ordinary keys carry that type.
+      - They are still never pruned. M(cpaas.cloudonix.api_key_info) lists them either way.
+    type: bool
+    default: false
   domain:
     description: The domain that owns the key, or that its owner is in. A name, an alias, a UUID or a number.
     type: raw
@@ -73,5 +86,5 @@ options:
 requirements:
   - requests
 notes:
-  - The proxy variables E(https_proxy) and E(no_proxy) are honoured.
+  - A proxy is taken from E(https_proxy) and E(no_proxy), and never from the operating system's settings.
 """

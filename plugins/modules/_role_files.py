@@ -52,9 +52,9 @@ files:
   elements: dict
 """
 
-from ..module_utils._entry.module import CloudonixModule
-from ..module_utils._entry.options import ROLE_FILES
-from ..module_utils._files.host_files import take_step
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import ROLE_FILES
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._files.host_files import take_step
 
 
 def main() -> None:

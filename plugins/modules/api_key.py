@@ -335,9 +335,9 @@ api_token_fingerprint:
   type: str
 """
 
-from ..module_utils._entry.module import CloudonixModule
-from ..module_utils._entry.options import API_KEY
-from ..module_utils._reconcile.pipeline import reconcile
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import API_KEY
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._reconcile.pipeline import reconcile
 
 
 def main() -> None:

@@ -52,7 +52,7 @@ options:
   type:
     description: Only keys that the service labels so. The label does not tell the scope.
     type: str
-    choices: [customer, user, application, subscriber]
+    choices: [customer, user, domain, application, subscriber]
   active:
     description: Only enabled keys, or only disabled ones.
     type: bool
@@ -156,9 +156,9 @@ service_time:
   sample: "2026-03-01T14:30:00Z"
 """
 
-from ..module_utils._entry.module import CloudonixModule
-from ..module_utils._entry.options import API_KEY_INFO
-from ..module_utils._reconcile.query import search
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import API_KEY_INFO
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._reconcile.query import search
 
 
 def main() -> None:

@@ -8,6 +8,7 @@ from datetime import timedelta
 import pytest
 import yaml
 
+from sandbox import PROFILES
 from support.ansible import ROOT
 from support.checks import key_named, names
 from support.manual import blocks
@@ -103,11 +104,11 @@ def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox
     bystander = account.add_key("bystander", voice)
 
     def limit_after_the_clean_up(request):
-        if sum(bool(key.deleted) for key in account.keys.values()) == 2:
+        if sum(bool(key.deleted) for key in account.keys.values()) == 4:
             sandbox.api.rate_limit, sandbox.api.monotonic = 2, lambda: 0
 
     sandbox.on_request = limit_after_the_clean_up
-    variables = "domain=voice.example.com application=main-ivr"
+    variables = "domain=voice.example.com application=main-ivr subscriber=+15555550100"
     run = ansible.playbook(ROOT / "docs/examples/check-assumptions.yml", "-vvvv", "-e", variables)
     for line in (
         "of one name: HTTP 409",
@@ -119,10 +120,38 @@ def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox
         "the domain's budget: True",
         "Nested objects in a listing: False",
         "order of ids: False",
+        "The collection's name: keys",
+        "A subscriber's token on its keys: HTTP 200",
+        "DELETE by keyId: HTTP 204",
     ):
         assert run.says(line), run.output[-1500:]
     assert names(sandbox) == ["bystander"]
     assert all(bystander.token not in request.path for request in sandbox.log)
+
+
+def test_the_assumptions_playbook_works_under_the_newer_spec(ansible, sandbox, account):
+    vars(sandbox.answers).update(PROFILES["newer-spec"])
+
+    def limit_after_the_clean_up(request):
+        if sum(bool(key.deleted) for key in account.keys.values()) == 4:
+            sandbox.api.rate_limit, sandbox.api.monotonic = 2, lambda: 0
+
+    sandbox.on_request = limit_after_the_clean_up
+    variables = "domain=voice.example.com application=main-ivr subscriber=+15555550100"
+    run = ansible.playbook(ROOT / "docs/examples/check-assumptions.yml", "-e", variables)
+    for line in (
+        "The collection's name: apikeys",
+        "with no keys: HTTP 404",
+        "has a userId: True",
+        "new domain key: user",
+        "GET of one key: HTTP 404",
+        "DELETE by keyId: HTTP 404",
+        "by its name: HTTP 404",
+        "could be made: False",
+        "used at once: HTTP 200",
+    ):
+        assert run.says(line), run.output[-1500:]
+    assert names(sandbox) == []
 
 
 @pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.stem)

@@ -12,7 +12,7 @@ from datetime import timedelta
 import pytest
 
 from sandbox import Fault
-from support.ansible import api_key
+from support.ansible import api_key, api_key_info
 from support.checks import key_named, names, summary
 from support.pairs import DOMAIN
 
@@ -62,7 +62,7 @@ def start_module(ansible, collections, options):
 
 
 @pytest.mark.parametrize("hook", ["on_request", "on_answer"])
-@pytest.mark.parametrize("position", range(4), ids=["list", "create", "check", "retire"])
+@pytest.mark.parametrize("position", range(5), ids=["list", "create", "check", "trial", "retire"])
 def test_after_kill_9_the_file_is_whole_and_the_next_run_converges(
     ansible, collections, sandbox, account, voice, tmp_path, position, hook
 ):
@@ -113,3 +113,13 @@ def test_a_full_disk_leaves_the_old_file_whole(ansible, sandbox, account, voice,
     (result,), _ = ansible.results([api_key(dest=str(dest), **ROTATION)])
     assert summary(result) == [("write", "ci", 2), ("retire", "ci", 1)]
     assert os.listdir(small_disk) == ["token"]
+
+
+def test_twelve_forks_that_look_up_and_list_are_never_refused(ansible, sandbox, account, voice):
+    sandbox.api.rate_limit = 10
+    account.add_key("ci", voice)
+    ansible.inventory({f"host{number}": {} for number in range(12)})
+    lookup = {"set_fact": {"token": "{{ lookup('cpaas.cloudonix.api_key', 'ci', domain='voice.example.com') }}"}}
+    ansible.tasks([{**lookup, "no_log": True}, api_key_info(**DOMAIN)], "--forks", "12", CLOUDONIX_RATE_LIMIT=None)
+    assert len(sandbox.log) >= 24
+    assert {request.status for request in sandbox.log} == {200}

@@ -1,5 +1,7 @@
-"""ansible-runner, real SSH and a proxy."""
+"""ansible-runner, real SSH, a proxy and Mitogen."""
 
+import importlib.metadata
+import importlib.util
 import os
 import pwd
 import select
@@ -9,13 +11,14 @@ import stat
 import subprocess
 import threading
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 
 import jinja2
 import pytest
 import yaml
 
 from sandbox import Sandbox
-from support.ansible import ROOT, api_key
+from support.ansible import ROOT, api_key, api_key_info
 from support.checks import assert_no_secret, key_named, names
 from support.fleet import PRODUCTION
 from support.manual import blocks
@@ -130,3 +133,15 @@ def test_a_proxy_is_used_unless_no_proxy_names_the_service(ansible, tmp_path):
         assert names(sandbox) == ["around", "through"]
         assert proxy.asked[0].startswith(f"127.0.0.1:{proxy.target}")
         assert_no_secret(proxy.asked[0], sandbox)
+
+
+def test_the_modules_and_the_role_run_under_mitogen(fleet, ansible, sandbox):
+    if importlib.metadata.version("ansible-core").startswith("2.22"):
+        pytest.skip("Mitogen does not support this ansible-core yet")
+    plugins = Path(importlib.util.find_spec("ansible_mitogen").origin).parent / "plugins/strategy"
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0}))
+    fleet.start_on_old_key("web1")
+    tasks = [api_key(name="ci", **DOMAIN), api_key_info(**DOMAIN)]
+    play = {"strategy": "mitogen_linear", "tasks": tasks}
+    fleet.run(play=play, ANSIBLE_STRATEGY_PLUGINS=plugins, ANSIBLE_DEPRECATION_WARNINGS=False)
+    assert names(sandbox) == ["ci", "prod:billing~2"]

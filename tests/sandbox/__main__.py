@@ -7,7 +7,7 @@ from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 
-from . import Answers, Sandbox
+from . import PROFILES, Answers, Sandbox
 
 
 def parse_arguments():
@@ -22,10 +22,10 @@ def parse_arguments():
         metavar="DOMAIN[/application/NAME|/subscriber/NUMBER]",
         help="add an owner; may be repeated",
     )
+    parser.add_argument("--profile", choices=PROFILES, default="docs", help="a set of the answers below")
     for question in fields(Answers):
         parser.add_argument(
             "--" + question.name.replace("_", "-"),
-            default=question.default,
             choices=question.metadata["choices"],
             help=f"{question.metadata['question']} (default: {question.default})",
         )
@@ -39,7 +39,8 @@ def parse_arguments():
 
 def main():
     arguments = parse_arguments()
-    answers = Answers(**{question.name: getattr(arguments, question.name) for question in fields(Answers)})
+    chosen = {question.name: answer for question in fields(Answers) if (answer := getattr(arguments, question.name))}
+    answers = Answers(**{**PROFILES[arguments.profile], **chosen})
     with Sandbox(answers=answers, port=arguments.port) as sandbox, suppress(KeyboardInterrupt):
         account = sandbox.account
         for name, *below in (owner.split("/", 2) for owner in arguments.owner):

@@ -1,6 +1,7 @@
 """The sandbox's state: one customer, the owners below it, and their keys."""
 
 import itertools
+import math
 import secrets
 import string
 import uuid
@@ -52,6 +53,7 @@ class StoredKey:
     active: bool = True
     user_id: "int | None" = None
     deleted: "datetime | None" = None
+    works_from: float = 0.0  # on the API's monotonic clock
     extra: dict = field(default_factory=dict)
     token: str = field(default_factory=new_token, repr=False)
     secret: str = field(default_factory=lambda: "sk" + secrets.token_hex(12), repr=False)
@@ -114,7 +116,7 @@ class Account:
 
     def accepts(self, token):
         key = self.keys.get(token)
-        return bool(key and key.active and not key.deleted)
+        return bool(key and key.active and not key.deleted and key.works_from != math.inf)
 
     def secrets(self):
         """All that must never be printed."""

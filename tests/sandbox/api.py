@@ -3,6 +3,7 @@
 import json
 import math
 import random
+import re
 import time
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -12,6 +13,8 @@ from urllib.parse import unquote
 from .account import DEPTH
 
 WINDOW = 10
+TOKEN_DELAY = 3
+MAKER = 42  # the user who makes every key
 _CHILDREN = {"customer": ("domains",), "domain": ("applications", "subscribers")}
 
 
@@ -33,7 +36,7 @@ class Request:
     @property
     def collection(self):
         """The path without a key's token."""
-        return self.path.rpartition("/keys")[0] + "/keys"
+        return re.sub(r"(/(api)?keys)/[^/]*$", r"\1", self.path)
 
 
 @dataclass
@@ -63,21 +66,45 @@ class Api:
 
     def handle(self, request):
         try:
-            if not self.account.accepts(request.token):
+            key = self.account.keys.get(request.token)
+            if not self.account.accepts(request.token) or key.works_from > self.monotonic():
                 raise _Refusal(401, "Invalid authorization")
-            caller = self.account.keys[request.token].owner
-            steps, token = _split(request.path)
+            caller = key.owner
+            steps, rest = _split(request.path)
             self._spend(caller, steps)
+            self._check_path(caller, steps, rest, request.method)
             owner = self._walk(caller, steps, request.method)
-            if token is None and request.method == "GET":
+            if not rest:
+                return Response(200, owner.model())
+            if rest == ["applications"]:
+                below = [o for o in self.account.owners if o.parent is owner and caller in o.chain]
+                return Response(200, [o.model() for o in below if o.level == "application"])
+            if len(rest) == 2:
+                return self._on_key(self._key(caller, owner, unquote(rest[1])), owner, request)
+            if request.method == "GET":
                 return self._list(caller, owner)
-            if token is None and request.method == "POST":
+            if request.method == "POST":
                 return self._create(caller, owner, request)
-            if token is None:
-                raise _Refusal(405, "Method not allowed")
-            return self._on_key(self._key(caller, owner, token), request)
+            raise _Refusal(405, "Method not allowed")
         except _Refusal as refusal:
             return refusal.response
+
+    def _check_path(self, caller, steps, rest, method):
+        answers, (level, name) = self.answers, steps[-1]
+        if DEPTH[steps[0][0]] > DEPTH.get(answers.starts, 2):
+            raise _Refusal(404, "No such path")
+        if not rest or (rest, level) == (["applications"], "domain"):
+            assert method == "GET", "a write to an owner would change the account itself"
+            return
+        spellings = ("keys", "apikeys") if answers.spelling == "both" else (answers.spelling,)
+        if rest[0] not in spellings or len(rest) > 2:
+            raise _Refusal(404, "No such path")
+        if caller.level == "subscriber" and answers.subscriber_token == "403":
+            raise _Refusal(403, "Forbidden")
+        if level == "subscriber" and answers.subscriber_paths == "404":
+            raise _Refusal(404, "No such path")
+        if level == "application" and answers.application == "number" and not (name.isdigit() or name == "self"):
+            raise _Refusal(404, f"No such application: {name}")
 
     def _spend(self, caller, steps):
         if not self.rate_limit:
@@ -97,19 +124,24 @@ class Api:
         self._windows[budget] = start, used + 1
 
     def _walk(self, caller, steps, method):
-        refusal = {"served": None, "reads-only": None if method == "GET" else 403}.get(
+        refusal = {"served": None, "in-reach": None, "reads-only": None if method == "GET" else 403}.get(
             self.answers.above, self.answers.above
         )
         (level, name), *below = steps
         owner = next((owner for owner in caller.chain if owner.level == level), None)
         if DEPTH[level] < DEPTH[caller.level] and refusal:
             raise _Refusal(refusal, "Not authorized for this path")
-        if owner is None or not (name == "self" or owner.answers_to(name)):
+        if owner is None and level == "domain" and self.answers.starts == "domain":
+            owner, below = caller, steps  # the short form of /customers/self/domains/...
+        elif owner is None or not (name == "self" or owner.answers_to(name)):
             raise _Refusal(403, f"Not authorized for {level} {name}")
         for level, name in below:
-            owner = self.account.child(owner, level, name)
+            own = next((step for step in caller.chain if step.level == level and step.parent is owner), None)
+            owner = own if name == "self" else self.account.child(owner, level, name)
             if owner is None:
-                raise _Refusal(404, f"No such {level}: {name}")
+                raise _Refusal(403 if name == "self" else 404, f"No such {level}: {name}")
+        if self.answers.above == "in-reach" and caller not in owner.chain:
+            raise _Refusal(401, "Not authorized for this object")
         return owner
 
     def _list(self, caller, owner):
@@ -121,11 +153,13 @@ class Api:
             and (owner in key.owner.chain if with_children else owner is key.owner)
             and (not key.deleted or self.answers.deleted == "listed")
         ]
+        if not keys and self.answers.empty == "404":
+            raise _Refusal(404, "No keys found")
         if self.answers.order == "newest":
             keys.reverse()
         if self.answers.order == "shuffled":
             random.Random(len(keys)).shuffle(keys)
-        return Response(200, [key.model(self.answers.nested == "all") for key in keys])
+        return Response(200, [self._model(key, self.answers.nested == "all") for key in keys])
 
     def _create(self, caller, owner, request):
         if caller not in owner.chain:
@@ -134,16 +168,19 @@ class Api:
         if self.answers.duplicates != "allowed":
             if any(key.name == name and not key.user_id for key in self.account.live(owner)):
                 raise _Refusal(self.answers.duplicates, "A key with this name already exists")
-        return self._single(self.account.add_key(name, owner), int(self.answers.success[:3]))
+        works_from = {"delayed": self.monotonic() + TOKEN_DELAY, "never": math.inf}.get(self.answers.new_token, 0)
+        return self._single(self.account.add_key(name, owner, works_from=works_from), int(self.answers.success[:3]))
 
     def _key(self, caller, owner, token):
-        key = self.account.keys.get(token)
+        key = None if self.answers.address == "id" else self.account.keys.get(token)
+        if not key and self.answers.address != "keyId":
+            key = next((key for key in self.account.keys.values() if str(key.id) == token), None)
         owners = [] if not key or key.deleted or caller not in key.owner.chain else key.owner.chain
         if owner not in (owners if self.answers.parent_path == "found" else owners[-1:]):
             raise _Refusal(404, f"No such key: {token}")
         return key
 
-    def _on_key(self, key, request):
+    def _on_key(self, key, owner, request):
         if request.method == "DELETE":
             key.deleted = self.account.now()
             return Response(204) if self.answers.success.endswith("204") else self._single(key)
@@ -154,22 +191,34 @@ class Api:
                 key.active = _field(request, "active", bool)
         elif request.method != "GET":
             raise _Refusal(405, "Method not allowed")
+        elif owner.level != "customer" and self.answers.single != "served":
+            raise _Refusal(self.answers.single, "Cannot GET one key")
         return self._single(key)
 
     def _single(self, key, status=200):
-        return Response(status, key.model(self.answers.nested != "none"))
+        return Response(status, self._model(key, self.answers.nested != "none"))
+
+    def _model(self, key, nested):
+        model = key.model(nested)
+        if self.answers.user_id == "maker":
+            model["userId"] = key.user_id or MAKER
+        if self.answers.key_type == "user":
+            model["type"] = "user"
+        if self.answers.dashed_ids == "text" and model["domainId"]:
+            model["domain-id"] = f"domain-{model['domainId']}"
+        return model
 
 
 def _split(path):
-    """The (level, name) steps down to a key collection, and the token after it, if any."""
+    """The (level, name) steps down to an owner, and the segments after them."""
     parts = path.split("/")[1:]
     steps, allowed = [], [f"{level}s" for level in DEPTH]
     while len(parts) > 1 and parts[0] in allowed:
         steps.append((parts[0][:-1], unquote(parts[1])))
         allowed, parts = _CHILDREN.get(steps[-1][0], ()), parts[2:]
-    if not steps or parts[:1] != ["keys"] or len(parts) > 2:
+    if not steps:
         raise _Refusal(404, "No such path")
-    return steps, unquote(parts[1]) if len(parts) == 2 else None
+    return steps, parts
 
 
 def _field(request, name, kind):

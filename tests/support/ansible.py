@@ -35,6 +35,7 @@ def environment(directory, **variables):
         "ANSIBLE_CONFIG": str(directory / "ansible.cfg"),
         "ANSIBLE_HOME": str(directory / ".ansible"),
         "ANSIBLE_REMOTE_TMP": str(directory / ".ansible/remote"),
+        "XDG_STATE_HOME": str(directory / ".state"),
         "PYTHONWARNINGS": "ignore:DSA is deprecated",  # ansible-core's, with a recent cryptography
         **{name: str(value) for name, value in variables.items()},
     }
@@ -84,6 +85,7 @@ class Ansible:
             ANSIBLE_PIPELINING=1,
             CLOUDONIX_API_URL=sandbox.url,
             CLOUDONIX_API_TOKEN=sandbox.token,
+            CLOUDONIX_RATE_LIMIT=0,  # the tests of pacing turn it on
         )
         self.inventory({"localhost": {}})
 

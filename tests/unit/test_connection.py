@@ -1,6 +1,7 @@
 import pytest
 
-from sandbox import Fault, Response, Sandbox
+from plugins.module_utils._api.proxies import proxies_for
+from sandbox import Fault, Response, Sandbox, new_token
 from support.checks import names
 from support.modules import Modules
 from support.pairs import DOMAIN
@@ -63,3 +64,45 @@ def test_an_error_that_echoes_secrets_is_not_repeated(modules, sandbox, account,
 def test_one_connection_serves_a_domain(modules, sandbox):
     modules.api_key(api_keys=[{"name": name} for name in "abcde"], **DOMAIN)
     assert len({request.connection for request in sandbox.log}) == 1
+
+
+@pytest.mark.parametrize("variable", ["SSL_CERT_FILE", "REQUESTS_CA_BUNDLE"])
+def test_the_environment_can_name_a_private_ca(tmp_path, monkeypatch, variable):
+    for other in ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"):
+        monkeypatch.delenv(other, raising=False)
+    monkeypatch.setenv(variable, str(tmp_path / "ca.pem"))
+    with Sandbox(tls=private_ca(tmp_path / "ca.pem")) as sandbox:
+        assert Modules(sandbox).api_key(**CI)["changed"]
+
+
+def test_the_operating_system_is_not_asked_for_proxies(modules, monkeypatch):
+    for name in ("getproxies", "proxy_bypass"):
+        monkeypatch.setattr(f"requests.utils.{name}", lambda *arguments: pytest.fail("it was asked"))
+    assert modules.api_key(**CI)["changed"]
+
+
+@pytest.mark.parametrize(
+    ("url", "no_proxy", "used"),
+    [
+        ("https://api.example.invalid", "", True),
+        ("https://api.example.invalid", "other, .Example.invalid", False),
+        ("https://api.example.invalid:8443", "api.example.invalid:8443", False),
+        ("https://api.example.invalid", "ample.invalid", True),
+        ("https://api.example.invalid", "*", False),
+        ("https://127.0.0.1", "127.0.0.0/8", False),
+        ("http://127.0.0.1", "", False),
+    ],
+)
+def test_which_requests_go_through_the_proxy(monkeypatch, url, no_proxy, used):
+    monkeypatch.setenv("all_proxy", "http://proxy.example.invalid")
+    monkeypatch.setenv("no_proxy", no_proxy)
+    assert bool(proxies_for(url)) == used
+
+
+def test_a_bad_token_from_the_environment_is_named_as_such(modules, monkeypatch):
+    monkeypatch.setenv("CLOUDONIX_API_TOKEN", token := new_token())
+    assert "from the environment variable CLOUDONIX_API_TOKEN" in modules.refusal(api_token=token, **CI)
+
+
+def test_a_missing_token_suggests_the_controller(modules):
+    assert "delegate_to: localhost" in modules.refusal(api_token=None, **CI)

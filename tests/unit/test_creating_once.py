@@ -1,6 +1,5 @@
 import os
 import stat
-import tempfile
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -47,12 +46,11 @@ def test_two_machines_that_race_end_with_one_key(modules, sandbox, duplicates):
     assert sorted(result["changed"] for result in results) == [False, True]
 
 
-def test_the_lock_is_private_and_check_mode_takes_none(modules, tmp_path, monkeypatch):
-    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+def test_the_lock_is_private_and_check_mode_takes_none(modules, shared_state):
     modules.api_key(check_mode=True, **CI)
-    assert not list(tmp_path.iterdir())
+    assert not list(shared_state.glob("*.lock"))
     modules.api_key(**CI)
-    (lock,) = tmp_path.iterdir()
+    (lock,) = shared_state.glob("*.lock")
     assert lock.name == f"cpaas-cloudonix-{os.geteuid()}.lock"
     assert (stat.S_IMODE(lock.stat().st_mode), lock.read_bytes()) == (0o600, b"")
     lock.chmod(0o666)

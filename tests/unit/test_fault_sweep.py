@@ -10,7 +10,7 @@ from unittest.mock import patch
 import pytest
 
 from plugins.module_utils._api.transport import Transport
-from sandbox import Answers, Fault, Response, Sandbox
+from sandbox import PROFILES, Answers, Fault, Response, Sandbox
 from support.checks import key_named, names
 from support.modules import Modules
 from support.pairs import DOMAIN
@@ -19,6 +19,9 @@ FAULTS = {
     **{str(status): Response(status, b"<html>Try later</html>") for status in (429, 500, 502)},
     **{kind: kind for kind in ("drop", "stall", "cut")},
 }
+# Each with the requests of a clean run. For the docs: two listings, two creates, a check of those, a trial,
+# a disable and its check, and two deletes.
+SERVICES = {"docs": ({}, 10), "unique-names": ({"duplicates": "409"}, 10), "newer-spec": (PROFILES["newer-spec"], 12)}
 
 
 def state(sandbox):
@@ -54,6 +57,11 @@ def run_with_fault(sandbox, dest, fault, position, retry_timeout):
         {"name": "x-off", "active": False},
     ]
     options = {"api_keys": entries, "prune_prefix": "x-", **DOMAIN}
+    if sandbox.answers.patch != "applied":
+        key_named(sandbox, "x-off").active = False
+    if sandbox.answers.key_type == "user":
+        options["include_user_keys"] = True
+        entries.append({"name": "x-stray", "state": "absent"})  # such a key is never pruned
     before, dead_tokens = state(sandbox), []
     sandbox.on_request = lambda request: request.number == position and fault
     sandbox.on_answer = lambda request: account.accepts(dest.read_text().strip()) or dead_tokens.append(request)
@@ -88,12 +96,13 @@ def assert_told_what_it_did(result, before, after, fault):
 
 
 @pytest.mark.parametrize("retry_timeout", [120, 0], ids=["patient", "impatient"])
-@pytest.mark.parametrize("duplicates", ["allowed", "409"])
+@pytest.mark.parametrize("service", SERVICES)
 @pytest.mark.parametrize("committed", [False, True], ids=["before", "after"])
 @pytest.mark.parametrize("kind", FAULTS)
-def test_a_run_converges_or_says_what_it_did(tmp_path, kind, committed, duplicates, retry_timeout):
+def test_a_run_converges_or_says_what_it_did(tmp_path, kind, committed, service, retry_timeout):
+    answers, requests = SERVICES[service]
     for position in itertools.count():
-        with Sandbox(answers=Answers(duplicates=duplicates)) as sandbox:
+        with Sandbox(answers=Answers(**answers)) as sandbox:
             if not run_with_fault(sandbox, tmp_path / "token", Fault(FAULTS[kind], committed), position, retry_timeout):
                 break
-    assert position == 9, "two listings, two creates, a check of those, a disable and its check, and two deletes"
+    assert position == requests

@@ -1,13 +1,13 @@
 import pytest
 
-from sandbox import OPEN_ANSWERS
+from support.answers import FULL_SERVICE
 from support.checks import names, summary
 from support.pairs import APPLICATION, DOMAIN
 
 pytestmark = pytest.mark.usefixtures("either_naming")
 
 
-@pytest.mark.parametrize(("question", "answer"), OPEN_ANSWERS)
+@pytest.mark.parametrize(("question", "answer"), FULL_SERVICE)
 def test_pruning_takes_only_its_own(modules, sandbox, account, voice, question, answer):
     setattr(sandbox.answers, question, answer)
     caller = account.add_key("prod:caller", account.customer)

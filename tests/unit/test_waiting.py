@@ -1,10 +1,11 @@
+import os
 import threading
 from datetime import timedelta
 
 import pytest
 
 from sandbox import Fault, Response
-from support.checks import names, summary
+from support.checks import assert_no_secret, names, summary
 from support.pairs import DOMAIN
 
 CI = {"name": "ci", **DOMAIN}
@@ -99,3 +100,37 @@ def test_a_delete_whose_reply_was_lost_counts_as_done(modules, sandbox, account,
     account.add_key("ci", voice)
     sandbox.on_request = lambda request: request.number == 1 and Fault("drop", committed=True)
     assert summary(modules.api_key(state="absent", **CI)) == [("delete", "ci", 1)]
+
+
+def test_tasks_share_one_budget(modules, sandbox, shared_state):
+    sandbox.api.rate_limit = 10
+    for _ in range(25):
+        modules.api_key(state="absent", auth_scope="customer", **CI)
+    assert (refusals(sandbox), modules.clock.time) == (0, 20)
+    (log,) = shared_state.glob("*.rate")
+    assert_no_secret(log.read_text(), sandbox)
+    assert log.stat().st_mode & 0o077 == 0
+
+
+def test_a_domains_token_draws_on_one_budget_whatever_it_asks_for(modules, sandbox, account, voice):
+    sandbox.api.rate_limit, token = 10, account.add_key("caller", voice).token
+    for _ in range(10):
+        modules.info(api_token=token)
+        modules.info(api_token=token, **DOMAIN)
+    assert refusals(sandbox) == 0
+
+
+def test_rate_window_sets_the_pace(modules, account):
+    modules.api_key(api_keys=keys_in_domains(account, 1, 25), rate_window=3)
+    assert modules.clock.time == 6
+
+
+@pytest.mark.parametrize("damage", ['[["cut', "[1]", '[["a", "b", 1, 1, 1, 1, 1]]', "{}", None])
+def test_a_budget_file_that_cannot_be_used_leaves_each_task_paced(modules, sandbox, account, shared_state, damage):
+    path = shared_state / f"cpaas-cloudonix-{os.geteuid()}.rate"
+    path.mkdir() if damage is None else path.write_text(damage)
+    if damage:
+        path.chmod(0o600)
+    sandbox.api.rate_limit = 10
+    modules.api_key(api_keys=keys_in_domains(account, 1, 25))
+    assert (refusals(sandbox), modules.clock.time) == (0, 20)

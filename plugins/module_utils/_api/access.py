@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""What we have learnt of the calling token, and so which paths to try."""
+"""What we have learnt of the calling token, and how to say that it is not enough."""
 
 from __future__ import annotations
 
@@ -8,8 +8,8 @@ from collections.abc import Iterable
 
 from .._model.errors import CloudonixError
 from .._model.key import Key
-from .._model.scope import DEPTH, SELF, Scope
-from .connection import Connection
+from .._model.scope import ACCOUNT, DEPTH, SELF, Scope
+from .connection import TOKEN_VARIABLE, Connection
 
 
 class Access:
@@ -18,6 +18,7 @@ class Access:
         self.level = None if connection.auth_scope == "auto" else connection.auth_scope
         self.depth = DEPTH[self.level or "customer"]  # no path that starts higher than this is worth trying
         self.key: Key | None = None  # the token's own record, once a listing has shown it
+        self._denials: set[int] = set()
 
     def callers(self, scope: Scope) -> list[str]:
         """The levels at which a path to this scope may start for this token, highest first."""
@@ -25,6 +26,11 @@ class Access:
 
     def step_down(self, level: str) -> None:
         self.depth = max(self.depth, DEPTH[level])
+
+    def denied(self, scope: Scope, status: int) -> None:
+        self._denials.add(status)
+        if scope == ACCOUNT:
+            self.step_down("domain")
 
     def learn(self, listing: Iterable[Key]) -> bool:
         """Look for the token in a listing. A service that serves higher paths tells us its level no other way."""
@@ -34,13 +40,30 @@ class Access:
             self.step_down(key.scope)
         return key is not None
 
-    def rejection(self, answer: str) -> CloudonixError:
+    def rejection(self) -> CloudonixError:
+        """Why the token cannot even read its own keys."""
+        token = "api_token"
+        if self._connection.from_environment:
+            token += f" (from the environment variable {TOKEN_VARIABLE})"
+        if 403 in self._denials and (self._connection.customer == SELF and self.level in (None, "subscriber")):
+            return CloudonixError(
+                f"The service does not let {token} read keys: HTTP 403. A subscriber's token may not manage keys; "
+                "use a token of its domain or of the customer. Otherwise check that the token is complete and active."
+            )
+        answer = f"HTTP {min(self._denials)}" if self._denials else "no path accepts it"
         doubts = ["the token is complete, active and meant for this api_url"]
         if self._connection.auth_scope != "auto":
             doubts.append(f"it is really of auth_scope {self._connection.auth_scope}")
         if self._connection.customer != SELF:
             doubts.append(f"it belongs to customer '{self._connection.customer}'")
-        return CloudonixError(f"The service rejected api_token: {answer}. Check that {', and that '.join(doubts)}.")
+        return CloudonixError(f"The service rejected {token}: {answer}. Check that {', and that '.join(doubts)}.")
+
+    def not_found(self, scope: Scope) -> CloudonixError:
+        doubt = "" if self._connection.customer == SELF else f", and customer '{self._connection.customer}'"
+        check = "api_url" if scope == ACCOUNT else "the spelling"
+        if (scope.subscriber or "").isdigit():
+            check += " (a number that starts with + or 0 needs quotes)"
+        return CloudonixError(f"The service does not know {scope} (HTTP 404). Check {check}{doubt}.")
 
     def out_of_reach(self, scope: Scope) -> CloudonixError:
         """Why a token that the service accepts cannot work on this scope."""

@@ -16,6 +16,9 @@ from .._model.scope import read_owner
 from .._model.values import Warn, read_token
 
 MAX_SECONDS = 86400
+TOKEN_VARIABLE = "CLOUDONIX_API_TOKEN"
+REMOTE_HINT = "If the task runs on a remote host, add delegate_to: localhost to call the service from the controller."
+_CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
 
 
 @dataclass(frozen=True)
@@ -28,29 +31,40 @@ class Connection:
     timeout: float
     retry_timeout: float
     rate_limit: int
+    rate_window: float
+    include_user_keys: bool
+    from_environment: bool  # the token
 
 
 def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
     if options.get("api_token") is None:
-        raise CloudonixError("No token was given. Set api_token, or the environment variable CLOUDONIX_API_TOKEN.")
+        raise CloudonixError(
+            f"No token was given. Set api_token, or the environment variable {TOKEN_VARIABLE}. {REMOTE_HINT}"
+        )
     if not 0 < options["timeout"] <= MAX_SECONDS:
         raise CloudonixError(f"timeout must be more than 0 and at most {MAX_SECONDS} seconds.")
     if not 0 <= options["retry_timeout"] <= MAX_SECONDS:
         raise CloudonixError(f"retry_timeout must be from 0 to {MAX_SECONDS} seconds.")
     if options["rate_limit"] < 0:
         raise CloudonixError("rate_limit must be 0 or more.")
+    if not 0 < options["rate_window"] <= MAX_SECONDS:
+        raise CloudonixError(f"rate_window must be more than 0 and at most {MAX_SECONDS} seconds.")
+    from_environment = options["api_token"] == os.environ.get(TOKEN_VARIABLE)
     ca_path = options.get("ca_path")
     if ca_path and not os.path.exists(ca_path):
         raise CloudonixError(f"ca_path {ca_path} does not exist on the machine that calls the service.")
     return Connection(
-        token=read_token("api_token", options["api_token"]),
+        token=read_token(TOKEN_VARIABLE if from_environment else "api_token", options["api_token"]),
         url=_read_url(options["api_url"]),
         auth_scope=options["auth_scope"],
         customer=read_owner("customer", options["customer"], warn),
-        verify=options["validate_certs"] is not False and (ca_path or True),
+        verify=options["validate_certs"] is not False and (ca_path or _authorities(warn) or True),
         timeout=options["timeout"],
         retry_timeout=options["retry_timeout"],
         rate_limit=options["rate_limit"],
+        rate_window=options["rate_window"],
+        include_user_keys=bool(options["include_user_keys"]),
+        from_environment=from_environment,
     )
 
 
@@ -59,6 +73,16 @@ def is_loopback(host: str | None) -> bool:
         return host == "localhost" or ipaddress.ip_address(host or "").is_loopback
     except ValueError:
         return False
+
+
+def _authorities(warn: Warn) -> str | None:
+    for variable in _CA_VARIABLES:
+        path = os.environ.get(variable)
+        if path and os.path.exists(path):
+            return path
+        if path:
+            warn(f"{variable} names {path}, which does not exist, so it is not used.")
+    return None
 
 
 def _read_url(value: str | None) -> str:

@@ -1,80 +1,127 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""When to send: pacing that stays under the rate limit, and backing off after a refusal or a fault."""
+"""Staying under the rate limit, together with this user's other processes on the machine."""
 
 from __future__ import annotations
 
-import random
+import json
 import threading
 import time
-from collections import defaultdict, deque
+import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from typing import NamedTuple
 
-WINDOW = 10.0
+from .._files.locks import shared_file
+from .._model.errors import CloudonixError
+from .._model.token import fingerprint
+from .connection import Connection
 
 
 class Clock:
-    """The passing of time, which tests replace."""
+    """The passing of time, which tests replace. It is the time of day, since processes compare it."""
 
     def now(self) -> float:
-        return time.monotonic()
+        return time.time()
 
     def sleep_until(self, moment: float) -> None:
         time.sleep(max(0.0, moment - self.now()))
 
 
-class Pacer:
-    """Keeps each domain's requests within `limit` per window. None stands for requests that name no domain."""
+@dataclass(frozen=True)
+class Budget:
+    """What a request draws on."""
 
-    def __init__(self, limit: int, clock: Clock) -> None:
-        self._limit = limit
+    domain: str | None  # None for a request that names none
+    whole_token: bool = False  # the token is of one domain, so all its requests count, whatever they name
+
+
+class _Request(NamedTuple):
+    id: str
+    time: float
+    window: float
+    service: str
+    domain: str | None
+    token: str  # half of its fingerprint
+    whole_token: bool
+
+
+class Pacer:
+    """Keeps each domain's requests within rate_limit per rate_window, by a log of the recent ones."""
+
+    def __init__(self, connection: Connection, clock: Clock) -> None:
+        self._connection = connection
         self._clock = clock
-        self._turns: dict[str | None, threading.Lock] = defaultdict(threading.Lock)
-        self._finished: dict[str | None, deque[float]] = defaultdict(deque)
+        self._log: list[_Request] = []
+        self._shared = True
         self._throttled: set[str | None] = set()
         self._guard = threading.Lock()
 
-    def throttled(self, domain: str | None) -> None:
+    def throttled(self, budget: Budget) -> None:
         """Note a 429. Once two domains have had one, the account is taken to have a single budget."""
-        self._throttled.add(domain)
+        self._throttled.add(budget.domain)
 
     @contextmanager
-    def turn(self, domain: str | None) -> Iterator[None]:
-        if not self._limit:
+    def turn(self, budget: Budget) -> Iterator[None]:
+        if not self._connection.rate_limit:
             yield
             return
-        with self._guard:
-            budget = None if len(self._throttled) > 1 else domain
-            turn, finished = self._turns[budget], self._finished[budget]
-        with turn:
-            if len(finished) >= self._limit:
-                self._clock.sleep_until(finished.popleft() + WINDOW)
+        request = self._wait(budget)
+        try:
+            yield
+        finally:
+            # The service counted the request at some moment before this one, however its windows are cut.
+            with self._open_log() as log:
+                log[:] = [other for other in log if other.id != request.id]
+                log.append(request._replace(time=self._clock.now()))
+
+    def _wait(self, budget: Budget) -> _Request:
+        limit, window = self._connection.rate_limit, self._connection.rate_window
+        service, token = fingerprint(self._connection.url), fingerprint(self._connection.token)[:8]
+        while True:
+            with self._open_log() as log:
+                now = self._clock.now()
+                recent = [other for other in log if other.service == service and other.time + window > now]
+                whole = budget.whole_token or any(other.whole_token for other in recent if other.token == token)
+                times = sorted(
+                    other.time
+                    for other in recent
+                    if other.domain == budget.domain or (whole and other.token == token) or len(self._throttled) > 1
+                )
+                if len(times) < limit:
+                    log.append(_Request(uuid.uuid4().hex, now, window, service, budget.domain, token, whole))
+                    return log[-1]
+            self._clock.sleep_until(times[-limit] + window)
+
+    @contextmanager
+    def _open_log(self) -> Iterator[list[_Request]]:
+        """The machine's log. Once that cannot be used, this task goes on with its own copy."""
+        with self._guard, ExitStack() as stack:
+            file = None
             try:
-                yield
-            finally:
-                # The service counted the request at some moment before this one, however its windows are cut.
-                finished.append(self._clock.now())
+                if self._shared:
+                    file = stack.enter_context(shared_file("rate"))
+                    self._log = _parse(file.read()) or self._log
+            except (OSError, CloudonixError):
+                file = None
+            self._shared = False
+            now = self._clock.now()
+            # A request from the future was logged before the clock was set back.
+            self._log = [request for request in self._log if now - request.window < request.time <= now + 1]
+            yield self._log
+            if file:
+                with suppress(OSError):
+                    file.seek(0)
+                    file.write(json.dumps(self._log).encode())
+                    file.truncate()
+                    self._shared = True
 
 
-class Backoff:
-    """The time that one request may spend on 429s and passing faults, counted from the first."""
-
-    def __init__(self, seconds: float, clock: Clock) -> None:
-        self._seconds = seconds
-        self._clock = clock
-        self._deadline: float | None = None
-        self._pause = 0.5
-
-    def wait(self, retry_after: float = 0.0) -> bool:
-        """Pause before another try. False, at once, if there is no time for one."""
-        now = self._clock.now()
-        if self._deadline is None:
-            self._deadline = now + self._seconds
-        if now + retry_after >= self._deadline:
-            return False
-        # The jitter keeps forks that were refused together from coming back together.
-        pause = retry_after + random.uniform(0, 0.5) if retry_after else self._pause * random.uniform(0.5, 1)
-        self._pause = min(self._pause * 2, WINDOW)
-        self._clock.sleep_until(min(now + pause, self._deadline))
-        return True
+def _parse(content: bytes) -> list[_Request]:
+    """A log that a killed process left half written counts as empty."""
+    try:
+        requests = [_Request(*fields) for fields in json.loads(content)]
+        return [request._replace(time=float(request.time), window=float(request.window)) for request in requests]
+    except (ValueError, TypeError, RecursionError):
+        return []

@@ -13,14 +13,14 @@ from collections.abc import Iterator, Mapping
 from concurrent import futures
 from dataclasses import dataclass, field
 from typing import Any
-from urllib.parse import urlsplit
 
 from ansible.module_utils.basic import missing_required_lib
 
 from .._model.errors import CloudonixError, Unconfirmed
 from .._model.token import redact
-from .connection import Connection, is_loopback
+from .connection import REMOTE_HINT, Connection
 from .parallel import MAX_PARALLEL_DOMAINS
+from .proxies import proxies_for
 
 try:
     import requests
@@ -50,7 +50,7 @@ class Reply:
 class Transport:
     def __init__(self, connection: Connection) -> None:
         if not HAS_REQUESTS:
-            raise CloudonixError(missing_required_lib("requests"))
+            raise CloudonixError(f"{missing_required_lib('requests')}. {REMOTE_HINT}")
         if connection.verify is False:
             urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
         self._connection = connection
@@ -59,22 +59,21 @@ class Transport:
         self._session.mount(connection.url, requests.adapters.HTTPAdapter(pool_maxsize=MAX_PARALLEL_DOMAINS))
         # requests would read a redirect's whole body, beyond our limit, even when told not to follow it.
         self._session.get_redirect_target = lambda resp: None  # type: ignore[method-assign]
-        if connection.url.lower().startswith("http:"):
-            # Unencrypted tokens may pass through a proxy on this machine, but through no other.
-            proxy = requests.utils.select_proxy(connection.url, requests.utils.get_environ_proxies(connection.url))
-            self._session.trust_env = is_loopback(urlsplit("//" + (proxy or "").split("://")[-1]).hostname)
+        # Otherwise requests asks the operating system for proxies, and ~/.netrc for a password.
+        self._session.trust_env = False
+        self._session.proxies = proxies_for(connection.url)
 
     def close(self) -> None:
         self._session.close()
 
-    def send(self, method: str, path: str, body: object = None) -> Reply:
+    def send(self, method: str, path: str, body: object, token: str) -> Reply:
         """Raises Unconfirmed for a fault that may pass, and CloudonixError for one that will not."""
         # A socket's time-out starts again with each byte, so a thread that we can abandon bounds the whole exchange.
         outcome: futures.Future[Reply] = futures.Future()
 
         def exchange() -> None:
             try:
-                outcome.set_result(self._exchange(method, path, body))
+                outcome.set_result(self._exchange(method, path, body, token))
             except Exception as error:
                 outcome.set_exception(error)
 
@@ -86,14 +85,14 @@ class Transport:
         # Raised out here so that the original, whose text holds the URL and so a token, is not chained to it.
         raise failure
 
-    def _exchange(self, method: str, path: str, body: Any) -> Reply:
+    def _exchange(self, method: str, path: str, body: Any, token: str) -> Reply:
         deadline = time.monotonic() + self._connection.timeout
         with self._session.request(
             method,
             self._connection.url + path,
             json=body,
-            auth=self._authorize,  # a plain header would be replaced by an entry in ~/.netrc
-            verify=self._connection.verify,  # on the session, it would lose to REQUESTS_CA_BUNDLE
+            headers={"Authorization": f"Bearer {token}"},
+            verify=self._connection.verify,
             timeout=self._connection.timeout,
             allow_redirects=False,
             stream=True,
@@ -109,10 +108,6 @@ class Transport:
                 if time.monotonic() > deadline:
                     raise futures.TimeoutError
             return Reply(response.status_code, response.headers, bytes(content))
-
-    def _authorize(self, request: requests.PreparedRequest) -> requests.PreparedRequest:
-        request.headers["Authorization"] = f"Bearer {self._connection.token}"
-        return request
 
     def _explain(self, error: BaseException) -> CloudonixError:
         url, causes = self._connection.url, list(_causes(error))

@@ -29,7 +29,9 @@ CONNECTION: Spec = {
     "ca_path": {"type": "path"},
     "timeout": {"type": "float", "default": 30},
     "retry_timeout": {"type": "float", "default": 120},
-    "rate_limit": {"type": "int", "default": 10},
+    "rate_limit": {"type": "int", "default": 10, "fallback": (env_fallback, ["CLOUDONIX_RATE_LIMIT"])},
+    "rate_window": {"type": "float", "default": 10},
+    "include_user_keys": {"type": "bool", "default": False},
 }
 SCOPE: Spec = {
     "domain": {"type": "raw"},
@@ -88,7 +90,7 @@ API_KEY_INFO: Spec = {
     **IDENTITY,
     "include_children": {"type": "bool", "default": True},
     "name_pattern": {"type": "str"},
-    "type": {"type": "str", "choices": ["customer", "user", "application", "subscriber"]},
+    "type": {"type": "str", "choices": ["customer", "user", "domain", "application", "subscriber"]},
     "active": {"type": "bool"},
     "older_than": {"type": "raw"},
     "reveal_token": {"type": "bool", "default": False},

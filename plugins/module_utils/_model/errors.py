@@ -4,6 +4,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 from .token import redact
 
 
@@ -22,3 +25,13 @@ class Refused(CloudonixError):
 
 class Unconfirmed(CloudonixError):
     """No usable answer came, so a write may or may not have taken effect."""
+
+
+@contextmanager
+def attempting(what: str) -> Iterator[None]:
+    """Begin the message of any failure with what was being done."""
+    try:
+        yield
+    except CloudonixError as error:
+        error.args = (f"Could not {what}: {str(error).rstrip('.')}.",)
+        raise

@@ -92,11 +92,11 @@ def planned_key(name: str | None, generation: int, scope: Scope) -> Key:
     return Key(name, generation, scope.level).at(scope)
 
 
-def named(keys: Iterable[Key]) -> dict[str | None, list[Key]]:
-    """The keys that a name can refer to, by that name, in the order of their ids. User keys are never among them."""
+def named(keys: Iterable[Key], include_user_keys: bool = False) -> dict[str | None, list[Key]]:
+    """The keys that a name can refer to, by that name, in the order of their ids."""
     families: dict[str | None, list[Key]] = {}
     for key in sorted(keys, key=lambda key: key.id or 0):
-        if not key.is_user:
+        if include_user_keys or not key.is_user:
             families.setdefault(key.name, []).append(key)
     return families
 
@@ -106,27 +106,34 @@ def current(family: Iterable[Key]) -> Key:
     return min(family, key=lambda key: (-key.generation, not key.active, key.id or 0))
 
 
+def split_name(stored_name: str | None) -> tuple[str | None, int]:
+    """The name and the generation."""
+    match = _GENERATION.fullmatch(stored_name or "")
+    return (match[1], int(match[2])) if match else (stored_name, 1)
+
+
 def parse_key(record: object) -> Key:
     """A key from the service's object, with only the names that the service gave."""
     if not isinstance(record, dict):
         raise CloudonixError("an entry is not a key object")
-    number, token = _number(record, "id"), record.get("keyId")
+    number, token = _number(record.get("id")), record.get("keyId")
     if number is None or not token or not isinstance(token, str):
         raise CloudonixError("a key has no id or no keyId")
-    name = _text(record, "name")
-    generation = _GENERATION.fullmatch(name or "")
-    ids = {level: _number(record, f"{level}Id", f"{level}-id") for level in ("subscriber", "application", "domain")}
+    name, generation = split_name(_text(record, "name"))
+    marks = {level: _owner_marks(record, level) for level in ("subscriber", "application", "domain")}
+    ids = {level: _number(*found) for level, found in marks.items()}
     return Key(
-        name=generation[1] if generation else name,
-        generation=int(generation[2]) if generation else 1,
-        scope=next((level for level, owner in ids.items() if owner is not None), "customer"),
+        name=name,
+        generation=generation,
+        # An owner that is there but unreadable still narrows the key.
+        scope=next((level for level, found in marks.items() if found), "customer"),
         active=record.get("active", True) not in (False, "false"),
         id=number,
         token=token,
         fingerprint=fingerprint(token),
         type=_text(record, "type"),
-        is_user=record.get("userId") is not None or record.get("type") == "user",
-        customer_id=_number(record, "tenantId", "tenant-id"),
+        is_user=record.get("type") == "user",
+        customer_id=_number(*_owner_marks(record, "tenant")),
         domain=_text(record.get("domain"), "domain"),
         domain_id=ids["domain"],
         domain_uuid=_text(record.get("domain"), "uuid"),
@@ -146,7 +153,7 @@ def shown_by(key: Key, listing: Scope) -> Key:
         return key.at(listing) if key.scope == listing.level else replace(key, home=listing)
     domain = listing.domain or (key.domain or "").lower()
     if key.scope == "domain":
-        return replace(key, home=Scope(domain or str(key.domain_id)))
+        return replace(key, home=Scope(domain or str(key.domain_id)) if key.domain_spellings else listing)
     name = getattr(key, key.scope)
     if domain and name and is_addressable(name):
         return key.at(Scope(domain, **{key.scope: name}))
@@ -159,10 +166,16 @@ def _text(record: object, name: str) -> str | None:
     return redact(str(value)).encode(errors="replace").decode() if isinstance(value, (str, int)) else None
 
 
-def _number(record: Mapping[str, Any], *spellings: str) -> int | None:
-    value = next((record[name] for name in spellings if record.get(name) is not None), None)
-    if value is None:
-        return None
-    if not re.fullmatch(r"-?[0-9]{1,20}", str(value)):
-        raise CloudonixError(f"a key's {spellings[0]} is not a number")
-    return int(value)
+def _owner_marks(record: Mapping[str, Any], level: str) -> list[object]:
+    """Whatever says that the key has an owner of this level."""
+    nested = record.get(level)
+    marks = (
+        record.get(f"{level}Id"),
+        record.get(f"{level}-id"),
+        nested.get("id") if isinstance(nested, dict) else None,
+    )
+    return [mark for mark in marks if mark not in (None, "")]
+
+
+def _number(*values: object) -> int | None:
+    return next((int(str(value)) for value in values if re.fullmatch(r"-?[0-9]{1,20}", str(value))), None)

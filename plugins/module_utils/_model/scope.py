@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""A key's owner, and the paths that lead to it."""
+"""A key's owner, and the options that name it."""
 
 from __future__ import annotations
 
@@ -8,7 +8,6 @@ import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
-from urllib.parse import quote
 
 from .errors import CloudonixError
 from .values import Warn, read_text
@@ -54,12 +53,6 @@ class Scope:
         chain = [level for level in LEVELS if level == "customer" or getattr(self, level)]
         return chain[1:] if self.domain == SELF else chain
 
-    def path(self, caller: str, customer: str) -> str:
-        """The scope's key collection. The path starts at the level of the calling token."""
-        owners = zip(LEVELS, (customer, self.domain, self.application, self.subscriber))
-        steps = [f"/{level}s/{segment(name)}" for level, name in owners if name is not None]
-        return "".join(steps[DEPTH[caller] :]) + "/keys"
-
     def __str__(self) -> str:
         if self.level == "customer":
             return "the customer account"
@@ -72,14 +65,8 @@ class Scope:
 ACCOUNT = Scope()
 
 
-def segment(name: str) -> str:
-    """One path segment. Dot segments are refused because requests, or a proxy, resolves them even when encoded."""
-    if not is_addressable(name):
-        raise CloudonixError(f"'{name}' cannot be part of a URL path.")
-    return quote(name, safe="")
-
-
 def is_addressable(name: str) -> bool:
+    """Whether a name can be in a path. requests, or a proxy, resolves dot segments even when they are encoded."""
     return not {"", ".", ".."}.intersection(re.split(r"[/\\]", name))
 
 

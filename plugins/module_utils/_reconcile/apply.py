@@ -4,22 +4,27 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
-from .._api.client import Client, Creation
+from .._api.client import Client
 from .._api.parallel import for_each_domain
+from .._api.trial import MOMENT, try_successor
 from .._files.token_file import TokenFile
 from .._model.errors import CloudonixError, Unconfirmed
 from .._model.key import Key, current, named
 from .._model.scope import ACCOUNT, Scope
 from .._model.values import Warn
+from .create import Creation, create_once, flaw
 from .live import LiveKeys
 from .plan import CLEAR, DELIVER, MAKE, PHASES, Step
 from .wanted import Wanted
 
 
 class Execution:
-    def __init__(self, client: Client, files: Mapping[Wanted | None, TokenFile], warn: Warn) -> None:
+    def __init__(
+        self, client: Client, files: Mapping[Wanted | None, TokenFile], known: Collection[int | None], warn: Warn
+    ) -> None:
+        self._known = known
         self._client = client
         self._files = files
         self._warn = warn
@@ -47,13 +52,16 @@ class Execution:
         key = self.outcome(step.key)
         try:
             if step.phase == MAKE:
-                creation = self._creations[step] = self._client.create(key)
+                creation = self._creations[step] = create_once(self._client, key, self._known)
                 if creation.ours is False:
                     return
+                self._check(step, creation.key)
+            elif step.predecessor:
+                try_successor(self._client, key, step.predecessor)
             elif step.action == "write":
                 self._files[step.wanted].write(key.token if step.phase == DELIVER else None)
             elif step.action in ("enable", "disable"):
-                self._outcomes[_identity(step.key)] = self._client.set_active(key, step.action == "enable")
+                self._outcomes[_identity(step.key)] = self._client.patch(key, step.action == "enable")
             else:
                 self._client.delete(key)
         except Unconfirmed as error:
@@ -63,20 +71,21 @@ class Execution:
 
     def _settle(self, steps: list[Step]) -> None:
         """List again. If another machine made the same key, the lowest id wins, and we delete only what we made."""
-        listed = LiveKeys(self._client).owned(step.key.home for step in steps)
-        families = {scope: named(keys) for scope, keys in listed.items()}
+        listed = self._list_made(steps)
+        include_user_keys = self._client.connection.include_user_keys
+        families = {scope: named(keys, include_user_keys) for scope, keys in listed.items()}
+        by_id = {key.id: key for keys in listed.values() for key in keys}
+        failures = []
+        for step in steps:
+            try:
+                self._check(step, by_id.get(self._creations[step].key.id))
+            except CloudonixError as error:
+                failures.append(error)
+        if failures:
+            raise failures[0]
         for step in steps:
             asked, made, ours = step.key, self._creations[step].key, self._creations[step].ours
-            # The key that we made counts even if the listing lags behind.
-            seen = {key.id: key for key in (made, *families[asked.home].get(asked.name, []))}
-            twins = [key for key in seen.values() if (key.stored_name, key.scope) == (asked.stored_name, asked.scope)]
-            if seen[made.id] not in twins:
-                wider = {"customer": ACCOUNT, "domain": Scope(asked.home.domain)}
-                self._undo(step, made.at(wider.get(made.scope, asked.home)))
-                raise CloudonixError(
-                    f"Asked for {asked} in {asked.home}, the service made {made} of {made.scope} scope. "
-                    "It has been deleted again."
-                )
+            twins = [key for key in families[asked.home][asked.name] if key.generation == asked.generation]
             winner = self._outcomes[_identity(asked)] = current(twins)
             if ours and winner.id != made.id:
                 self._undo(step, made)
@@ -85,6 +94,28 @@ class Execution:
                     f"A reply was lost, and {len(twins)} keys are now named '{asked.stored_name}' in {asked.home} "
                     f"(ids {', '.join(str(key.id) for key in twins)}). Using id {winner.id}; delete the others by id."
                 )
+
+    def _list_made(self, steps: list[Step]) -> dict[Scope, list[Key]]:
+        """The scopes of the new keys, allowing a moment for a listing that lags behind."""
+        backoff = self._client.requester.backoff(MOMENT)
+        made = {self._creations[step].key.id for step in steps}
+        while True:
+            listed = LiveKeys(self._client).owned(step.key.home for step in steps)
+            if made <= {key.id for keys in listed.values() for key in keys} or not backoff.wait():
+                return listed
+
+    def _check(self, step: Step, seen: Key | None) -> None:
+        """A key that the next run would not find would be made again on every run."""
+        asked, made = step.key, self._creations[step].key
+        cause = "made one that it does not list there"
+        if seen and not (cause := flaw(asked, seen, self._client.connection.include_user_keys) or ""):
+            return
+        if self._creations[step].ours is False:
+            raise CloudonixError(f"Asked by another run for {asked} in {asked.home}, the service {cause}.")
+        wider = {"customer": ACCOUNT, "domain": Scope(asked.home.domain)}
+        self.done.add(step)  # until it is undone
+        self._undo(step, made.at(wider.get(made.scope, asked.home)))
+        raise CloudonixError(f"Asked for {asked} in {asked.home}, the service {cause}. It has been deleted again.")
 
     def _undo(self, step: Step, made: Key) -> None:
         self._client.delete(made)

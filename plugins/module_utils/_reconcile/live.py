@@ -4,12 +4,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from .._api.client import Client
 from .._api.parallel import for_each_domain
+from .._model.errors import CloudonixError
 from .._model.key import Key
 from .._model.scope import ACCOUNT, Scope, above
+from .._model.values import Warn
+from .plan import Live
+from .wanted import Pruning, Wanted
 
 
 class LiveKeys:
@@ -21,10 +25,35 @@ class LiveKeys:
         self._owned: dict[Scope, list[Key]] = {}
         self._own_scope: Scope | None = None
 
+    def read(self, wanted_keys: Sequence[Wanted], pruning: Pruning | None, check_mode: bool, warn: Warn) -> Live:
+        """All that a plan for these keys needs to know."""
+        client = self._client
+        searched = [wanted.scope for wanted in wanted_keys if wanted.name is None]
+        if pruning:
+            searched.append(pruning.scope)
+            if pruning.scope.level == "domain":
+                self.list_if_allowed(ACCOUNT)  # the one listing that is sure to hold the keys below a domain
+        owned = self.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
+        within = {scope: self.within(scope) for scope in dict.fromkeys(searched)}
+        # An empty listing may mean that the token does not reach the scope. Where no write will find that out, ask.
+        for scope in dict.fromkeys(wanted.scope for wanted in wanted_keys if check_mode or not wanted.present):
+            if scope and not (owned.get(scope) or within.get(scope)):
+                client.routes.confirm_reach(scope)
+        self.report_unreadable(wanted_keys, warn)
+        return Live(client.requester.now, client.connection.token, owned, within, client.connection.include_user_keys)
+
+    def report_unreadable(self, wanted_keys: Sequence[Wanted], warn: Warn) -> None:
+        unreadable = self._client.routes.unreadable
+        for wanted in wanted_keys:
+            if wanted.name in unreadable:
+                raise CloudonixError(f"The service lists a key named '{wanted.name}' with no usable id or keyId.")
+        if unreadable:
+            warn("The service lists keys with no usable id or keyId. They are passed over.")
+
     def list_if_allowed(self, scope: Scope) -> list[Key] | None:
         """A listing that is worth having, if the token reaches it."""
         if scope not in self._listings:
-            self._record(scope, self._client.try_listing(scope))
+            self._record(scope, self._client.routes.listing_if_allowed(scope))
         return self._listings[scope]
 
     def owned(self, scopes: Iterable[Scope]) -> dict[Scope, list[Key]]:
@@ -41,7 +70,7 @@ class LiveKeys:
     def own_scope(self) -> Scope:
         """The scope of the calling token."""
         if self._own_scope is None:
-            self._own_scope, keys = self._client.visible()
+            self._own_scope, keys = self._client.routes.own_listing()
             self._record(self._own_scope, keys)
         return self._own_scope
 
@@ -68,6 +97,10 @@ class LiveKeys:
         ]
         return list({key.id: key for key in account + found}.values())
 
+    def ids(self) -> set[int | None]:
+        """Of every key that has been seen."""
+        return {key.id for keys in self._listings.values() for key in keys or []}
+
     def _unknown(self, scopes: list[Scope]) -> list[Scope]:
         return [scope for scope in scopes if scope not in self._owned]
 
@@ -82,11 +115,13 @@ class LiveKeys:
         self._listings[listing] = keys
         if keys is None:
             return
-        by_owner: dict[object, list[Key]] = {}
+        by_owner: dict[tuple[str, int | None], list[Key]] = {}
         for key in keys:
             by_owner.setdefault(key.owner, []).append(key)
+        # A key whose owner cannot be told might be anyone's, so the scopes of its level are asked one by one.
+        unclear = {level for level, number in by_owner if number is None}
         for key in keys:
-            if key.scope != listing.level and key.home.level == key.scope:
+            if key.scope != listing.level and key.home.level == key.scope and key.scope not in unclear:
                 for domain in {listing.domain} if listing.domain else key.domain_spellings:
                     self._owned[Scope(domain, key.home.application, key.home.subscriber)] = by_owner[key.owner]
         self._owned[listing] = [key for key in keys if key.scope == listing.level]

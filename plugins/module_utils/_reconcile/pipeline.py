@@ -14,14 +14,13 @@ from .._api.pacing import Clock
 from .._files.locks import lock_names
 from .._files.token_file import TokenFile, inspect
 from .._model.errors import CloudonixError
-from .._model.scope import ACCOUNT
 from .._model.token import fingerprint
 from .._model.values import Warn
 from .apply import Execution
 from .live import LiveKeys
-from .plan import REMOVALS, Live, make_plan
+from .plan import REMOVALS, make_plan
 from .report import to_action, to_diff
-from .wanted import Pruning, Wanted, read_pruning, read_wanted
+from .wanted import Wanted, read_pruning, read_wanted
 
 
 def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: Clock | None = None) -> dict[str, Any]:
@@ -34,18 +33,21 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
 
     with lock, closing(Client(connection, clock or Clock())) as client:
         files = _inspect_files(wanted_keys)
-        live = _read_live(client, wanted_keys, pruning, check_mode)
+        live_keys = LiveKeys(client)
+        live = live_keys.read(wanted_keys, pruning, check_mode, warn)
         plan = make_plan(wanted_keys, pruning, live, lambda w, token: w not in files or files[w].holds(token))
         for warning in plan.warnings:
             warn(warning)
         deferred = {step: None for step in plan.steps if options["defer_removal"] and step.action in REMOVALS}
         steps = [step for step in plan.steps if step not in deferred]
 
-        execution = Execution(client, files, warn)
+        execution = Execution(client, files, live_keys.ids(), warn)
         result: dict[str, Any] = {}
-        if not check_mode:
+        if check_mode:
+            execution.run(plan.trials_without_writes)
+        else:
             try:
-                execution.run(steps)
+                execution.run([*steps, *plan.trials])
             except CloudonixError as error:
                 result.update(failed=True, msg=str(error))
             steps = [step for step in steps if step in execution.done]
@@ -66,19 +68,3 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
 def _inspect_files(wanted_keys: Sequence[Wanted]) -> dict[Wanted | None, TokenFile]:
     sent = {wanted: (str(wanted), wanted.dest, wanted.present) for wanted in wanted_keys if wanted.dest}
     return {wanted: file for wanted, file in zip(sent, inspect(list(sent.values()))) if file}
-
-
-def _read_live(client: Client, wanted_keys: Sequence[Wanted], pruning: Pruning | None, check_mode: bool) -> Live:
-    live_keys = LiveKeys(client)
-    searched = [wanted.scope for wanted in wanted_keys if wanted.name is None]
-    if pruning:
-        searched.append(pruning.scope)
-        if pruning.scope.level == "domain":
-            live_keys.list_if_allowed(ACCOUNT)  # the one listing that is sure to hold the keys below a domain
-    owned = live_keys.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
-    within = {scope: live_keys.within(scope) for scope in dict.fromkeys(searched)}
-    # An empty listing may mean that the token does not reach the scope. Where no write will find that out, ask.
-    for scope in dict.fromkeys(wanted.scope for wanted in wanted_keys if check_mode or not wanted.present):
-        if scope and not (owned.get(scope) or within.get(scope)):
-            client.confirm_reach(scope)
-    return Live(client.requester.now, client.connection.token, owned, within)

@@ -18,7 +18,7 @@ from .wanted import Pruning, Wanted, check_agreement
 REMOVALS = ("delete", "retire", "prune")
 
 # Nothing is taken away until all that replaces it is made and delivered.
-MAKE, ENABLE, DELIVER, REVOKE, CLEAR, REVOKE_OWN = PHASES = range(6)
+MAKE, ENABLE, TRY, DELIVER, REVOKE, CLEAR, REVOKE_OWN = PHASES = range(7)
 
 
 @dataclass(frozen=True)
@@ -29,6 +29,7 @@ class Live:
     token: str = field(repr=False)  # the one in use
     owned: Mapping[Scope, Sequence[Key]]  # the keys of exactly each scope
     within: Mapping[Scope | None, Sequence[Key]]  # the keys in and below each scope
+    include_user_keys: bool = False
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,22 @@ class Step:
     phase: int
     key: Key
     wanted: Wanted | None = None
+    predecessor: Key | None = None  # of a trial: the working key that this one is to replace
 
 
 @dataclass
 class Plan:
     steps: list[Step] = field(default_factory=list)
     keys: dict[Wanted, Key] = field(default_factory=dict)  # what each present key will be
+    predecessors: dict[Wanted, list[Key]] = field(default_factory=dict)  # those that still work, newest first
+    trials: list[Step] = field(default_factory=list)  # reads, which are no actions
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def trials_without_writes(self) -> list[Step]:
+        """Those that check mode can make: the key exists, and is not waiting to be enabled."""
+        waiting = {None, *(step.key.id for step in self.steps if step.phase == ENABLE)}
+        return [trial for trial in self.trials if trial.key.id not in waiting]
 
 
 # Whether a wanted key's file already holds this token or, for None, none.
@@ -53,7 +63,7 @@ Delivered = Callable[[Wanted, "str | None"], bool]
 def make_plan(wanted_keys: Sequence[Wanted], pruning: Pruning | None, live: Live, delivered: Delivered) -> Plan:
     plan = Plan()
     claims: dict[int | None, Wanted] = {}
-    for wanted, family in _match(wanted_keys, live).items():
+    for wanted, family in _match(plan, wanted_keys, live).items():
         for key in family:
             check_agreement(claims.setdefault(key.id, wanted), wanted)
         if wanted.issued_after and wanted.issued_after > live.now:
@@ -62,9 +72,13 @@ def make_plan(wanted_keys: Sequence[Wanted], pruning: Pruning | None, live: Live
                 f"{format_time(live.now)}. Every run would rotate. A time without an offset is read as UTC."
             )
         if wanted.present:
+            before = len(plan.steps)
             key = plan.keys[wanted] = _keep(plan, wanted, family, live)
             if wanted.dest and is_deliverable(key.active, wanted.active) and not delivered(wanted, key.token):
                 plan.steps.append(Step("write", DELIVER, key, wanted))
+            working = plan.predecessors[wanted] = predecessors(key, family)
+            if working and (len(plan.steps) > before or wanted.reveal_token):
+                plan.trials.append(Step("try", TRY, key, wanted, working[0]))
         else:
             _remove(plan, wanted, family, live)
             if wanted.dest and not delivered(wanted, None):
@@ -82,8 +96,15 @@ def is_deliverable(active: bool, wanted_active: bool | None) -> bool:
     return active or wanted_active is False
 
 
-def _match(wanted_keys: Sequence[Wanted], live: Live) -> dict[Wanted, list[Key]]:
-    families = {scope: named(keys) for scope, keys in live.owned.items()}
+def predecessors(key: Key, family: Sequence[Key]) -> list[Key]:
+    """The working keys that a working key is to replace, newest first."""
+    older = [other for other in family if key.active and other.active and other.generation < key.generation]
+    return sorted(older, key=lambda other: -other.generation)
+
+
+def _match(plan: Plan, wanted_keys: Sequence[Wanted], live: Live) -> dict[Wanted, list[Key]]:
+    families = {scope: named(keys, live.include_user_keys) for scope, keys in live.owned.items()}
+    logins = {(scope, key.name): key for scope, keys in live.owned.items() for key in keys if key.is_user}
     picks = {
         (scope, pick): key for scope, keys in live.within.items() for key in keys for pick in (key.id, key.fingerprint)
     }
@@ -91,10 +112,19 @@ def _match(wanted_keys: Sequence[Wanted], live: Live) -> dict[Wanted, list[Key]]
     for wanted in wanted_keys:
         if wanted.name is not None and wanted.scope is not None:
             matches[wanted] = families[wanted.scope].get(wanted.name, [])
+            if not live.include_user_keys and (wanted.scope, wanted.name) in logins:
+                plan.warnings.append(passed_over(logins[wanted.scope, wanted.name], wanted))
         else:
             key = picks.get((wanted.scope, wanted.fingerprint or wanted.id))
             matches[wanted] = [key] if key else []
     return matches
+
+
+def passed_over(key: Key, wanted: Wanted) -> str:
+    return (
+        f"Passed over {key} in {wanted.scope}: its type is user, which marks a person's login. "
+        "If all of this account's keys have that type, set include_user_keys: true."
+    )
 
 
 def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
@@ -157,7 +187,7 @@ def _remove(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> None:
 
 def _revoke(action: str, key: Key, wanted: Wanted, live: Live) -> Step:
     in_use = key.token == live.token
-    if (in_use or key.is_user) and not wanted.force:
+    if (in_use or (key.is_user and wanted.name is None)) and not wanted.force:
         reason = "this task is using its token" if in_use else "it is a user key, which a person logs in with"
         raise CloudonixError(f"Refusing to {action} {key}: {reason}. Set force: true if that is what you mean.")
     return Step(action, REVOKE_OWN if in_use else REVOKE, key, wanted)
@@ -166,12 +196,15 @@ def _revoke(action: str, key: Key, wanted: Wanted, live: Live) -> Step:
 def _prune(plan: Plan, pruning: Pruning, live: Live, claimed: set[int | None]) -> None:
     keys = live.within[pruning.scope]
     in_use = {(key.owner, key.name) for key in keys if key.token == live.token}  # spares its successor too
-    doomed = [
+    strays = [
         key
         for key in sorted(keys, key=lambda key: (key.name or "", key.id))
-        if (key.name or "").startswith(pruning.prefix)
-        and not (key.id in claimed or key.is_user or (key.owner, key.name) in in_use)
+        if (key.name or "").startswith(pruning.prefix) and not (key.id in claimed or (key.owner, key.name) in in_use)
     ]
+    doomed = [key for key in strays if not key.is_user]
+    if live.include_user_keys and len(doomed) < len(strays):
+        kept = ", ".join(str(key) for key in strays if key.is_user)
+        plan.warnings.append(f"Keys of type user are never pruned: {kept}. Remove them by name, with state: absent.")
     if len(doomed) > pruning.limit:
         names = ", ".join(str(key.stored_name) for key in doomed[:20]) + (", ..." if len(doomed) > 20 else "")
         raise CloudonixError(

@@ -12,6 +12,7 @@ from typing import Any
 from .._api.client import Client
 from .._api.connection import read_connection
 from .._api.pacing import Clock
+from .._api.trial import try_successor
 from .._model.errors import CloudonixError
 from .._model.key import Key, current, named
 from .._model.scope import DEPTH, read_scope
@@ -19,7 +20,8 @@ from .._model.times import format_time, read_duration
 from .._model.token import mask_on_screen
 from .._model.values import Warn, read_text
 from .live import LiveKeys
-from .wanted import read_entry, read_pick
+from .plan import passed_over, predecessors
+from .wanted import Wanted, read_entry, read_pick
 
 
 def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -> dict[str, Any]:
@@ -37,6 +39,7 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
         live_keys = LiveKeys(client)
         scope = scope or live_keys.own_scope()
         keys = live_keys.within(scope) if options["include_children"] else live_keys.owned([scope])[scope]
+        live_keys.report_unreadable([], warn)
         now = client.requester.now
 
     matches = [
@@ -58,17 +61,26 @@ def current_tokens(names: Sequence[object], options: Mapping[str, Any], warn: Wa
     connection = read_connection(options, warn)
     wanted_keys = [read_entry({"name": name}, options, warn) for name in names]
     with closing(Client(connection, Clock())) as client:
-        owned = LiveKeys(client).owned(wanted.scope for wanted in wanted_keys if wanted.scope)
-    families = named(key for keys in owned.values() for key in keys)
-    tokens = []
-    for wanted in wanted_keys:
-        if wanted.name not in families:
-            raise CloudonixError(f"There is no {wanted}. Check the name: the role's keys are named ENVIRONMENT:NAME.")
-        key = current(families[wanted.name])
-        if not key.active:
-            raise CloudonixError(f"The service has {wanted} disabled, so its token would not work.")
-        tokens.append(mask_on_screen(key.token))
-    return tokens
+        live_keys = LiveKeys(client)
+        owned = live_keys.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
+        live_keys.report_unreadable(wanted_keys, warn)
+        keys = [key for keys in owned.values() for key in keys]
+        return [mask_on_screen(_working_key(client, wanted, keys).token) for wanted in wanted_keys]
+
+
+def _working_key(client: Client, wanted: Wanted, keys: Sequence[Key]) -> Key:
+    namesakes = [key for key in keys if key.name == wanted.name]
+    family = named(namesakes, client.connection.include_user_keys).get(wanted.name)
+    if not family:
+        hint = "Check the name: the role's keys are named ENVIRONMENT:NAME."
+        hint = passed_over(namesakes[0], wanted) if namesakes else hint
+        raise CloudonixError(f"There is no {wanted}. {hint}")
+    key = current(family)
+    if not key.active:
+        raise CloudonixError(f"The service has {wanted} disabled, so its token would not work.")
+    if older := predecessors(key, family):
+        try_successor(client, key, older[0])
+    return key
 
 
 def _order(key: Key) -> tuple[object, ...]:

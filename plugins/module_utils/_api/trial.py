@@ -1,0 +1,60 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Trying a token against the service before anything relies on it."""
+
+from __future__ import annotations
+
+from datetime import timedelta
+
+from .._model.errors import CloudonixError, Refused, attempting
+from .._model.key import Key
+from .._model.scope import LEVELS, Scope
+from .client import Client
+from .pacing import Budget
+from .paths import SPELLINGS, owner_path
+
+MOMENT = 15.0  # seconds that a new token may take to become valid
+_NEW = timedelta(minutes=2)
+_ACCEPTED = [200]
+
+
+def try_successor(client: Client, key: Key, predecessor: Key) -> None:
+    """Fail unless the key's token is accepted or, where it may read nothing, is answered as a working one is."""
+    paths, budget = client.routes.own_paths(key), Budget(key.home.domain)
+    backoff = client.requester.backoff(0 if key.has_reached(_NEW, client.requester.now) else MOMENT)
+    old = None
+    with attempting(f"try the token of {key}"):
+        while (new := _answers(client, key.token, paths, budget)) != _ACCEPTED:
+            if predecessor.owner == key.owner:
+                old = old or _answers(client, predecessor.token, paths, budget)
+            if new == old or (old != _ACCEPTED and 403 in new and 401 not in new):
+                return
+            if not backoff.wait():
+                break
+        else:
+            return
+    raise CloudonixError(
+        f"The service refuses the token of {key} in {key.home} (HTTP {new[0]}), so it is not delivered, and "
+        f"{predecessor} stays. Run again later or, to have another successor made, delete it: id: {key.id}, "
+        "state: absent."
+    )
+
+
+def is_dead(client: Client, token: str) -> bool:
+    """Whether a token of unknown scope gets 401 even on the path of its own keys, whatever that scope may be."""
+    owners = [(Scope.own(level), start) for level in LEVELS for start in dict.fromkeys((level, "customer"))]
+    spelling = client.routes.spelling or SPELLINGS[0]
+    paths = [f"{owner_path(scope, start, 'self')}/{spelling}" for scope, start in owners]
+    return all(_answers(client, token, [path], Budget(None)) == [401] for path in paths)
+
+
+def _answers(client: Client, token: str, paths: list[str], budget: Budget) -> list[int]:
+    statuses = []
+    for path in paths:
+        try:
+            client.requester.call("GET", path, budget, token=token)
+        except Refused as refusal:
+            statuses.append(refusal.status)
+        else:
+            return _ACCEPTED
+    return statuses
