@@ -178,6 +178,6 @@
           - "GET of one key: HTTP {{ single.status }}"
           - "DELETE by keyId: HTTP {{ by_token.status }}"
           - "An application by its name: {{ 'HTTP ' ~ by_name.status if application is defined else 'not tried' }}"
-          - "A subscriber's key could be made: {{ phone.api_key is defined if subscriber is defined else 'not tried' }}"
+          - "A subscriber's key could be made: {{ 'api_key' in phone if subscriber is defined else 'not tried' }}"
           - "A subscriber's token on its keys: {{ 'HTTP ' ~ phone_read.status if 'status' in phone_read else 'not tried' }}"
           - "A new token, used at once: HTTP {{ at_once.status }}"
