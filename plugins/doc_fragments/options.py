@@ -40,12 +40,12 @@ options:
       - Defaults to the first of E(REQUESTS_CA_BUNDLE), E(CURL_CA_BUNDLE) and E(SSL_CERT_FILE) that is set.
     type: path
   timeout:
-    description: Seconds that one request may take, from connecting to the last byte of the reply.
-    type: float
+    description: How long one request may take, to the last byte of the reply. Seconds, or a duration such as V(2m).
+    type: raw
     default: 30
   retry_timeout:
-    description: Seconds that one request may spend on waiting out the rate limit and passing faults. V(0) tries once.
-    type: float
+    description: How long one request may wait out the rate limit and passing faults, like O(timeout). V(0) tries once.
+    type: raw
     default: 120
   rate_limit:
     description:
@@ -55,15 +55,17 @@ options:
     type: int
     default: 10
   rate_window:
-    description: The seconds in which O(rate_limit) requests may be sent.
-    type: float
+    description: The time in which O(rate_limit) requests may be sent, like O(timeout).
+    type: raw
     default: 10
+    version_added: 1.1.0
   include_user_keys:
     description:
       - Matches keys of type C(user) by name like any other, for an account whose ordinary keys carry that type.
       - They are still never pruned. M(cpaas.cloudonix.api_key_info) lists them either way.
     type: bool
     default: false
+    version_added: 1.1.0
   domain:
     description: The domain that owns the key, or that its owner is in. A name, an alias, a UUID or a number.
     type: raw

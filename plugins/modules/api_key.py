@@ -49,6 +49,7 @@ options:
   state:
     description:
       - V(absent) deletes every key of that name in the scope, of all generations, and removes its token from O(dest).
+      - Anything else in O(dest) is left, with a warning, unless it is a token that no longer works.
     type: str
     choices: [present, absent]
     default: present
@@ -79,7 +80,7 @@ options:
   mode:
     description:
       - The permissions of O(dest), such as V('0640') or V(u=rw,g=r).
-      - When unset, V('0600'). An existing env file keeps its mode if that gives others no access.
+      - When unset, V('0600'). An existing file keeps its mode if that gives others no access.
     type: raw
   owner:
     description: The user who owns O(dest). When unset, an existing file keeps its owner.
@@ -87,6 +88,18 @@ options:
   group:
     description: The group of O(dest). When unset, an existing file keeps its group.
     type: str
+  overwrite:
+    description: Lets a raw O(dest) replace a file that holds something other than a token or a one-word placeholder.
+    type: bool
+    default: false
+    version_added: 1.1.0
+  unsafe_writes:
+    description:
+      - Writes O(dest) in place where a rename cannot work, as on a mounted file, or would part a link.
+      - Such a write is not atomic.
+    type: bool
+    default: false
+    version_added: 1.1.0
   reveal_token:
     description: Puts the token in the result. Set C(no_log) on the task as well.
     type: bool
@@ -94,7 +107,8 @@ options:
   max_age:
     description:
       - Rotates the key once it is this old by the service's clock. The successor is named C(NAME~2), then C(NAME~3).
-      - A whole number and one of the units C(s), C(m), C(h), C(d) and C(w), such as V(90d).
+      - Numbers with units, such as V(90d), V(1h30m), V(3 months) or V(1y). A month is 30 days, and a year 365.
+      - A key is due a twentieth of this early, and at most an hour, so that a daily run does not skip a day.
       - A disabled key is not rotated.
     type: raw
   issued_after:
@@ -108,6 +122,19 @@ options:
       - A duration like O(max_age), or V(0), or V(forever).
     type: raw
     default: 24h
+  replaces:
+    description:
+      - An id, a full name, or a list of them. These are keys made some other way, in any scope, that this key succeeds.
+      - They overlap and retire like an old generation. Once they are gone, the option does nothing.
+      - Never a user key, the token in use or a declared key. A name that fits two keys fails.
+    type: raw
+    version_added: 1.1.0
+  rotate_limit:
+    description:
+      - At most this many keys are rotated for their age, oldest first. The rest are returned in RV(waiting).
+      - It does not limit O(issued_after).
+    type: int
+    version_added: 1.1.0
   api_keys:
     description:
       - Several keys, at most 20,000. The task's own options are the defaults of each entry.
@@ -181,6 +208,18 @@ options:
       grace_period:
         description: As O(grace_period).
         type: raw
+      replaces:
+        description: As O(replaces).
+        type: raw
+        version_added: 1.1.0
+      overwrite:
+        description: As O(overwrite).
+        type: bool
+        version_added: 1.1.0
+      unsafe_writes:
+        description: As O(unsafe_writes).
+        type: bool
+        version_added: 1.1.0
   prune_prefix:
     description:
       - Deletes the unlisted keys whose name starts with this text, in and below the task's scope.
@@ -329,6 +368,12 @@ deferred:
   returned: on success, when O(defer_removal=true)
   type: list
   elements: dict
+waiting:
+  description: The keys that are due but beyond O(rotate_limit), oldest first, in the form of RV(actions).
+  returned: on success, when O(rotate_limit) is set
+  type: list
+  elements: dict
+  version_added: 1.1.0
 api_token_fingerprint:
   description: The fingerprint of O(api_token), by which to tell the key that the task is using.
   returned: on success

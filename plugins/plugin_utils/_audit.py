@@ -51,7 +51,9 @@ def examine(
             findings.update({key.id: [] for key in picked})
         elif family := families[wanted.scope].get(wanted.name):
             findings.update({key.id: [] for key in family})
-            if current(family).active and wanted.is_due(current(family), now):
+            if wanted.is_distrusted(current(family)) or (
+                current(family).active and wanted.is_due(current(family), now)
+            ):
                 findings[current(family).id].append("overdue")
         else:
             rows.append(_row(planned_key(wanted.name, 1, wanted.scope), ["missing"], now))

@@ -45,7 +45,7 @@ CI = {"name": "ci", **DOMAIN}
         ({**CI, "name": "a\nb"}, "control character"),
         ({**CI, "name": "caf\udce9"}, "not valid UTF-8"),
         ({**CI, "name": "n" * 256}, "the limit is 255"),
-        ({**CI, "max_age": "3 months"}, "such as 90d"),
+        ({**CI, "max_age": "3 moons"}, "such as 90d"),
         ({**CI, "max_age": 90}, "such as 90d"),
         ({**CI, "max_age": "0"}, "every run"),
         ({**CI, "grace_period": "-1h"}, "or 0, or forever"),

@@ -1,11 +1,27 @@
 import codecs
+import io
+import logging
+import os
+import re
+import subprocess
+import tracemalloc
 
+import dotenv
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plugins.module_utils._files.env_file import set_variable
+from plugins.module_utils._files.env_file import EnvFile
 from plugins.module_utils._model.errors import CloudonixError
+from sandbox import new_token
+
+OLD, NEW = new_token(), new_token()
+EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 300))
+
+
+def set_variable(content, variable, value):
+    file = EnvFile(content, variable)
+    return file.without(file.values()) if value is None else file.with_value(value)
 
 
 @pytest.mark.parametrize(
@@ -20,15 +36,80 @@ from plugins.module_utils._model.errors import CloudonixError
         ('T="old" # why\n', 'T="new" # why\n'),
         ("  T = 'old'  \n", "  T = 'new'  \n"),
         ("T=\nA=1\n", "T=new\nA=1\n"),
-        ("T= # fill in\n", "T=new # fill in\n"),
+        ("T= # fill in\n", "# fill in\nT=new\n"),
         ("T=one\nT=two\n", "T=new\nT=new\n"),
         ('PEM="x\nT=inside\ny"\n', 'PEM="x\nT=inside\ny"\nT=new\n'),
-        ("A=it's\nT=old\nB=it's\n", "A=it's\nT=new\nB=it's\n"),
+        ("A=it's\nT=old\n", "A=it's\nT=new\n"),
+        ("# it's\nT=old\n# it's\n", "# it's\nT=new\n# it's\n"),
+        ("A=it's\nT=x\nB=it's\n", "A=it's\nT=x\nB=it's\nT=new\n"),
+        ("export T=old B=keep\n", "export T=new B=keep\n"),
+        ("export A=1 T=old\n", "export A=1 T=new\n"),
+        ("export T=old B\n", "export T=new B\n"),
+        ("export A=1 \\\n  T=old\n", "export A=1 \\\n  T=new\n"),
+        ("T=old; export T\n", "T=new; export T\n"),
+        ("A=1; T=old\n", "A=1; T=new\n"),
+        ("readonly T=old\n", "readonly T=new\n"),
+        ("declare -x T='old'\n", "declare -x T='new'\n"),
+        ('export "T=old"\n', 'export "T=new"\n'),
+        ("export A=1\n# note\nexport B=2\n", "export A=1\n# note\nexport B=2\nexport T=new\n"),
+        ("export A=1\nB=2\n", "export A=1\nB=2\nT=new\n"),
+        ("A=x\\\n", "A=x\\\n\nT=new\n"),
+        ("A=x\\", "T=new\nA=x\\"),
+        ("A=x\\\\\n", "A=x\\\\\nT=new\n"),
+        ("A=x\\\nT=old\n", "A=x\\\n\nT=new\n"),
+        ("# C:\\\nT=old\n", "# C:\\\n\nT=new\n"),
+        ("T: old\n", "T=new\n"),
+        ("'T'=old\n", "T=new\n"),
+        ("T=your token here\n", "T=new\n"),
+        ("T=<your token>\nA=1\n", "T=new\nA=1\n"),
+        ("T=Bearer old\n", "T=new\n"),
+        ("T=$(cat /x # y\n)\nA=1\n", "T=new\nA=1\n"),
+        ("T=${T:-old}\n", "T=new\n"),
+        ("A=`x\nT=inside\n`\n", "A=`x\nT=inside\n`\nT=new\n"),
+        ('A="x\\"\nT=inside\n"\n', 'A="x\\"\nT=inside\n"\nT=new\n'),
+        ("A='x\\'\nT=inside\n'\n", "A='x\\'\nT=inside\n'\nT=new\n"),
+        ("A=use T=x here\n", "A=use T=x here\nT=new\n"),
+        ("cat <<END\nT=x\nEND\n", "cat <<END\nT=x\nEND\nT=new\n"),
+        ("A=1\rT=old\rB=2\r", "A=1\rT=new\rB=2\r"),
         ("A={{ x }} \\1 $B\nT=old\n", "A={{ x }} \\1 $B\nT=new\n"),
     ],
 )
 def test_only_our_variable_changes(before, after):
-    assert set_variable(before.encode(), "T", "new") == after.encode()
+    before, after = (text.replace("old", OLD).replace("new", NEW).encode() for text in (before, after))
+    assert set_variable(before, "T", NEW) == after
+    assert set_variable(after, "T", NEW) == after
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        ("A=1\nexport T=old # why\nB=2\n", "A=1\nB=2\n"),
+        ("export T=old B=keep\n", "export T= B=keep\n"),
+        ("T=old; export T\n", "T=; export T\n"),
+        ("# x\\\nT=old\nB=2\n", "# x\\\n\nB=2\n"),
+        ("T=other\nT=old\n", "T=other\n"),
+    ],
+)
+def test_removal_takes_only_the_token(before, after):
+    assert EnvFile(before.replace("old", OLD).encode(), "T").without({OLD}) == after.encode()
+
+
+@pytest.mark.parametrize(
+    "text", ["A=it's\nT=old\nB=it's\n", "\nT=old ./run\n", "\nT=it's\nB=it's\n", "A=`\r\nT=old\r\n`", "T=a\nT+=b\n"]
+)
+def test_an_ambiguous_line_is_refused_by_its_number(text):
+    with pytest.raises(CloudonixError, match="line 2 is ambiguous"):
+        set_variable(text.replace("old", OLD).encode(), "T", NEW)
+
+
+@pytest.mark.parametrize("unit", ["x", "\\\\", "a\n", "T=x\n"])
+def test_memory_is_in_proportion_to_one_long_quoted_value(unit):
+    content = f'A="{unit * (2**18 // len(unit))}"\n'.encode()
+    tracemalloc.start()
+    set_variable(content, "T", NEW)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 12 * len(content)
 
 
 @pytest.mark.parametrize(
@@ -53,10 +134,90 @@ def test_a_file_of_uncertain_encoding_is_refused(content):
         set_variable(content, "T", "new")
 
 
-@given(st.lists(st.sampled_from([*"AB=# \t'\"\\\n\xe9", "\r\n", "export ", "A=", 'B="'])).map("".join))
-def test_other_text_survives_adding_changing_and_removing(text):
-    content = f"{text}\n".encode("latin-1")
-    added = set_variable(content, "T", "one")
-    assert added.startswith(content)
-    assert set_variable(added, "T", "two") == added.replace(b"one", b"two")
-    assert set_variable(added, "T", None) == content
+def read_with_bash(text):
+    """None if bash finds fault with it. The generated files name no command that exists."""
+    script = 'set -e\neval "$1"\nprintf "%s\\0" "${A-unset}" "${B-unset}" "${T-unset}"'
+    done = subprocess.run(
+        ["/bin/bash", "-r", "-c", script, "bash", text], env={"PATH": "/nowhere"}, capture_output=True
+    )
+    values = done.stdout.decode().split("\0")[:-1]
+    return None if done.returncode or done.stderr or len(values) != 3 else dict(zip("ABT", values))
+
+
+def read_with_dotenv(text):
+    logging.getLogger("dotenv.main").disabled = True
+    if any(binding.error for binding in dotenv.parser.parse_stream(io.StringIO(text))):
+        return None
+    return {"T": "unset", **dotenv.dotenv_values(stream=io.StringIO(text), interpolate=False)}
+
+
+def check_with_real_readers(before, after):
+    for read in (read_with_bash, read_with_dotenv):
+        was = read(before)
+        # A reader that found the old token among other words was not getting a working one from this file.
+        if was is None or any(OLD in str(item) and item != OLD for pair in was.items() for item in pair):
+            continue
+        now = read(after)
+        assert now is not None, read.__name__
+        assert without_ours(now) == without_ours(was), read.__name__
+        assert now["T"] == NEW or not could_read_ours(read, before, was), read.__name__
+
+
+def without_ours(values):
+    return {name: value for name, value in values.items() if name != "T"}
+
+
+def could_read_ours(read, text, values):
+    """A dotenv reader makes nothing of a line such as `T=x; export T`, before or after."""
+    return read is read_with_bash or values["T"] == OLD or not re.search(r"; export T|B=k|readonly|A=1 T", text)
+
+
+WORDS = st.sampled_from(["", "x", "a/b:c", "x#y", '"two words"', "'two words'", '"it\'s"', '"a\nT=in\nb"', "'a\nb'"])
+ORDINARY = st.one_of(
+    st.tuples(st.sampled_from(["A=", "B=", "export A=", "  B="]), WORDS, st.sampled_from(["", " ", " # it's"])),
+    st.tuples(
+        st.sampled_from(["T=", "export T="]), st.sampled_from([OLD, f'"{OLD}"', f"'{OLD}' # x", "", " # x", "x"])
+    ),
+    st.tuples(st.sampled_from(["", "# note", "# T=x", "  # it's"])),
+).map("".join)
+ODD = st.sampled_from(
+    [
+        *(f"T={OLD}; export T", f"export T={OLD} B=k", f"export A=1 T={OLD}", f"T: {OLD}", f"'T'={OLD}", f"T = {OLD}"),
+        *("A=it's", "B=x\\", "# x\\", 'A="x', 'y"', "B='x", "y'", 'A="x\\"', "B='x\\'", "T=two words", "T=x\\", "T='x"),
+        *("A=$'x\\''", "B=(x", ")", "A=${B:-", "}", "export A=1 \\", "T=x'y'", 'T="a" "b"', "B=x T=y"),
+    ]
+)
+ENDINGS = st.sampled_from(["\n", ""])
+
+
+@settings(max_examples=EXAMPLES)
+@given(st.lists(ORDINARY, max_size=6), ENDINGS)
+def test_an_ordinary_file_is_edited_for_every_reader(lines, ending):
+    before = "\n".join(lines) + ending
+    after = set_variable(before.encode(), "T", NEW).decode()
+    assert OLD not in after
+    for read in (read_with_bash, read_with_dotenv):
+        assert read(after) == {**read(before), "T": NEW}
+
+
+@settings(max_examples=EXAMPLES)
+@given(st.lists(ORDINARY | ODD, max_size=5), ENDINGS)
+def test_an_odd_file_is_edited_for_every_reader_or_refused(lines, ending):
+    before = "\n".join(lines) + ending
+    try:
+        after = set_variable(before.encode(), "T", NEW).decode()
+    except CloudonixError as error:
+        assert re.match(r"line \d+ is ambiguous", str(error))  # noqa: PT017 (either outcome is right)
+    else:
+        check_with_real_readers(before, after)
+
+
+@settings(max_examples=EXAMPLES)
+@given(st.lists(st.sampled_from([*"AT=:# \t'\"`\\\n\r;(){}$+\xe9", "export ", "T=", "<<A", OLD])).map("".join))
+def test_any_text_is_refused_or_settles_after_one_edit(text):
+    try:
+        once = set_variable(text.encode("latin-1"), "T", NEW)
+    except CloudonixError:
+        return
+    assert set_variable(once, "T", NEW) == once
+    assert NEW.encode() not in set_variable(once, "T", None)

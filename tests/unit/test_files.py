@@ -57,7 +57,7 @@ def test_a_token_is_never_readable_by_others_on_the_way(modules, dest, monkeypat
         ("missing/token", {}, "does not exist. Create it first"),
         ("folder", {}, "not a regular file"),
         ("settings/token", {}, "Not a directory"),
-        ("settings", {}, "it holds variables, which would be lost"),
+        ("settings", {}, "something other than a token"),
         ("token", {"owner": "no-such-user"}, "owner 'no-such-user' does not exist"),
         ("n" * 250, {}, "too long"),
     ],

@@ -41,7 +41,7 @@ def test_check_mode_reports_what_the_real_run_then_does(modules, sandbox, accoun
     for name in ("x-gone", "x-off", "x-old", "x-stray"):
         account.add_key(name, voice)
     account.add_key("x-on", voice, active=False)
-    (tmp_path / "gone").write_text("token\n")
+    (tmp_path / "gone").write_text(key_named(sandbox, "x-gone").token)
     account.offset += timedelta(hours=2)
     entries = [
         {"name": "x-new", "dest": str(tmp_path / "new")},

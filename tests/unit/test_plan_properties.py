@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 
 from plugins.module_utils._model.key import Key
 from plugins.module_utils._model.scope import Scope
-from plugins.module_utils._reconcile.plan import Live, make_plan
+from plugins.module_utils._reconcile.matching import Live, match
+from plugins.module_utils._reconcile.plan import make_plan
 from plugins.module_utils._reconcile.wanted import Pruning, Wanted
 
 NOW = datetime(2026, 3, 1, tzinfo=timezone.utc)
@@ -53,6 +54,7 @@ def situations(draw):
         max_age=st.sampled_from([None, 5 * HOUR]),
         issued_after=st.sampled_from([None, None, NOW - HOUR]),
         grace_period=st.sampled_from([timedelta(), 2 * HOUR, timedelta.max]),
+        replaces=st.just(()),
         dest=st.just("a file of its own"),
     )
     declared = draw(st.lists(wanted, max_size=6, unique_by=lambda wanted: wanted.identity))
@@ -77,7 +79,8 @@ class World:
     def plan(self):
         owned = {scope: [key for key in self.keys.values() if key.home == scope] for scope in SCOPES}
         live = Live(NOW, IN_USE, owned, {DOMAIN: owned[DOMAIN] + owned[APPLICATION]})
-        return make_plan(self.declared, self.pruning, live, lambda wanted, token: self.files.get(wanted) == token).steps
+        matches = match(self.declared, live)
+        return make_plan(matches, self.pruning, live, lambda wanted, token: self.files.get(wanted) == token).steps
 
     def take(self, step):
         key = step.key

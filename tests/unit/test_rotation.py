@@ -39,7 +39,7 @@ def test_the_file_holds_the_successor_before_the_old_key_is_deleted(modules, san
 def test_ages_are_exact_at_the_boundary_by_the_services_clock(modules, account, voice, skew):
     account.frozen = datetime.now(timezone.utc) + skew
     account.add_key("ci", voice)
-    for wait, action in ((timedelta(hours=12), "rotate"), (timedelta(hours=2), "retire")):
+    for wait, action in ((timedelta(hours=12) * 19 / 20, "rotate"), (timedelta(hours=2), "retire")):
         account.offset += wait - SECOND
         assert not modules.api_key(max_age="12h", grace_period="2h", **CI)["changed"]
         account.offset += SECOND

@@ -13,9 +13,9 @@ from urllib.parse import urlsplit
 
 from .._model.errors import CloudonixError
 from .._model.scope import read_owner
+from .._model.times import read_seconds
 from .._model.values import Warn, read_token
 
-MAX_SECONDS = 86400
 TOKEN_VARIABLE = "CLOUDONIX_API_TOKEN"
 REMOTE_HINT = "If the task runs on a remote host, add delegate_to: localhost to call the service from the controller."
 _CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
@@ -41,14 +41,8 @@ def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
         raise CloudonixError(
             f"No token was given. Set api_token, or the environment variable {TOKEN_VARIABLE}. {REMOTE_HINT}"
         )
-    if not 0 < options["timeout"] <= MAX_SECONDS:
-        raise CloudonixError(f"timeout must be more than 0 and at most {MAX_SECONDS} seconds.")
-    if not 0 <= options["retry_timeout"] <= MAX_SECONDS:
-        raise CloudonixError(f"retry_timeout must be from 0 to {MAX_SECONDS} seconds.")
     if options["rate_limit"] < 0:
         raise CloudonixError("rate_limit must be 0 or more.")
-    if not 0 < options["rate_window"] <= MAX_SECONDS:
-        raise CloudonixError(f"rate_window must be more than 0 and at most {MAX_SECONDS} seconds.")
     from_environment = options["api_token"] == os.environ.get(TOKEN_VARIABLE)
     ca_path = options.get("ca_path")
     if ca_path and not os.path.exists(ca_path):
@@ -59,10 +53,10 @@ def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
         auth_scope=options["auth_scope"],
         customer=read_owner("customer", options["customer"], warn),
         verify=options["validate_certs"] is not False and (ca_path or _authorities(warn) or True),
-        timeout=options["timeout"],
-        retry_timeout=options["retry_timeout"],
+        timeout=read_seconds("timeout", options["timeout"]),
+        retry_timeout=read_seconds("retry_timeout", options["retry_timeout"], may_be_zero=True),
         rate_limit=options["rate_limit"],
-        rate_window=options["rate_window"],
+        rate_window=read_seconds("rate_window", options["rate_window"]),
         include_user_keys=bool(options["include_user_keys"]),
         from_environment=from_environment,
     )

@@ -34,6 +34,11 @@ class Routes:
         self._numbers: dict[tuple[str | None, str | None], int] = {}  # of applications, by domain and name
         self.unreadable: set[str | None] = set()  # the names of entries that had to be passed over
 
+    @property
+    def level(self) -> str | None:
+        """The token's own, once it is known."""
+        return self._access.level
+
     def listing(self, scope: Scope) -> list[Key]:
         """The live keys in a scope's collection, which may include those of lower scopes."""
         keys = self.listing_if_allowed(scope)

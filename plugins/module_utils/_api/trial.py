@@ -41,11 +41,12 @@ def try_successor(client: Client, key: Key, predecessor: Key) -> None:
 
 
 def is_dead(client: Client, token: str) -> bool:
-    """Whether a token of unknown scope gets 401 even on the path of its own keys, whatever that scope may be."""
+    """Whether a token of unknown scope is refused even on the path of its own keys, whatever that scope may be."""
     owners = [(Scope.own(level), start) for level in LEVELS for start in dict.fromkeys((level, "customer"))]
     spelling = client.routes.spelling or SPELLINGS[0]
     paths = [f"{owner_path(scope, start, 'self')}/{spelling}" for scope, start in owners]
-    return all(_answers(client, token, [path], Budget(None)) == [401] for path in paths)
+    answers = set(_answers(client, token, paths, Budget(None)))
+    return 401 in answers and answers <= {401, 404}
 
 
 def _answers(client: Client, token: str, paths: list[str], budget: Budget) -> list[int]:

@@ -27,10 +27,10 @@ CONNECTION: Spec = {
     "customer": {"type": "raw", "default": "self"},
     "validate_certs": {"type": "bool", "default": True},
     "ca_path": {"type": "path"},
-    "timeout": {"type": "float", "default": 30},
-    "retry_timeout": {"type": "float", "default": 120},
+    "timeout": {"type": "raw", "default": 30},
+    "retry_timeout": {"type": "raw", "default": 120},
     "rate_limit": {"type": "int", "default": 10, "fallback": (env_fallback, ["CLOUDONIX_RATE_LIMIT"])},
-    "rate_window": {"type": "float", "default": 10},
+    "rate_window": {"type": "raw", "default": 10},
     "include_user_keys": {"type": "bool", "default": False},
 }
 SCOPE: Spec = {
@@ -52,6 +52,8 @@ FILE: Spec = {
     "mode": {"type": "raw"},
     "owner": {"type": "str"},
     "group": {"type": "str"},
+    "overwrite": {"type": "bool"},
+    "unsafe_writes": {"type": "bool"},
 }
 # No defaults here: an entry that leaves an option out takes the task's value.
 ENTRY: Spec = {
@@ -65,6 +67,7 @@ ENTRY: Spec = {
     "max_age": {"type": "raw"},
     "issued_after": {"type": "raw"},
     "grace_period": {"type": "raw"},
+    "replaces": {"type": "raw"},
 }
 API_KEY: Spec = {
     **CONNECTION,
@@ -75,6 +78,8 @@ API_KEY: Spec = {
             ("state", "present"),
             ("format", "raw"),
             ("force", False),
+            ("overwrite", False),
+            ("unsafe_writes", False),
             ("reveal_token", False),
             ("grace_period", "24h"),
         )
@@ -82,6 +87,7 @@ API_KEY: Spec = {
     "api_keys": {"type": "list", "elements": "dict", "options": ENTRY, "no_log": False},
     "prune_prefix": {"type": "str"},
     "prune_limit": {"type": "int", "default": 10},
+    "rotate_limit": {"type": "int"},
     "defer_removal": {"type": "bool", "default": False},
 }
 API_KEY_INFO: Spec = {

@@ -22,6 +22,11 @@ class Destination:
     mode: int | None = None
     owner: str | None = None
     group: str | None = None
+    overwrite: bool = False
+    unsafe_writes: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.variable} in {self.path}" if self.variable else self.path
 
 
 def read_destination(options: Mapping[str, Any]) -> Destination | None:
@@ -37,7 +42,13 @@ def read_destination(options: Mapping[str, Any]) -> Destination | None:
         raise CloudonixError(f"variable {variable!r} is not a variable's name, such as CLOUDONIX_API_TOKEN.")
     mode = options.get("mode")
     return Destination(
-        path, variable, None if mode is None else _read_mode(mode), options.get("owner"), options.get("group")
+        path,
+        variable,
+        None if mode is None else _read_mode(mode),
+        options.get("owner"),
+        options.get("group"),
+        bool(options.get("overwrite")),
+        bool(options.get("unsafe_writes")),
     )
 
 

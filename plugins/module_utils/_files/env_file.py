@@ -1,76 +1,169 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Setting one variable in an env file, and leaving every other byte as it is."""
+"""Setting or removing one variable in an env file, so that shells and dotenv readers agree on the result."""
 
 from __future__ import annotations
 
-import codecs
 import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
 
 from .._model.errors import CloudonixError
+from .._model.token import TOKEN_SHAPE
+from .encoding import decode
+from .env_syntax import DOTENV_HEAD, Site, line_end, line_end_within, read_as_dotenv, read_as_shell
 
 VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 
-# UTF-32 comes first because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32-le"),
-    (codecs.BOM_UTF32_BE, "utf-32-be"),
-    (codecs.BOM_UTF16_LE, "utf-16-le"),
-    (codecs.BOM_UTF16_BE, "utf-16-be"),
-    (codecs.BOM_UTF8, "latin-1"),
-    (b"", "latin-1"),  # keeps each byte, so it serves UTF-8 and every code page that extends ASCII
-)
-# Every assignment is matched, so that a line inside another variable's quoted value is not taken for ours.
-_ASSIGNMENT = re.compile(
-    r"""(?<![^\r\n])
-    (?P<head> [ \t\xa0]* (?:export[ \t]+)? (?P<name>[\w.-]+) [ \t]* = (?:[ \t]+(?=[^\s#]))? )
-    (?P<value> "(?:[^"\\]|\\.)*" | '[^']*' | (?:[ \t]*[^ \t\r\n\#]|(?<![ \t])\#)* )
-    (?P<tail> [ \t]* (?:\#[^\r\n]*)? (?:\r\n|\r|\n|\Z) )""",
-    re.VERBOSE | re.DOTALL | re.ASCII,
-)
+# After a value, what is more of a shell's statement, and not more of an unquoted value.
+_MORE_SHELL = re.compile(r"[ \t]*(?:;|&&|\|\|)(?:\s|\Z|export\b|\w+=)|[ \t]+(?:\w+=|\\[\r\n])")
+_MORE_NAMES = re.compile(r"[ \t]+[A-Z_][A-Z0-9_]*(?:[\s;]|\Z)")
+_OWN_LINE = re.compile(r"""[ \t\xa0]*(?:(?:export|readonly|declare|typeset)[ \t]+(?:-\w+[ \t]+)?)?['"]?""")
+_REST_OF_LINE = re.compile(r"[ \t]*(?P<comment>#[^\r\n]*)?(?:\r\n|\r|\n|\Z)")
+_ASSIGNING_LINE = re.compile(r"(?<=[\r\n])" + DOTENV_HEAD.pattern, re.ASCII)
+_LONGEST_HEAD = 200
+
+Edit = tuple[int, int, str]
 
 
-def set_variable(content: bytes, variable: str, value: str | None) -> bytes:
-    """The content with each assignment to the variable changed, or one added. A value of None removes them."""
-    mark, encoding, text = _decode(content)
-    found = False
-
-    def rewrite(match: re.Match[str]) -> str:
-        nonlocal found
-        if match["name"] != variable:
-            return match[0]
-        found = True
-        if value is None:
-            return ""
-        old = match["value"]
-        quote = old[0] if len(old) > 1 and old[0] == old[-1] and old[0] in "'\"" else ""
-        return f"{match['head']}{quote}{value}{quote}{match['tail']}"
-
-    text = _ASSIGNMENT.sub(rewrite, text)
-    if not found and value is not None:
-        line_end = re.search(r"\r\n|\r|\n", text)
-        newline = line_end[0] if line_end else "\n"
-        if text and not text.endswith(("\r", "\n")):
-            text += newline
-        text += f"{variable}={value}{newline}"
-    return mark + text.encode(encoding)
+@dataclass(frozen=True)
+class _Assignment:
+    name: int  # its position
+    start: int  # of the value, with its quotes
+    end: int
+    line: int | None  # where its line starts, if no other statement comes first
+    joined: bool  # systemd takes it for more of the line before, which ends in a backslash
 
 
-def has_variables(content: bytes) -> bool:
-    try:
-        text = _decode(content)[2]
-    except CloudonixError:
-        return False
-    # A token may end in = signs.
-    return any(match["value"].strip("=") for match in _ASSIGNMENT.finditer(text))
+class EnvFile:
+    """Making one fails if readers disagree on a line, and no edit would suit them all."""
+
+    def __init__(self, content: bytes, variable: str) -> None:
+        self._mark, self._encoding, self._text = decode(content)
+        self._variable = variable
+        self._newline = line_end(self._text, 0)[0] or "\n"
+        self._shell, self._dotenv = read_as_shell(self._text, variable), read_as_dotenv(self._text, variable)
+        self._assignments: list[_Assignment] = []
+        self._overridden = False  # some reader takes its last value from a line that is not ours to edit
+        for name in sorted({*self._shell.sites, *self._dotenv.sites}):
+            if self._assignments and name < self._assignments[-1].end:
+                continue
+            assignment = self._settle(name)
+            self._overridden = assignment is None
+            if assignment:
+                self._assignments.append(assignment)
+
+    def values(self) -> list[str]:
+        return [self._value(assignment)[1] for assignment in self._assignments]
+
+    def with_value(self, value: str) -> bytes:
+        edits = [edit for assignment in self._assignments for edit in self._setting(assignment, value)]
+        if self._overridden or not self._assignments:
+            edits.append(self._addition(value))
+        content = self._edited(edits)
+        if edits and self._text != decode(content)[2]:
+            result = EnvFile(content, self._variable)
+            if result._overridden or set(result.values()) != {value}:
+                raise self._ambiguous(edits[-1][0])
+        return content
+
+    def without(self, values: Collection[str]) -> bytes:
+        """Less the assignments of these values. On a line that has other statements, the value is emptied."""
+        edits = []
+        for assignment in self._assignments:
+            if self._value(assignment)[1] in values:
+                rest = _REST_OF_LINE.match(self._text, assignment.end)
+                if assignment.line is None or not rest:
+                    edits.append((assignment.start, assignment.end, ""))
+                else:
+                    edits.append((assignment.line, rest.end(), self._newline * self._continues(assignment.line)))
+        return self._edited(edits)
+
+    def _settle(self, name: int) -> _Assignment | None:
+        """What is ours at this position. None where a reader sees a part of another variable's value."""
+        shell, dotenv = self._shell.sites.get(name), self._dotenv.sites.get(name)
+        site = self._agree(shell, dotenv) if shell and dotenv else shell or dotenv
+        assert site
+        is_token = bool(TOKEN_SHAPE.search(self._text, site.start, site.end))
+        if self._text[name + len(self._variable)] == "+":
+            raise self._ambiguous(name)
+        before = self._text[max(0, name - _LONGEST_HEAD) : name]
+        head = before[max(before.rfind("\n"), before.rfind("\r")) + 1 :]
+        line = name - len(head) if _OWN_LINE.fullmatch(head) and len(head) < _LONGEST_HEAD else None
+        joined = line is not None and self._continues(line) and not (shell and shell.declared and not head.strip())
+        if self._dotenv.span_at(name) or (self._shell.span_at(name) and not (joined and is_token)):
+            if is_token:
+                raise self._ambiguous(name)
+            return None
+        if shell and not dotenv and (shell.temporary or not (shell.declared or shell.leading or is_token)):
+            return None
+        return _Assignment(name, site.start, site.end, line, joined and (is_token or bool(shell and shell.leading)))
+
+    def _agree(self, shell: Site, dotenv: Site) -> Site:
+        """The value, where a shell and a dotenv reader may end it at different places."""
+        text, (short, long) = self._text, sorted((shell.end, dotenv.end))
+        if _ASSIGNING_LINE.search(text, short, line_end(text, long).start()):
+            raise self._ambiguous(shell.start)
+        if shell.end > dotenv.end:
+            return shell
+        if shell.end < dotenv.end and not line_end_within(text, short, long):
+            more = _MORE_SHELL.match(text, shell.end) or (shell.declared and _MORE_NAMES.match(text, shell.end))
+            if more:
+                return shell
+            if TOKEN_SHAPE.search(text, shell.start, shell.end):
+                raise self._ambiguous(shell.start)
+        return dotenv
+
+    def _setting(self, assignment: _Assignment, value: str) -> Iterable[Edit]:
+        quote, old = self._value(assignment)
+        rest = _REST_OF_LINE.match(self._text, assignment.end)
+        # systemd has no comments after a value.
+        comment = rest["comment"] if rest and not old and assignment.line is not None else None
+        if assignment.line is not None and (assignment.joined or comment):
+            above = self._newline * assignment.joined + (f"{comment}{self._newline}" if comment else "")
+            yield assignment.line, assignment.line, above + self._newline * bool(comment and comment.endswith("\\"))
+        sign = self._text[assignment.name + len(self._variable) : assignment.start]
+        if sign.strip() != "=":  # `T: x` or `'T'=x`, which only some readers accept
+            yield assignment.name - (sign[0] in "'\""), assignment.start, f"{self._variable}="
+        yield assignment.start, rest.end("comment") if rest and comment else assignment.end, f"{quote}{value}{quote}"
+
+    def _addition(self, value: str) -> Edit:
+        text, newline = self._text, self._newline
+        export = "export " if self._dotenv.exported and not self._dotenv.unexported else ""
+        line = f"{export}{self._variable}={value}{newline}"
+        ended = not text or text.endswith(("\r", "\n"))
+        if not ended and _ends_in_backslash(text, len(text)) and not (self._overridden or text.startswith("#!")):
+            return 0, 0, line  # a line end after that backslash would change what it means
+        gap = newline * (not ended) + newline * (self._continues(len(text)) or _ends_in_backslash(text, len(text)))
+        return len(text), len(text), gap + line
+
+    def _value(self, assignment: _Assignment) -> tuple[str, str]:
+        """Its quote, if any, and its text."""
+        text = self._text[assignment.start : assignment.end]
+        return (text[0], text[1:-1]) if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else ("", text)
+
+    def _continues(self, line: int) -> bool:
+        """Whether the line before this one ends in a backslash."""
+        ending = next((end for end in ("\r\n", "\n", "\r") if self._text.endswith(end, 0, line)), None)
+        return ending is not None and _ends_in_backslash(self._text, line - len(ending))
+
+    def _edited(self, edits: Iterable[Edit]) -> bytes:
+        parts, position = [], 0
+        for start, end, new in edits:
+            parts += [self._text[position:start], new]
+            position = end
+        return self._mark + "".join([*parts, self._text[position:]]).encode(self._encoding)
+
+    def _ambiguous(self, position: int) -> CloudonixError:
+        number = len(re.findall(r"\r\n|\r|\n", self._text[:position])) + 1
+        return CloudonixError(
+            f"line {number} is ambiguous: shells and dotenv readers would not agree on {self._variable}. "
+            f"Give it a line of its own, as {self._variable}=value, and quote the values around it"
+        )
 
 
-def _decode(content: bytes) -> tuple[bytes, str, str]:
-    mark, encoding = next(pair for pair in _MARKS if content.startswith(pair[0]))
-    try:
-        text = content[len(mark) :].decode(encoding)
-    except UnicodeDecodeError:
-        raise CloudonixError(f"it is marked as {encoding.upper()} but is not. Save it as UTF-8") from None
-    if "\0" in text:
-        raise CloudonixError("it holds NUL bytes, as UTF-16 without a byte-order mark does. Save it as UTF-8")
-    return mark, encoding, text
+def _ends_in_backslash(text: str, end: int) -> bool:
+    start = end
+    while start and text[start - 1] == "\\":
+        start -= 1
+    return (end - start) % 2 == 1

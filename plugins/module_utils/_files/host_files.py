@@ -22,13 +22,15 @@ def take_step(step: str, entries: Sequence[Mapping[str, Any]], check_mode: bool)
     states = []
     for entry, file in zip(entries, files):
         token = (entry.get("token") or "") if entry["present"] else None
-        stale = step == "deliver" and file is not None and not file.holds(token)
+        stale = (
+            step == "deliver" and file is not None and not (file.holds(token) if token is not None else not file.tokens)
+        )
         states.append({"written": stale, "pending": bool(file and file.pending)})
         if file is None or check_mode:
             continue
         if stale:
             file.set_pending(True)  # first, so that a run that dies after the write still leaves the mark
-            file.write(token)
+            file.write(token) if token else file.remove(file.tokens)
         elif step == "confirm":
             file.set_pending(False)
     return {"files": states}
@@ -37,6 +39,6 @@ def take_step(step: str, entries: Sequence[Mapping[str, Any]], check_mode: bool)
 def _holds(file: TokenFile | None) -> str | None:
     """The fingerprint of the token for which the file is right, or NO_TOKEN if it is right for an absent key."""
     if file is None or not file.present:
-        return NO_TOKEN if file is None or file.holds(None) else None
-    token = file.token()
+        return NO_TOKEN if file is None or not file.tokens else None
+    token = next(filter(file.holds, file.tokens), None)
     return fingerprint(token) if token else None

@@ -1,37 +1,36 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""A token's file on this machine: whether it can be written, whether it is right, and replacing it atomically."""
+"""A token's file on this machine: what it holds, whether it can be changed, and changing it."""
 
 from __future__ import annotations
 
 import grp
 import os
 import pwd
-import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import Any, Callable
 
 from .._model.errors import CloudonixError
 from .._model.token import BEARER_SYNTAX, TOKEN_SHAPE
+from . import disk, obstacles
+from .attributes import ACL
 from .destination import Destination
-from .env_file import has_variables, set_variable
+from .disk import State
+from .env_file import EnvFile
 from .locks import lock_directory
+from .ownership import check_replaceable, sole_word
 
-MAX_FILE_BYTES = 2**20
+_SAMPLE = "X" * 34  # stands for a token that is yet to be made
 
 
-@dataclass(frozen=True)
-class _State:
-    content: bytes = field(repr=False)
-    mode: int
-    uid: int  # -1, like gid, where the system is to choose
-    gid: int
+class NotThereYet(CloudonixError):
+    """A directory, user or group is missing, which an earlier task may make, though not in check mode."""
 
 
 class TokenFile:
-    """Making one checks, without writing, all that can be known to stop a write. A token of None means "absent"."""
+    """Making one reads the file, and fails if it is not one that a token can be put in."""
 
     def __init__(self, destination: Destination, present: bool) -> None:
         self.destination = destination
@@ -40,116 +39,129 @@ class TokenFile:
             self.path = _resolve(destination.path)
             self._uid = _account(destination.owner, "owner", pwd.getpwnam) if present else -1
             self._gid = _account(destination.group, "group", grp.getgrnam) if present else -1
-            self._found = self._read()
-            if present or self._found:
-                self._check_writable(self._wanted(self._found, "token" if present else None))
+            self._found = disk.read(self.path)
+            if present:
+                self._with_token(self._found, _SAMPLE)
+                if not os.path.isdir(directory := os.path.dirname(self.path)):
+                    raise NotThereYet(f"the directory {directory} does not exist. Create it first")
+            self.values = self._values()
 
-    def holds(self, token: str | None) -> bool:
+    @property
+    def tokens(self) -> list[str]:
+        return [token for value in self.values for token in TOKEN_SHAPE.findall(value)]
+
+    def holds(self, token: str) -> bool:
         """Whether the file, as it was found, needs no change. It never holds a planned key's empty token."""
-        return token != "" and self._found == self._wanted(self._found, token)
+        return token in self.values and token != "" and self._found == self._with_token(self._found, token)
 
-    def token(self) -> str | None:
-        """The token for which the file, as it was found, needs no change."""
-        text = (self._found.content if self._found else b"").replace(b"\0", b"").decode("latin-1")  # UTF-16 too
-        return next(filter(self.holds, TOKEN_SHAPE.findall(text)), None)
+    def check_change(self) -> list[str]:
+        """Fail on all that can be known to stop a write. What is returned are warnings about it."""
+        old = self._found
+        with self._explained():
+            new = self._with_token(old, _SAMPLE) if self.present else old
+            in_place = self._in_place(old)
+            if new and not in_place and len(new.content) > disk.MAX_FILE_BYTES:
+                raise CloudonixError("it would grow beyond the limit of 1 MiB")
+            if new and (self.present or self.destination.variable):
+                self._check_rights(old, new, in_place)
+            warnings = []
+            if old and not in_place and (other := obstacles.other_name(self.path)):
+                warnings.append(f"{other}, which keeps the old token. To change both, set unsafe_writes: true")
+        if old and new and self.destination.mode is None and old.mode != new.mode:
+            warnings.append(
+                f"goes from mode {old.mode:04o} to {new.mode:04o}, since a token should not be readable by all. "
+                "If its reader is not its owner, set owner, group and mode to let it in"
+            )
+        return [f"{self.destination.path} {warning}." for warning in warnings]
+
+    def write(self, token: str) -> None:
+        if not BEARER_SYNTAX.fullmatch(token):
+            raise CloudonixError(f"Cannot write dest {self.destination.path}: the token has characters that none has.")
+        self._change(lambda old: self._with_token(old, token))
+
+    def remove(self, tokens: Collection[str]) -> None:
+        def without(old: State | None) -> State | None:
+            if old and self.destination.variable:
+                return replace(old, content=EnvFile(old.content, self.destination.variable).without(tokens))
+            return None if old and sole_word(old.content) in tokens else old
+
+        self._change(without)
 
     @property
     def pending(self) -> bool:
-        """Whether the file has changed since its handlers last ran."""
-        return os.path.lexists(self._beside("pending"))
+        """Whether the file has changed since its consumer last moved."""
+        return os.path.lexists(disk.beside(self.path, "pending"))
 
     def set_pending(self, pending: bool) -> None:
+        mark = disk.beside(self.path, "pending")
         with self._explained(), suppress(FileExistsError if pending else FileNotFoundError):
-            if pending:
-                os.close(os.open(self._beside("pending"), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
-            else:
-                os.unlink(self._beside("pending"))
+            if not pending:
+                if self.pending:
+                    os.unlink(mark)
+            elif not obstacles.against_renaming(mark, exists=False):  # else the file is written in place
+                os.close(os.open(mark, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
 
-    def write(self, token: str | None) -> None:
-        with self._explained():
-            if token is not None and not BEARER_SYNTAX.fullmatch(token):
-                raise CloudonixError("the service gave a token with characters that no token has")
-            with lock_directory(os.path.dirname(self.path)) as directory:
-                wanted = self._wanted(self._read(), token)  # read again: another key may share the file
-                if wanted is None:
-                    with suppress(FileNotFoundError):
-                        os.unlink(self.path)
-                else:
-                    self._replace(wanted)
-                os.fsync(directory)
+    def _values(self) -> list[str]:
+        """The variable's values, or the raw file's text."""
+        if not self._found:
+            return []
+        if self.destination.variable:
+            return [value for value in EnvFile(self._found.content, self.destination.variable).values() if value]
+        word = sole_word(self._found.content)
+        return [self._found.content.decode("latin-1")] if word is None else [word] if word else []
 
-    def _beside(self, suffix: str) -> str:
-        """The path of a hidden file that belongs to this one."""
-        directory, name = os.path.split(self.path)
-        return os.path.join(directory, f".{name}.cloudonix-{suffix}")
-
-    def _read(self) -> _State | None:
-        try:
-            descriptor = os.open(self.path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
-        except FileNotFoundError:
-            return None
-        try:
-            status = os.fstat(descriptor)
-            if not stat.S_ISREG(status.st_mode):
-                raise CloudonixError("it is not a regular file")
-            if status.st_size > MAX_FILE_BYTES:
-                raise CloudonixError(f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
-            with open(descriptor, "rb", closefd=False) as file:
-                return _State(file.read(), stat.S_IMODE(status.st_mode), status.st_uid, status.st_gid)
-        finally:
-            os.close(descriptor)
-
-    def _wanted(self, found: _State | None, token: str | None) -> _State | None:
-        old = found or _State(b"", 0o600, -1, -1)
-        variable, mode = self.destination.variable, 0o600
-        if variable is None:
-            if has_variables(old.content):
-                raise CloudonixError("it holds variables, which would be lost. Set format: env and variable")
-            if token is None:
-                return None
-            content = f"{token}\n".encode()
+    def _with_token(self, found: State | None, token: str) -> State:
+        old, wanted = found or State(b""), self.destination
+        if wanted.variable:
+            content = EnvFile(old.content, wanted.variable).with_value(token)
         else:
-            content = set_variable(old.content, variable, token)
-            if token is None:
-                return found and _State(content, old.mode, old.uid, old.gid)
-            if not old.mode & 0o007:  # its service may read it through the group
-                mode = old.mode
-        return _State(
-            content,
-            mode if self.destination.mode is None else self.destination.mode,
-            old.uid if self._uid == -1 else self._uid,
-            old.gid if self._gid == -1 else self._gid,
-        )
+            content = f"{token}\n".encode()
+            if not wanted.overwrite:
+                check_replaceable(old.content)
+        mode = old.mode
+        if wanted.mode is not None:
+            mode = wanted.mode
+        elif mode & 0o007:  # with an ACL, the group's bits are the mask that lets its named readers in
+            mode = mode & 0o770 if ACL in (old.attributes or {}) else 0o600
+        uid, gid = (old.uid if self._uid == -1 else self._uid), (old.gid if self._gid == -1 else self._gid)
+        return State(content, mode, uid, gid, old.attributes)
 
-    def _check_writable(self, wanted: _State | None) -> None:
+    def _in_place(self, old: State | None) -> bool:
+        """Whether to write into the file rather than replace it. Fails if neither can work."""
+        if old and obstacles.is_locked(self.path):
+            raise CloudonixError("it is immutable or append-only. See chattr")
+        obstacle = obstacles.against_renaming(self.path, exists=bool(old))
+        writable = bool(old) and os.access(self.path, os.W_OK)
+        if obstacle and not (writable and self.destination.unsafe_writes):
+            raise CloudonixError(obstacle + (". Or set unsafe_writes: true to write it in place" if writable else ""))
+        return writable and self.destination.unsafe_writes and bool(obstacle or obstacles.other_name(self.path))
+
+    def _check_rights(self, old: State | None, new: State, in_place: bool) -> None:
         directory = os.path.dirname(self.path)
-        if not os.path.isdir(directory):
-            raise CloudonixError(f"the directory {directory} does not exist. Create it first")
-        if not os.access(directory, os.R_OK | os.W_OK | os.X_OK):
-            raise CloudonixError(f"the directory {directory} is not writable. Use become, or another path")
-        if len(os.fsencode(os.path.basename(self._beside("pending")))) > os.pathconf(directory, "PC_NAME_MAX"):
+        if len(os.fsencode(os.path.basename(disk.beside(self.path, "pending")))) > os.pathconf(
+            directory, "PC_NAME_MAX"
+        ):
             raise CloudonixError("its name is too long")
+        if os.geteuid() == 0 or (in_place and old and replace(old, content=new.content) == new):
+            return
         groups = {-1, os.getegid(), os.stat(directory).st_gid, *os.getgroups()}
-        if wanted and os.geteuid() != 0 and (wanted.uid not in (-1, os.geteuid()) or wanted.gid not in groups):
+        if new.uid not in (-1, os.geteuid()) or new.gid not in groups:
             raise CloudonixError("only root can give it its owner and group. Use become")
 
-    def _replace(self, wanted: _State) -> None:
-        # One name for the draft, so that a killed run's leftover is cleared by the next.
-        draft = self._beside("new")
-        with suppress(FileNotFoundError):
-            os.unlink(draft)
-        descriptor = os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600)
-        try:
-            with open(descriptor, "wb") as file:
-                file.write(wanted.content)
-                file.flush()
-                os.fchown(descriptor, wanted.uid, wanted.gid)
-                os.fchmod(descriptor, wanted.mode)
-                os.fsync(descriptor)
-            os.replace(draft, self.path)
-        except OSError:
-            os.unlink(draft)
-            raise
+    def _change(self, change: Callable[[State | None], State | None]) -> None:
+        with self._explained(), lock_directory(os.path.dirname(self.path)) as directory:
+            old = disk.read(self.path)  # read again: another key may share the file
+            new = change(old)
+            if new == old:
+                return
+            if old and self._in_place(old):
+                disk.write_in_place(self.path, old, new or replace(old, content=b""))
+            elif new:
+                disk.replace_atomically(self.path, new)
+            else:
+                os.unlink(self.path)
+            with suppress(OSError):  # not every file system can, and the file has changed by now
+                os.fsync(directory)
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -157,7 +169,8 @@ class TokenFile:
             yield
         except (OSError, CloudonixError) as error:
             cause = error.strerror if isinstance(error, OSError) else str(error).rstrip(".")
-            raise CloudonixError(f"Cannot write dest {self.destination.path}: {cause}.") from None
+            kind = NotThereYet if isinstance(error, NotThereYet) else CloudonixError
+            raise kind(f"Cannot write dest {self.destination.path}: {cause}.") from None
 
 
 def inspect(destinations: Sequence[tuple[str, Destination, bool]]) -> list[TokenFile | None]:
@@ -206,4 +219,4 @@ def _account(name: str | None, option: str, look_up: Callable[[str], Any]) -> in
     try:
         return int(look_up(name)[2])
     except KeyError:
-        raise CloudonixError(f"its {option} '{name}' does not exist on this machine") from None
+        raise NotThereYet(f"its {option} '{name}' does not exist on this machine") from None

@@ -67,6 +67,11 @@ class Key:
     def issued(self) -> datetime | None:
         return parse_time(self.created_at) or parse_time(self.active_at)
 
+    @property
+    def place(self) -> str:
+        """The owner, for a message."""
+        return str(self.home) if self.home.level == self.scope else f"{self.scope} {self.owner[1]}"
+
     def has_reached(self, age: timedelta, now: datetime) -> bool:
         """Whether the key is known to be at least this old."""
         issued = self.issued

@@ -11,8 +11,24 @@ from email.utils import parsedate_to_datetime
 from .errors import CloudonixError
 
 FOREVER = timedelta.max
+NEVER = datetime.max.replace(tzinfo=timezone.utc)
 
-_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
+_DAY = 86400
+_SECONDS = {
+    spelling: seconds
+    for seconds, spellings in (
+        (1, "s sec secs second seconds"),
+        (60, "m min mins minute minutes"),
+        (3600, "h hr hrs hour hours"),
+        (_DAY, "d day days"),
+        (7 * _DAY, "w wk wks week weeks"),
+        (30 * _DAY, "mo mos month months"),
+        (365 * _DAY, "y yr yrs year years"),
+    )
+    for spelling in spellings.split()
+}
+_NUMBER = r"[0-9]{1,8}(?:\.[0-9]{1,6})?"
+_PART = re.compile(rf"({_NUMBER})\s*([A-Za-z]+)(?:,?\s*(?:and\s+)?(?=[0-9])|\Z)")
 # Python 3.9's fromisoformat takes no Z, no short offset and few lengths of fraction.
 _ISO_8601 = re.compile(
     r"(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:\d\d)?(?:\.(\d+))? ?(?:Z|UTC|([+-]\d\d):?(\d\d)?)?)?", re.IGNORECASE
@@ -20,16 +36,31 @@ _ISO_8601 = re.compile(
 
 
 def read_duration(option: str, value: object, also: str = "") -> timedelta:
+    """Numbers with units, such as 90d, 1h30m or 3 months. A month is 30 days, and a year 365."""
     text = str(value).strip()
     if text == "0":
         return timedelta(0)
-    match = re.fullmatch(r"([0-9]{1,8}) ?([smhdw])", text)
-    if not match:
+    parts = list(_PART.finditer(text)) if len(text) <= 100 else []
+    if not parts or "".join(part[0] for part in parts) != text or any(p[2].lower() not in _SECONDS for p in parts):
         raise CloudonixError(
-            f"{option} '{text}' is not a duration. Write a whole number and a unit "
-            f"(s, m for minutes, h, d or w), such as 90d or 12h{also}."
+            f"{option} '{text[:100]}' is not a duration. Write numbers with units, "
+            f"such as 90d, 1h30m or 3 months{also}."
         )
-    return timedelta(**{_UNITS[match[2]]: int(match[1])})
+    if any(part[2] == "M" for part in parts):
+        raise CloudonixError(f"{option} '{text}' is ambiguous: M could be minutes or months. Write min or months.")
+    seconds = sum(float(part[1]) * _SECONDS[part[2].lower()] for part in parts)
+    return timedelta(seconds=seconds) if seconds < FOREVER.days * _DAY else FOREVER
+
+
+def read_seconds(option: str, value: object, may_be_zero: bool = False) -> float:
+    """A duration of at most a day, in which a bare number counts seconds."""
+    try:
+        seconds = float(str(value))
+    except ValueError:
+        seconds = read_duration(option, value, also="; or a number of seconds").total_seconds()
+    if not (0 < seconds <= _DAY or (may_be_zero and seconds == 0)):
+        raise CloudonixError(f"{option} must be {'from 0' if may_be_zero else 'more than 0 and up'} to {_DAY} seconds.")
+    return seconds
 
 
 def read_time(option: str, value: object) -> datetime:
@@ -59,6 +90,11 @@ def parse_http_date(text: str | None) -> datetime | None:
     except (TypeError, ValueError):
         return None
     return time.replace(tzinfo=time.tzinfo or timezone.utc)
+
+
+def later(time: datetime, duration: timedelta) -> datetime:
+    """The sum, or NEVER if the calendar does not reach that far."""
+    return time + duration if duration < NEVER - time else NEVER
 
 
 def format_time(time: datetime) -> str:

@@ -4,29 +4,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 from .._api.client import Client
 from .._api.parallel import for_each_domain
 from .._api.trial import MOMENT, try_successor
-from .._files.token_file import TokenFile
 from .._model.errors import CloudonixError, Unconfirmed
 from .._model.key import Key, current, named
 from .._model.scope import ACCOUNT, Scope
 from .._model.values import Warn
 from .create import Creation, create_once, flaw
+from .delivery import Delivery
 from .live import LiveKeys
 from .plan import CLEAR, DELIVER, MAKE, PHASES, Step
-from .wanted import Wanted
 
 
 class Execution:
-    def __init__(
-        self, client: Client, files: Mapping[Wanted | None, TokenFile], known: Collection[int | None], warn: Warn
-    ) -> None:
+    def __init__(self, client: Client, delivery: Delivery, known: Collection[int | None], warn: Warn) -> None:
         self._known = known
         self._client = client
-        self._files = files
+        self._delivery = delivery
         self._warn = warn
         self._creations: dict[Step, Creation] = {}
         self._outcomes: dict[object, Key] = {}
@@ -59,7 +56,7 @@ class Execution:
             elif step.predecessor:
                 try_successor(self._client, key, step.predecessor)
             elif step.action == "write":
-                self._files[step.wanted].write(key.token if step.phase == DELIVER else None)
+                self._delivery.carry_out(step, key)
             elif step.action in ("enable", "disable"):
                 self._outcomes[_identity(step.key)] = self._client.patch(key, step.action == "enable")
             else:

@@ -8,11 +8,13 @@ from collections.abc import Iterable, Sequence
 
 from .._api.client import Client
 from .._api.parallel import for_each_domain
+from .._api.trial import is_dead
 from .._model.errors import CloudonixError
 from .._model.key import Key
 from .._model.scope import ACCOUNT, Scope, above
+from .._model.token import fingerprint
 from .._model.values import Warn
-from .plan import Live
+from .matching import Live
 from .wanted import Pruning, Wanted
 
 
@@ -23,12 +25,16 @@ class LiveKeys:
         self._client = client
         self._listings: dict[Scope, list[Key] | None] = {}  # None where the token was refused
         self._owned: dict[Scope, list[Key]] = {}
+        self._by_fingerprint: dict[str | None, Key] = {}
         self._own_scope: Scope | None = None
 
     def read(self, wanted_keys: Sequence[Wanted], pruning: Pruning | None, check_mode: bool, warn: Warn) -> Live:
         """All that a plan for these keys needs to know."""
         client = self._client
         searched = [wanted.scope for wanted in wanted_keys if wanted.name is None]
+        if any(wanted.replaces for wanted in wanted_keys):
+            self.own_scope()  # first, as its listing may stand for the others
+            searched.append(None)
         if pruning:
             searched.append(pruning.scope)
             if pruning.scope.level == "domain":
@@ -69,6 +75,8 @@ class LiveKeys:
 
     def own_scope(self) -> Scope:
         """The scope of the calling token."""
+        if self._own_scope is None and self._listings.get(ACCOUNT) and self._client.routes.level == "customer":
+            self._own_scope = ACCOUNT
         if self._own_scope is None:
             self._own_scope, keys = self._client.routes.own_listing()
             self._record(self._own_scope, keys)
@@ -97,6 +105,16 @@ class LiveKeys:
         ]
         return list({key.id: key for key in account + found}.values())
 
+    def with_token(self, digest: str) -> Key | None:
+        """The key whose token has this fingerprint, wherever it is that api_token can see it."""
+        if digest not in self._by_fingerprint:
+            self.own_scope()
+        return self._by_fingerprint.get(digest)
+
+    def is_dead(self, token: str) -> bool:
+        key = self.with_token(fingerprint(token))
+        return not key.active if key else is_dead(self._client, token)
+
     def ids(self) -> set[int | None]:
         """Of every key that has been seen."""
         return {key.id for keys in self._listings.values() for key in keys or []}
@@ -115,6 +133,7 @@ class LiveKeys:
         self._listings[listing] = keys
         if keys is None:
             return
+        self._by_fingerprint.update((key.fingerprint, key) for key in keys)
         by_owner: dict[tuple[str, int | None], list[Key]] = {}
         for key in keys:
             by_owner.setdefault(key.owner, []).append(key)

@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import closing, nullcontext
 from typing import Any
 
@@ -12,15 +12,16 @@ from .._api.client import Client
 from .._api.connection import read_connection
 from .._api.pacing import Clock
 from .._files.locks import lock_names
-from .._files.token_file import TokenFile, inspect
 from .._model.errors import CloudonixError
 from .._model.token import fingerprint
 from .._model.values import Warn
 from .apply import Execution
+from .delivery import Delivery
 from .live import LiveKeys
-from .plan import REMOVALS, make_plan
+from .matching import match
+from .plan import MAKE, REMOVALS, Step, make_plan
 from .report import to_action, to_diff
-from .wanted import Wanted, read_pruning, read_wanted
+from .wanted import read_pruning, read_rotate_limit, read_wanted
 
 
 def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: Clock | None = None) -> dict[str, Any]:
@@ -28,20 +29,24 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
     connection = read_connection(options, warn)
     wanted_keys = read_wanted(options, warn)
     pruning = read_pruning(options, warn)
+    rotate_limit = read_rotate_limit(options)
     # Taken before reading, so that a fork that had to wait sees what the other one made.
     lock = nullcontext() if check_mode else lock_names(connection.url, (w.name for w in wanted_keys if w.name))
 
     with lock, closing(Client(connection, clock or Clock())) as client:
-        files = _inspect_files(wanted_keys)
+        delivery = Delivery(wanted_keys)
         live_keys = LiveKeys(client)
         live = live_keys.read(wanted_keys, pruning, check_mode, warn)
-        plan = make_plan(wanted_keys, pruning, live, lambda w, token: w not in files or files[w].holds(token))
+        matches = match(wanted_keys, live)
+        delivery.find_removable(matches, live_keys, warn)
+        plan = make_plan(matches, pruning, live, delivery.is_done, rotate_limit)
+        delivery.check(plan.steps, matches, live_keys, warn)
         for warning in plan.warnings:
             warn(warning)
         deferred = {step: None for step in plan.steps if options["defer_removal"] and step.action in REMOVALS}
         steps = [step for step in plan.steps if step not in deferred]
 
-        execution = Execution(client, files, live_keys.ids(), warn)
+        execution = Execution(client, delivery, live_keys.ids(), warn)
         result: dict[str, Any] = {}
         if check_mode:
             execution.run(plan.trials_without_writes)
@@ -60,11 +65,8 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
         result.update(api_keys=keys, api_token_fingerprint=fingerprint(connection.token))
         if options.get("api_keys") is None:
             result["api_key"] = keys[0] if keys else None
+        if rotate_limit is not None:
+            result["waiting"] = [to_action(Step("rotate", MAKE, key)) for key in plan.waiting.values()]
         if options["defer_removal"]:
             result["deferred"] = [to_action(step) for step in deferred]
     return result
-
-
-def _inspect_files(wanted_keys: Sequence[Wanted]) -> dict[Wanted | None, TokenFile]:
-    sent = {wanted: (str(wanted), wanted.dest, wanted.present) for wanted in wanted_keys if wanted.dest}
-    return {wanted: file for wanted, file in zip(sent, inspect(list(sent.values()))) if file}

@@ -4,32 +4,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime
 from typing import Callable
 
 from .._model.errors import CloudonixError
-from .._model.key import Key, current, named, planned_key
-from .._model.scope import ACCOUNT, Scope
+from .._model.key import Key, current, planned_key
+from .._model.scope import ACCOUNT
 from .._model.times import format_time
-from .wanted import Pruning, Wanted, check_agreement
+from .matching import Live, Matches
+from .wanted import Pruning, Wanted
 
 REMOVALS = ("delete", "retire", "prune")
 
 # Nothing is taken away until all that replaces it is made and delivered.
 MAKE, ENABLE, TRY, DELIVER, REVOKE, CLEAR, REVOKE_OWN = PHASES = range(7)
-
-
-@dataclass(frozen=True)
-class Live:
-    """What the service holds."""
-
-    now: datetime
-    token: str = field(repr=False)  # the one in use
-    owned: Mapping[Scope, Sequence[Key]]  # the keys of exactly each scope
-    within: Mapping[Scope | None, Sequence[Key]]  # the keys in and below each scope
-    include_user_keys: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,6 +35,7 @@ class Plan:
     steps: list[Step] = field(default_factory=list)
     keys: dict[Wanted, Key] = field(default_factory=dict)  # what each present key will be
     predecessors: dict[Wanted, list[Key]] = field(default_factory=dict)  # those that still work, newest first
+    waiting: dict[Wanted, Key] = field(default_factory=dict)  # due, but held back by rotate_limit
     trials: list[Step] = field(default_factory=list)  # reads, which are no actions
     warnings: list[str] = field(default_factory=list)
 
@@ -60,31 +50,34 @@ class Plan:
 Delivered = Callable[[Wanted, "str | None"], bool]
 
 
-def make_plan(wanted_keys: Sequence[Wanted], pruning: Pruning | None, live: Live, delivered: Delivered) -> Plan:
-    plan = Plan()
-    claims: dict[int | None, Wanted] = {}
-    for wanted, family in _match(plan, wanted_keys, live).items():
-        for key in family:
-            check_agreement(claims.setdefault(key.id, wanted), wanted)
+def make_plan(
+    matches: Matches, pruning: Pruning | None, live: Live, delivered: Delivered, rotate_limit: int | None = None
+) -> Plan:
+    plan = Plan(warnings=list(matches.warnings), waiting=_beyond_limit(matches, live, rotate_limit))
+    for wanted, family in matches.families.items():
         if wanted.issued_after and wanted.issued_after > live.now:
             raise CloudonixError(
                 f"issued_after {format_time(wanted.issued_after)} is in the future: the service's time is "
                 f"{format_time(live.now)}. Every run would rotate. A time without an offset is read as UTC."
             )
         if wanted.present:
-            before = len(plan.steps)
             key = plan.keys[wanted] = _keep(plan, wanted, family, live)
             if wanted.dest and is_deliverable(key.active, wanted.active) and not delivered(wanted, key.token):
                 plan.steps.append(Step("write", DELIVER, key, wanted))
-            working = plan.predecessors[wanted] = predecessors(key, family)
-            if working and (len(plan.steps) > before or wanted.reveal_token):
-                plan.trials.append(Step("try", TRY, key, wanted, working[0]))
+            plan.predecessors[wanted] = predecessors(key, family, matches.replaced[wanted])
         else:
             _remove(plan, wanted, family, live)
             if wanted.dest and not delivered(wanted, None):
                 plan.steps.append(Step("write", CLEAR, planned_key(wanted.name, 1, wanted.scope or ACCOUNT), wanted))
+    _retire_replaced(plan, matches, live)
+    busy = {step.wanted for step in plan.steps}
+    plan.trials = [
+        Step("try", TRY, plan.keys[wanted], wanted, working[0])
+        for wanted, working in plan.predecessors.items()
+        if working and (wanted in busy or wanted.reveal_token)
+    ]
     if pruning:
-        _prune(plan, pruning, live, set(claims))
+        _prune(plan, pruning, live, matches.managed)
     # A key that is listed under two spellings of its domain is still acted on once.
     unique = {(step.action, step.key.id or step): step for step in plan.steps}
     plan.steps = sorted(unique.values(), key=lambda step: step.phase)
@@ -96,35 +89,25 @@ def is_deliverable(active: bool, wanted_active: bool | None) -> bool:
     return active or wanted_active is False
 
 
-def predecessors(key: Key, family: Sequence[Key]) -> list[Key]:
+def predecessors(key: Key, family: Sequence[Key], replaced: Sequence[Key] = ()) -> list[Key]:
     """The working keys that a working key is to replace, newest first."""
-    older = [other for other in family if key.active and other.active and other.generation < key.generation]
-    return sorted(older, key=lambda other: -other.generation)
+    older = sorted((other for other in family if other.generation < key.generation), key=lambda k: -k.generation)
+    return [other for other in (*older, *replaced) if key.active and other.active]
 
 
-def _match(plan: Plan, wanted_keys: Sequence[Wanted], live: Live) -> dict[Wanted, list[Key]]:
-    families = {scope: named(keys, live.include_user_keys) for scope, keys in live.owned.items()}
-    logins = {(scope, key.name): key for scope, keys in live.owned.items() for key in keys if key.is_user}
-    picks = {
-        (scope, pick): key for scope, keys in live.within.items() for key in keys for pick in (key.id, key.fingerprint)
-    }
-    matches = {}
-    for wanted in wanted_keys:
-        if wanted.name is not None and wanted.scope is not None:
-            matches[wanted] = families[wanted.scope].get(wanted.name, [])
-            if not live.include_user_keys and (wanted.scope, wanted.name) in logins:
-                plan.warnings.append(passed_over(logins[wanted.scope, wanted.name], wanted))
-        else:
-            key = picks.get((wanted.scope, wanted.fingerprint or wanted.id))
-            matches[wanted] = [key] if key else []
-    return matches
-
-
-def passed_over(key: Key, wanted: Wanted) -> str:
-    return (
-        f"Passed over {key} in {wanted.scope}: its type is user, which marks a person's login. "
-        "If all of this account's keys have that type, set include_user_keys: true."
-    )
+def _beyond_limit(matches: Matches, live: Live, limit: int | None) -> dict[Wanted, Key]:
+    """The keys that are due by age, but younger than the ones that use up the limit."""
+    if limit is None:
+        return {}
+    newest = {wanted: current(family) for wanted, family in matches.families.items() if family and wanted.present}
+    due = [
+        (wanted, key)
+        for wanted, key in newest.items()
+        if (key.active if wanted.active is None else wanted.active)
+        and wanted.is_due(key, live.now)
+        and not wanted.is_distrusted(key)
+    ]
+    return dict(sorted(due, key=lambda pair: (pair[1].issued, pair[1].id))[limit:])
 
 
 def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
@@ -151,7 +134,7 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
             "Set active: true to enable it, or active: false to keep it so."
         )
         return key
-    if wanted.is_due(key, live.now):
+    if wanted.is_due(key, live.now) and wanted not in plan.waiting:
         key = planned_key(key.name, key.generation + 1, key.home)
         plan.steps.append(Step("rotate", MAKE, key, wanted))
     elif not key.active:
@@ -175,6 +158,21 @@ def _retire(plan: Plan, wanted: Wanted, family: list[Key], newest: Key, live: Li
             )
         elif key.generation < max(settled, default=0):
             plan.steps.append(Step("retire", REVOKE, key, wanted))
+
+
+def _retire_replaced(plan: Plan, matches: Matches, live: Live) -> None:
+    """A key that several replace, as when one is split by domain, waits for the last of them."""
+    settled = {
+        wanted
+        for wanted, newest in plan.keys.items()
+        if newest.active
+        and any(
+            key.active and key.has_reached(wanted.grace_period, live.now) for key in (newest, *matches.families[wanted])
+        )
+    }
+    held = {key.id for wanted, keys in matches.replaced.items() if wanted not in settled for key in keys}
+    for wanted, keys in matches.replaced.items():
+        plan.steps += [Step("retire", REVOKE, key, wanted) for key in keys if key.id not in held]
 
 
 def _remove(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> None:

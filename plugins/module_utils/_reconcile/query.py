@@ -20,7 +20,8 @@ from .._model.times import format_time, read_duration
 from .._model.token import mask_on_screen
 from .._model.values import Warn, read_text
 from .live import LiveKeys
-from .plan import passed_over, predecessors
+from .matching import passed_over
+from .plan import predecessors
 from .wanted import Wanted, read_entry, read_pick
 
 

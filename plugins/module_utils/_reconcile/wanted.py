@@ -14,13 +14,14 @@ from .._files.destination import Destination, read_destination
 from .._model.errors import CloudonixError
 from .._model.key import Key
 from .._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
-from .._model.times import FOREVER, read_duration, read_time
-from .._model.token import fingerprint
+from .._model.times import FOREVER, later, read_duration, read_time
+from .._model.token import TOKEN_SHAPE, fingerprint
 from .._model.values import Warn, read_fingerprint, read_id, read_text, read_token
 
 MAX_WANTED_KEYS = 20_000
 IDENTITY_OPTIONS = ("name", "id", "key_token", "fingerprint")
 DEFAULT_GRACE_PERIOD = timedelta(hours=24)
+MAX_EARLY = timedelta(hours=1)
 
 
 @dataclass(frozen=True)
@@ -39,6 +40,7 @@ class Wanted:
     grace_period: timedelta = DEFAULT_GRACE_PERIOD
     reveal_token: bool = False
     dest: Destination | None = None
+    replaces: tuple[str, ...] = ()  # ids and full names
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -51,8 +53,16 @@ class Wanted:
 
     def is_due(self, key: Key, now: datetime) -> bool:
         """Whether the key is known to be too old."""
-        if self.max_age and key.has_reached(self.max_age, now):
-            return True
+        due = self.due_by_age(key)
+        return self.is_distrusted(key) or (due is not None and due <= now)
+
+    def due_by_age(self, key: Key) -> datetime | None:
+        """A little early, or a daily run that starts a minute sooner than yesterday's would skip a day."""
+        if not self.max_age or not key.issued:
+            return None
+        return later(key.issued, self.max_age - min(self.max_age / 20, MAX_EARLY))
+
+    def is_distrusted(self, key: Key) -> bool:
         return bool(self.issued_after and key.issued and key.issued < self.issued_after)
 
     def __str__(self) -> str:
@@ -115,13 +125,16 @@ def read_entry(entry: Mapping[str, Any], defaults: Mapping[str, Any], warn: Warn
     if given != ["name"]:
         if entry.get("max_age") is not None or entry.get("issued_after") is not None:
             raise CloudonixError(f"max_age and issued_after rotate a key by its name. Give name instead of {given[0]}.")
+        if entry.get("replaces") is not None:
+            raise CloudonixError(f"replaces belongs to a key that has a name. Give name instead of {given[0]}.")
         return Wanted(**read_pick(entry), **common)
     if common["scope"] is None:
         raise CloudonixError(
             f"No scope was given. Set {', '.join(OWNER_OPTIONS[:-1])} or {OWNER_OPTIONS[-1]}; "
             "or scope: customer for a key that reaches the whole account."
         )
-    return Wanted(name=read_name(entry["name"], warn), **_read_rotation(options), **common)
+    replaces = _read_replaces(options.get("replaces"), warn)
+    return Wanted(name=read_name(entry["name"], warn), replaces=replaces, **_read_rotation(options), **common)
 
 
 def read_name(value: object, warn: Warn) -> str:
@@ -166,11 +179,25 @@ def _read_rotation(options: Mapping[str, Any]) -> dict[str, Any]:
     if options.get("issued_after") is not None:
         rotation["issued_after"] = read_time("issued_after", options["issued_after"])
     grace = options.get("grace_period")
-    if grace == "forever":
+    if str(grace).strip().lower() == "forever":
         rotation["grace_period"] = FOREVER
     elif grace is not None:
         rotation["grace_period"] = read_duration("grace_period", grace, also="; or 0, or forever")
     return rotation
+
+
+def _read_replaces(value: object, warn: Warn) -> tuple[str, ...]:
+    given = [] if value is None else value if isinstance(value, list) else [value]
+    if any(TOKEN_SHAPE.search(str(item)) for item in given):
+        raise CloudonixError("replaces holds what looks like a token. Give the key's id or name, from api_key_info.")
+    return tuple(sorted({str(item) if type(item) is int else read_text("replaces", item, warn) for item in given}))
+
+
+def read_rotate_limit(options: Mapping[str, Any]) -> int | None:
+    limit: int | None = options.get("rotate_limit")
+    if limit is not None and limit < 0:
+        raise CloudonixError("rotate_limit must be 0 or more.")
+    return limit
 
 
 def _exactly_one(options: tuple[str, ...], given: list[str]) -> str:

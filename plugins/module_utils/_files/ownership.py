@@ -1,0 +1,48 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""We replace or remove only what is ours.
+
+A raw file may be replaced if it is empty, or holds one token or a one-word placeholder. A file or a variable may be
+removed if it holds a token of the key that is going, or one that no longer works.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+from typing import Callable
+
+from .._model.errors import CloudonixError
+from .._model.token import TOKEN_SHAPE, unwrap
+from .encoding import decode
+
+# A word, perhaps marked as in <word>, ${word}, {{ word }} or %word%. `NAME=` is a template, not a padded token.
+_WORD = r"[\w.~+/!?*\x80-\xff-]{1,512}"
+_PLACEHOLDER = re.compile(
+    rf"|[$#]?{_WORD}|<[\w -]+>|\$?\{{+ ?{_WORD} ?\}}+|([%@])+{_WORD}\1+|(?=.*[a-z])[0-9A-Za-z+/]{{20,512}}=+", re.ASCII
+)
+
+
+def sole_word(content: bytes) -> str | None:
+    """What a raw file holds, if that is nothing, a token or a placeholder."""
+    try:
+        text = unwrap(decode(content)[2])
+    except CloudonixError:
+        return None
+    return text if len(text) < 600 and _PLACEHOLDER.fullmatch(text) else None
+
+
+def check_replaceable(content: bytes) -> None:
+    if sole_word(content) is None:
+        raise CloudonixError(
+            "it holds something other than a token, which would be lost. To set one variable in it, use format: env "
+            "and variable; for another kind of file, the role's tasks; or to replace it, overwrite: true"
+        )
+
+
+def removable(found: Iterable[str], own: Collection[str], is_dead: Callable[[str], bool]) -> set[str]:
+    return {value for value in found if value in own or (TOKEN_SHAPE.fullmatch(value) and is_dead(value))}
+
+
+def left_alone(place: object, key: object) -> str:
+    return f"{place} is left as it is: what it holds is not a token of {key}, nor one that no longer works."

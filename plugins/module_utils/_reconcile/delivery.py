@@ -1,0 +1,67 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The files of one task: which need a change, what stands in its way, and making it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .._files.ownership import left_alone, removable
+from .._files.token_file import inspect
+from .._model.key import Key
+from .._model.token import fingerprint
+from .._model.values import Warn
+from .live import LiveKeys
+from .matching import Matches
+from .plan import DELIVER, Step
+from .wanted import Wanted
+
+
+class Delivery:
+    def __init__(self, wanted_keys: Sequence[Wanted]) -> None:
+        sent = {wanted: (str(wanted), wanted.dest, wanted.present) for wanted in wanted_keys if wanted.dest}
+        self._files = {wanted: file for wanted, file in zip(sent, inspect(list(sent.values()))) if file}
+        self._doomed: dict[Wanted, set[str]] = {}
+
+    def find_removable(self, matches: Matches, live_keys: LiveKeys, warn: Warn) -> None:
+        for wanted, file in self._files.items():
+            if not wanted.present:
+                own = {key.token for key in matches.families[wanted]}
+                self._doomed[wanted] = removable(file.values, own, live_keys.is_dead)
+                if set(file.values) - self._doomed[wanted]:
+                    warn(left_alone(file.destination, wanted))
+
+    def is_done(self, wanted: Wanted, token: str | None) -> bool:
+        if wanted not in self._files:
+            return True
+        return not self._doomed[wanted] if token is None else self._files[wanted].holds(token)
+
+    def check(self, steps: Sequence[Step], matches: Matches, live_keys: LiveKeys, warn: Warn) -> None:
+        managed = matches.managed
+        for step in steps:
+            if step.action == "write" and step.wanted:
+                file = self._files[step.wanted]
+                for warning in file.check_change():
+                    warn(warning)
+                for token in file.tokens if step.phase == DELIVER else []:
+                    key = live_keys.with_token(fingerprint(token))
+                    if key and key.active and key.id not in managed and not _is_removed(key, steps):
+                        warn(unmanaged(file.destination, key))
+
+    def carry_out(self, step: Step, key: Key) -> None:
+        assert step.wanted
+        if step.phase == DELIVER:
+            self._files[step.wanted].write(key.token)
+        else:
+            self._files[step.wanted].remove(self._doomed[step.wanted])
+
+
+def unmanaged(place: object, key: Key) -> str:
+    advice = f"To retire it after the grace period, add this line to the definition: replaces: {key.id}"
+    if key.is_user:
+        advice = "It is a user key, so delete it yourself if nobody needs it."
+    return f"{place} holds the token of {key} in {key.place}, which nothing here manages and so stays valid. {advice}"
+
+
+def _is_removed(key: Key, steps: Sequence[Step]) -> bool:
+    return any(step.key.id == key.id for step in steps)

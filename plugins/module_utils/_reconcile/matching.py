@@ -1,0 +1,92 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Which live keys belong to each wanted key: its generations, and the keys that it replaces. Pure."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from .._model.errors import CloudonixError
+from .._model.key import Key, named
+from .._model.scope import Scope
+from .wanted import Wanted, check_agreement
+
+
+@dataclass(frozen=True)
+class Live:
+    """What the service holds."""
+
+    now: datetime
+    token: str = field(repr=False)  # the one in use
+    owned: Mapping[Scope, Sequence[Key]]  # the keys of exactly each scope
+    within: Mapping[Scope | None, Sequence[Key]]  # the keys in and below each scope; for None, all that can be seen
+    include_user_keys: bool = False
+
+
+@dataclass
+class Matches:
+    families: dict[Wanted, list[Key]] = field(default_factory=dict)
+    replaced: dict[Wanted, list[Key]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def managed(self) -> set[int | None]:
+        return {key.id for found in (self.families, self.replaced) for keys in found.values() for key in keys}
+
+
+def match(wanted_keys: Sequence[Wanted], live: Live) -> Matches:
+    matches = Matches()
+    families = {scope: named(keys, live.include_user_keys) for scope, keys in live.owned.items()}
+    logins = {(scope, key.name): key for scope, keys in live.owned.items() for key in keys if key.is_user}
+    picks = {
+        (scope, pick): key for scope, keys in live.within.items() for key in keys for pick in (key.id, key.fingerprint)
+    }
+    claims: dict[int | None, Wanted] = {}
+    for wanted in wanted_keys:
+        if wanted.name is not None and wanted.scope is not None:
+            family = families[wanted.scope].get(wanted.name, [])
+            if not live.include_user_keys and (wanted.scope, wanted.name) in logins:
+                matches.warnings.append(passed_over(logins[wanted.scope, wanted.name], wanted))
+        else:
+            picked = picks.get((wanted.scope, wanted.fingerprint or wanted.id))
+            family = [picked] if picked else []
+        matches.families[wanted] = family
+        for key in family:
+            check_agreement(claims.setdefault(key.id, wanted), wanted)
+
+    labelled: dict[str | None, list[Key]] = {}
+    for key in live.within.get(None, []):
+        for label in {str(key.id), key.name, key.stored_name}:
+            labelled.setdefault(label, []).append(key)
+    for wanted in wanted_keys:
+        found = (_replaced(wanted, label, labelled.get(label, []), claims, live) for label in wanted.replaces)
+        matches.replaced[wanted] = [key for key in found if key]
+    return matches
+
+
+def passed_over(key: Key, wanted: Wanted) -> str:
+    return (
+        f"Passed over {key} in {wanted.scope}: its type is user, which marks a person's login. "
+        "If all of this account's keys have that type, set include_user_keys: true."
+    )
+
+
+def _replaced(
+    wanted: Wanted, label: str, keys: Sequence[Key], claims: Mapping[int | None, Wanted], live: Live
+) -> Key | None:
+    # A key that is narrowed to a domain may keep its name.
+    fits = [key for key in keys if str(key.id) == label or claims.get(key.id) != wanted]
+    if len(fits) > 1:
+        listed = ", ".join(f"id {key.id} in {key.place}" for key in sorted(fits, key=lambda key: key.id or 0))
+        raise CloudonixError(f"replaces '{label}', of {wanted}, fits {len(fits)} keys: {listed}. Give the id instead.")
+    for key in fits:
+        objections = {
+            "this task is using its token": key.token == live.token,
+            "it is a user key, which a person logs in with": key.is_user,
+            "it is declared itself. Remove its declaration first": key.id in claims,
+        }
+        for objection in filter(objections.get, objections):
+            raise CloudonixError(f"Refusing to replace {key} by {wanted}: {objection}.")
+    return fits[0] if fits else None
