@@ -1,74 +1,128 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Findings about an environment's keys, from its declarations and api_key_info's results. Pure."""
+"""Findings about an environment's keys, from its declarations and a survey of the service. Pure."""
 
 from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from datetime import datetime
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
 from typing import Any
 
-from ..module_utils._model.key import Key, current, named, planned_key
-from ..module_utils._model.scope import Scope
+from ..module_utils._files.receipts import MOVED, OWED
+from ..module_utils._model.key import Key, current, planned_key
+from ..module_utils._model.times import later
+from ..module_utils._reconcile.matching import Matches
 from ..module_utils._reconcile.report import label, owner_of
 from ..module_utils._reconcile.wanted import Wanted
+from ._assignment import blank_receipt, own_receipts
+from ._declaration import Declaration, Definition
+from ._fleet import with_reasons
 
+FINDINGS = (
+    "overdue", "missing", "undeclared", "duplicate", "disabled", "account_wide", "old_generation", "stuck",
+    "unmanaged", "stale_file", "unreachable",
+)  # fmt: skip
+STUCK_AFTER = timedelta(days=3)  # beyond the grace period: a daily run has had several tries by then
 _COLUMNS = ("key", "scope", "owner", "age", "fingerprint", "finding")
 
 
-def to_keys(result: Mapping[str, Any]) -> list[Key]:
-    return [Key(**key, is_user=key["type"] == "user") for key in result["api_keys"]]
+@dataclass
+class Entry:
+    environment: str | None
+    key: Key
+    findings: list[str] = field(default_factory=list)
+    due: datetime | None = None
+    hosts: dict[str, str] = field(default_factory=dict)  # on which it is stale, or which could not be asked
 
+    def note(self, finding: str, holds: object = True) -> None:
+        if holds and finding not in self.findings:
+            self.findings.append(finding)
 
-def by_scope(keys: Iterable[Key]) -> dict[Scope, list[Key]]:
-    """The keys whose owner the service has named in full."""
-    scopes: dict[Scope, list[Key]] = {}
-    for key in keys:
-        scope = Scope(key.domain and key.domain.lower(), key.application, key.subscriber)
-        if scope.level == key.scope:
-            scopes.setdefault(scope, []).append(key)
-    return scopes
-
-
-def unseen_scopes(wanted_keys: Iterable[Wanted], listed: Iterable[Key]) -> list[Scope]:
-    """The declared scopes that a listing does not show by name, and which must be asked for one by one."""
-    seen = by_scope(listed)
-    return list(dict.fromkeys(wanted.scope for wanted in wanted_keys if wanted.scope and wanted.scope not in seen))
+    def row(self, now: datetime) -> dict[str, Any]:
+        key, fields = self.key, self.key.public()
+        return {
+            "environment": self.environment,
+            "key": label(fields),
+            **{name: fields[name] for name in ("name", "generation", "id", "scope", "fingerprint")},
+            "owner": owner_of(fields) or (f"id {key.owner[1]}" if key.owner[1] else ""),
+            "age": _age((now - key.issued).total_seconds()) if key.issued else None,
+            "findings": self.findings,
+            "hosts": self.hosts,
+        }
 
 
 def examine(
-    wanted_keys: Sequence[Wanted], listed: Sequence[Key], asked: Mapping[Scope, list[Key]], now: datetime, whole: bool
-) -> list[dict[str, Any]]:
-    """A row for each key. Only for a whole environment can a key be called undeclared."""
-    keys = {key.id: key for key in (*listed, *(key for found in asked.values() for key in found))}
-    families = {scope: named(found) for scope, found in {**by_scope(listed), **asked}.items()}
-    findings: dict[int | None, list[str]] = {number: ["undeclared"] if whole else [] for number in keys}
-    rows = []
-    for wanted in (wanted for wanted in wanted_keys if wanted.present):
-        if wanted.name is None or wanted.scope is None:
-            picked = [key for key in keys.values() if key.id == wanted.id or key.fingerprint == wanted.fingerprint]
-            findings.update({key.id: [] for key in picked})
-        elif family := families[wanted.scope].get(wanted.name):
-            findings.update({key.id: [] for key in family})
-            if wanted.is_distrusted(current(family)) or (
-                current(family).active and wanted.is_due(current(family), now)
-            ):
-                findings[current(family).id].append("overdue")
-        else:
-            rows.append(_row(planned_key(wanted.name, 1, wanted.scope), ["missing"], now))
+    declarations: Sequence[Declaration], keys: Sequence[Key], matches: Matches, now: datetime, whole: bool
+) -> list[Entry]:
+    """An entry for each key. Only for a whole environment can a key be called undeclared."""
+    environment = declarations[0].environment
+    declared = {key.id for wanted in matches.families if wanted.present for key in matches.families[wanted]}
+    replaced = {key.id for found in matches.replaced.values() for key in found}
+    known = declared | replaced
+    own = [key for key in keys if (key.name or "").startswith(f"{environment}:") or key.id in known]
+    entries = {key.id: Entry(environment, key) for key in own}
+    for key in own:
+        entries[key.id].note("undeclared", whole and key.id not in known)
+    newest: dict[Wanted, Entry] = {}
+    for wanted, family in matches.families.items():
+        if wanted.present and family:
+            newest[wanted] = entry = entries[current(family).id]
+            entry.note(
+                "overdue", wanted.is_due(entry.key, now) if entry.key.active else wanted.is_distrusted(entry.key)
+            )
+            entry.due = wanted.due_by_age(entry.key) if entry.key.active else None
+        elif wanted.present and wanted.name and wanted.scope:
+            newest[wanted] = Entry(environment, planned_key(wanted.name, 1, wanted.scope), ["missing"])
 
-    copies = Counter((key.owner, key.stored_name) for key in keys.values())
-    newest = {(key.owner, key.name): key.generation for key in sorted(keys.values(), key=lambda key: key.generation)}
-    for key in keys.values():
-        facts = {
-            "duplicate": copies[key.owner, key.stored_name] > 1,
-            "disabled": not key.active,
-            "account_wide": key.scope == "customer",
-            "old_generation": key.generation < newest[key.owner, key.name],
-        }
-        rows.append(_row(key, findings[key.id] + [finding for finding, holds in facts.items() if holds], now))
-    return sorted(rows, key=lambda row: (row["name"], row["scope"], row["owner"], row["generation"], row["id"] or 0))
+    copies = Counter((key.owner, key.stored_name) for key in own)
+    latest = {(key.owner, key.name): key.generation for key in sorted(own, key=lambda key: key.generation)}
+    for key in own:
+        entries[key.id].note("duplicate", copies[key.owner, key.stored_name] > 1)
+        entries[key.id].note("disabled", not key.active)
+        entries[key.id].note("account_wide", key.scope == "customer")
+        entries[key.id].note("old_generation", key.generation < latest[key.owner, key.name] or key.id in replaced)
+    for wanted in newest:
+        family = matches.families[wanted]
+        older = [(key, [k for k in family if k.generation > key.generation]) for key in family]
+        for key, successors in (*older, *((key, family) for key in matches.replaced[wanted])):
+            ends = [later(later(k.issued, wanted.grace_period), STUCK_AFTER) for k in successors if k.issued]
+            entries[key.id].note("stuck", ends and min(ends) < now)
+    for declaration in declarations:
+        for definition in declaration.definitions:
+            if definition.wanted in newest and (definition.file or definition.consumer.tasks):
+                _examine_host(newest[definition.wanted], declaration, definition)
+    return in_order([*entries.values(), *(entry for entry in newest.values() if entry.key.id is None)])
+
+
+def in_order(entries: Iterable[Entry]) -> list[Entry]:
+    def order(key: Key) -> tuple[object, ...]:
+        return key.name or "", key.scope, owner_of(key.public()), key.generation, key.id or 0
+
+    return sorted(entries, key=lambda entry: order(entry.key))
+
+
+def _examine_host(entry: Entry, declaration: Declaration, definition: Definition) -> None:
+    if declaration.unread:
+        entry.note("unreachable")
+        entry.hosts[declaration.host] = "could not be read"
+    if declaration.receipts is None or not entry.key.active:
+        return
+    found, digest = definition.found, entry.key.fingerprint
+    place = blank_receipt(declaration, definition).place
+    receipt = next((receipt for receipt in own_receipts(declaration) if receipt.place == place), None)
+    held = set(found.fingerprints) if found else {receipt.fingerprint} if receipt else set()
+    if held != {digest}:
+        problem = "has another token" if held else "has no token"
+    elif (found and found.pending) or (
+        receipt and receipt.state != MOVED and (receipt.state != OWED or receipt.previous)
+    ):
+        problem = "has not been restarted on it"
+    else:
+        return
+    entry.note("stale_file")
+    entry.hosts[declaration.host] = problem
 
 
 def select(rows: Sequence[Mapping[str, Any]], findings: Iterable[str]) -> list[str]:
@@ -81,20 +135,10 @@ def to_table(rows: Iterable[Mapping[str, Any]]) -> list[str]:
     cells = [[column.upper() for column in _COLUMNS]]
     for row in rows:
         values = {**row, "finding": ", ".join(row["findings"])}
+        values["finding"] += f": {with_reasons(row['hosts'])}" if row["hosts"] else ""
         cells.append([values[column] or "-" for column in _COLUMNS])
     widths = [max(map(len, column)) for column in zip(*cells)]
     return ["  ".join(cell.ljust(width) for cell, width in zip(line, widths)).rstrip() for line in cells]
-
-
-def _row(key: Key, findings: list[str], now: datetime) -> dict[str, Any]:
-    fields = key.public()
-    return {
-        "key": label(fields),
-        **{name: fields[name] for name in ("name", "generation", "id", "scope", "fingerprint")},
-        "owner": owner_of(fields) or (f"id {key.owner[1]}" if key.owner[1] else ""),
-        "age": _age((now - key.issued).total_seconds()) if key.issued else None,
-        "findings": findings,
-    }
 
 
 def _age(seconds: float) -> str:

@@ -1,107 +1,261 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""An environment as a whole: the one call that serves all its hosts, and when keys may be removed."""
+"""One round for an environment: merge its hosts' definitions, call the service once, and give each host its part."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import asdict, replace
 
+from ..module_utils._files.receipts import MOVED
 from ..module_utils._model.errors import CloudonixError
-from ..module_utils._model.scope import OWNER_OPTIONS
-from ..module_utils._model.values import Warn
-from ..module_utils._reconcile.report import to_lines
-from ..module_utils._reconcile.wanted import Wanted
-from ._declaration import Declaration, to_wanted
-from ._fleet import Fleet, with_reasons
+from ..module_utils._model.times import NEVER, later
+from ..module_utils._reconcile.plan import REMOVALS, REVOKE, Step
+from ..module_utils._reconcile.report import describe, to_action, to_diff, to_lines
+from ..module_utils._reconcile.wanted import DEFAULT_GRACE_PERIOD, Wanted
+from ._assignment import Assigner, Assignment, blank_receipt, own_receipts
+from ._calls import Answer, Provisioned, Provisioning, ask, service_time
+from ._declaration import Declaration, with_variable_names
+from ._fleet import Fleet
+from ._ledger import LEDGERS, UNFINISHED, Brief, Ledger, Visit, visits
+from ._removal import Candidate
+from ._sources import SourceRecord
+from ._step import Result
+from ._step import Step as RoleStep
+from ._turn import Turn, turns
 
 
-def merge(fleet: Fleet, environment: str) -> dict[str, Any]:
-    """The options of the environment's call, which its first host, the leader, makes. An error stays its own."""
-    declared = fleet.declared(environment)
-    leader = fleet.active[environment][0]
-    try:
-        entries, places = _merge_entries(declared)
-        shared = _merge_settings(declared)
-    except CloudonixError as error:
-        return {"leader": leader, "error": str(error)}
-    options: dict[str, Any] = {"api_keys": entries, "defer_removal": True}
-    # A host that has not declared its keys would have them pruned.
-    if shared["prune"] and not fleet.absentees(environment):
-        bound = {"domain": shared["domain"]} if shared["domain"] else {"scope": "customer"}
-        options.update(bound, prune_prefix=f"{environment}:", prune_limit=shared["prune_limit"])
-    return {"leader": leader, "options": options, "places": places}
-
-
-def review(fleet: Fleet, environment: str, leader: str, warn: Warn) -> list[Mapping[str, Any]]:
-    """The deferred removals that no host stands in the way of."""
-    deferred = fleet.registered(leader, "call").get("deferred", [])
-    declared = fleet.declared(environment)
-    prune = declared[leader]["shared"]["prune"]
-    if not deferred and not prune:
-        return []
-    doomed = {action["id"] for action in deferred}
-    waiting = fleet.absentees(environment)
-    for host, declaration in declared.items():
-        confirmed = fleet.registered(host, "confirmed")
-        if confirmed.get("stamp") != declaration["stamp"]:
-            waiting[host] = "its delivery or a handler did not finish"
-        elif doomed.intersection(confirmed["key_ids"]):
-            waiting[host] = "holds a key that has been rotated since its batch"
-    if not waiting:
-        return list(deferred)
-    # state: absent is the operator's own word, so it waits only for the hosts that this play is to serve.
-    play_is_through = waiting.keys().isdisjoint(fleet.play_hosts)
-    allowed = [action for action in deferred if action["action"] == "delete" and play_is_through]
-    held = to_lines(action for action in deferred if action not in allowed and action["action"] != "prune")
-    held += ["pruning"] if prune else []
-    if held:
-        warn(
-            f"Environment {environment} is waiting for {with_reasons(waiting)}. "
-            f"Held back until one play brings all its hosts through: {', '.join(held)}."
-        )
-    return allowed
-
-
-def removal(action: Mapping[str, Any]) -> dict[str, Any]:
-    """An entry that deletes exactly the key that was reviewed. The first call has already asked for force."""
-    entry = {"id": action["id"], "state": "absent", "force": action["action"] == "delete"}
-    # A key whose owner has no known name was found in the token's own listing, where it will be found again.
-    if action.get(action["scope"]) and (action["domain"] or action["action"] != "prune"):
-        entry.update({level: action[level] for level in OWNER_OPTIONS if action[level]}, scope=action["scope"])
-    return entry
-
-
-def _merge_entries(declared: Mapping[str, Declaration]) -> tuple[list[dict[str, Any]], dict[str, list[int | None]]]:
-    """Each key once; and for each host's entries, where in the call's result their keys will be."""
-    first: dict[object, tuple[str, Wanted]] = {}
-    entries: dict[object, dict[str, Any]] = {}
-    present: dict[object, int] = {}
-    places: dict[str, list[int | None]] = {}
-    for host, declaration in declared.items():
-        delivered = {file["entry"] for file in declaration["files"]}
-        places[host] = []
-        for number, entry in enumerate(declaration["entries"]):
-            wanted = to_wanted(entry)
-            other_host, other = first.setdefault(wanted.identity, (host, wanted))
-            if other.differences(wanted):
-                who = f"Host {host} defines" if host == other_host else f"Hosts {other_host} and {host} define"
-                raise CloudonixError(
-                    f"{who} {wanted} in two ways ({', '.join(other.differences(wanted))}). "
-                    "Make the definitions agree, or give them different names."
-                )
-            merged = entries.setdefault(wanted.identity, {**entry, "reveal_token": False})
-            merged["reveal_token"] |= number in delivered
-            places[host].append(present.setdefault(wanted.identity, len(present)) if wanted.present else None)
-    return list(entries.values()), places
-
-
-def _merge_settings(declared: Mapping[str, Declaration]) -> Mapping[str, Any]:
-    (first_host, first), *others = ((host, declaration["shared"]) for host, declaration in declared.items())
-    for host, shared in others:
-        differing = [f"api_keys_{name}" for name in first if first[name] != shared[name]]
-        if differing:
+def merge(declarations: Sequence[Declaration], definers: dict[object, tuple[str, Wanted]]) -> list[Wanted]:
+    """Each key once. Hosts must agree, and so must the batches of a play."""
+    first = declarations[0]
+    merged: dict[object, tuple[str, Wanted]] = {}
+    for declaration in declarations:
+        if declaration.shared != first.shared:
+            ours, theirs = asdict(first.shared), asdict(declaration.shared)
+            differing = ", ".join(f"api_keys_{name}" for name in ours if ours[name] != theirs[name])
             raise CloudonixError(
-                f"Hosts {first_host} and {host} differ in {', '.join(differing)}. Set one value for the environment."
+                f"Hosts {first.host} and {declaration.host} differ in {differing}. Set one value for the environment."
             )
-    return dict(first)
+    for declaration in declarations:
+        for definition in declaration.definitions:
+            host, wanted = declaration.host, definition.wanted
+            earlier = definers.setdefault((declaration.play, definition.source, wanted.identity), (host, wanted))
+            if earlier[0] == host:  # a later use of the role may change its mind
+                earlier = definers[declaration.play, definition.source, wanted.identity] = host, wanted
+            for other_host, other in (merged.setdefault(wanted.identity, (host, wanted)), earlier):
+                if other != wanted:
+                    who = f"Host {host} defines" if host == other_host else f"Hosts {other_host} and {host} define"
+                    raise CloudonixError(
+                        f"{who} {wanted} in two ways ({', '.join(other.differences(wanted))}). "
+                        "Make the definitions agree, or give them different names."
+                    )
+    return [wanted for dummy, wanted in merged.values()]
+
+
+def absentees(ledger: Ledger, fleet: Fleet) -> dict[str, str]:
+    """A host that came in an earlier play counts as absent until it has come in this one, if it is in this one."""
+    play, shared = ledger.latest.play, ledger.latest.shared
+    came = {host for host, last in ledger.hosts.items() if last == play or host not in fleet.play_hosts}
+    return fleet.absentees(ledger.environment, came, shared.environment_hosts, ledger.inventory_tells)
+
+
+def report(ledger: Ledger, answer: Answer, check_mode: bool) -> Result:
+    """The result of a task that has called the service."""
+    lines = dict(zip(answer.done, to_lines(map(to_action, answer.done))))
+    steps = [step for step, line in lines.items() if not (check_mode and line in ledger.reported)]
+    ledger.reported.update(lines.values())
+    ledger.changes += [step.action for step in steps]
+    result: Result = {"changed": bool(steps) or answer.in_doubt}
+    if steps:
+        result.update(actions=[lines[step] for step in steps], diff=to_diff(steps))
+    if answer.error:
+        result.update(failed=True, msg=f"Environment {ledger.environment}: {with_variable_names(answer.error)}")
+    return result
+
+
+class Round:
+    def __init__(self, step: RoleStep, declarations: Sequence[Declaration]) -> None:
+        self._step = step
+        self._declarations = declarations
+        self._leader = declarations[0]
+        environment = self._leader.environment
+        self._ledger = LEDGERS.get(environment) or Ledger(environment, self._leader)
+        self._visits = {item.host: self._visit(item) for item in declarations}
+
+    def run(self) -> dict[str, Brief]:
+        ledger, leader = self._ledger, self._leader
+        self._enter()
+        try:
+            outcome = ask(leader.access, self._question(merge(self._declarations, ledger.definers)), Provisioned)
+        except CloudonixError as error:
+            outcome = Provisioned(error=str(error))
+        result = report(ledger, outcome, self._step.check_mode)
+        if outcome.error:
+            message = f"The keys of {ledger.environment} were not provisioned. See the error of {leader.host}."
+            briefs = {host: Brief({"failed": True, "msg": message}) for host in self._visits}
+        else:
+            self._note(outcome)
+            briefs = self._assign(outcome)
+        briefs[leader.host].warnings[:0] = outcome.warnings
+        briefs[leader.host].result.update(result)
+        for host, visit in self._visits.items():
+            visits(ledger.environment).put(host, visit)
+        LEDGERS.put(ledger.environment, ledger)
+        return briefs
+
+    def _visit(self, declaration: Declaration) -> Visit:
+        visit = visits(declaration.environment).get(declaration.host) or Visit(declaration.host, declaration.play)
+        if declaration.receipts is not None:  # what an earlier use has done may not be on the host, as in check mode
+            stored = {receipt.place: receipt for receipt in own_receipts(declaration)}
+            served = {place: visit.receipts[place] for place in visit.served & visit.receipts.keys()}
+            declaration.receipts = list({**served, **stored, **(served if self._step.check_mode else {})}.values())
+        return replace(
+            visit,
+            play=declaration.play,
+            heard=visit.heard | declaration.heard,
+            failed_before=visit.failed_before or visit.trouble is not None,
+            trouble=UNFINISHED,
+        )
+
+    def _enter(self) -> None:
+        ledger = self._ledger
+        ledger.latest, ledger.rounds = self._leader, ledger.rounds + 1
+        for declaration in self._declarations:
+            ledger.hosts[declaration.host] = declaration.play
+            ledger.inventory_tells &= declaration.in_inventory
+            ledger.heard |= declaration.heard
+            for source in declaration.heard:
+                ledger.declared.setdefault(source, set())
+            for definition in declaration.definitions:
+                if definition.wanted.present:
+                    ledger.declared.setdefault(definition.source, set()).add(
+                        (definition.name, str(definition.wanted.scope))
+                    )
+
+    def _question(self, wanted: list[Wanted]) -> Provisioning:
+        ledger, shared, step = self._ledger, self._leader.shared, self._step
+        pruning = shared.pruning(ledger.environment)
+        # Definitions that nobody has set say nothing of what should go.
+        pruning = pruning if any(item.has_definitions for item in self._declarations) else None
+        spared = None
+        if pruning and not step.context.is_used_again() and not absentees(ledger, Fleet(step.context, step.variables)):
+            receipts = (receipt for item in self._declarations for receipt in own_receipts(item))
+            claimed = {receipt.name for receipt in receipts if {*receipt.sources} - ledger.heard}
+            spared = frozenset({*ledger.managed, *claimed, *SourceRecord(self._leader).claims(ledger.heard)})
+        limit = shared.rotate_limit
+        if limit is not None:
+            again = {item.identity for item in wanted} if step.check_mode else set()
+            limit = max(0, limit - len(ledger.rotated - again))
+        question = Provisioning(wanted, pruning, spared, limit, {}, {}, set(), set(), set(), step.check_mode)
+        for declaration in self._declarations:
+            _add_host(question, declaration)
+        return question
+
+    def _note(self, outcome: Provisioned) -> None:
+        ledger, plan = self._ledger, outcome.plan
+        ledger.open, ledger.clock_offset = True, outcome.clock_offset
+        ledger.managed |= outcome.matches.managed | {key.id for key in plan.keys.values()}
+        ledger.keys |= {wanted.identity for wanted in plan.keys}
+        ledger.rotated |= {step.wanted.identity for step in outcome.done if step.action == "rotate" and step.wanted}
+        ledger.deferred_rotations.update(
+            {wanted.identity: describe(key.public()) for wanted, key in plan.waiting.items()}
+        )
+        spoken = {wanted.identity for wanted in outcome.matches.families}
+        kept = {key.id for wanted in plan.keys for key in outcome.matches.families[wanted]}
+        ledger.candidates = {
+            label: old
+            for label, old in ledger.candidates.items()
+            if not (old.step.wanted and old.step.wanted.identity in spoken)
+            and not (old.step.action == "delete" and old.step.key.id in kept)
+        }
+        for candidate in _candidates(outcome):
+            wanted = candidate.step.wanted
+            ledger.candidates[candidate.step.key.id, wanted and wanted.identity] = candidate
+        ledger.candidates = {
+            label: old
+            for label, old in ledger.candidates.items()
+            if old.step.action != "prune" or old.step.key.id not in ledger.managed
+        }
+
+    def _assign(self, outcome: Provisioned) -> dict[str, Brief]:
+        ledger, run = self._ledger, self._step.context
+        assigner = Assigner(outcome, run.listeners(), service_time(outcome.clock_offset))
+        pending = run.hosts_with_pending_handlers()
+        may_prune = any(candidate.step.action == "prune" for candidate in ledger.candidates.values())
+        at_a_time, queued = self._leader.shared.hosts_at_a_time(len(self._declarations)), 0
+        briefs, quiet = {}, []
+        for declaration in self._declarations:
+            host, visit = declaration.host, self._visits[declaration.host]
+            try:
+                assignment = assigner.assign(declaration, ledger.managed)
+            except CloudonixError as error:
+                briefs[host] = Brief({"failed": True, "msg": str(error)})
+                continue
+            briefs[host] = Brief({}, assignment.warnings, assignment.keys)
+            _note_receipts(visit, assignment)
+            # A host with no files may still have receipts, from another playbook, of a key that looks undeclared.
+            unasked = may_prune and declaration.receipts is None
+            if (
+                assignment.moves
+                or assignment.handovers
+                or any(assignment.receipt_changes())
+                or unasked
+                or host in pending
+            ):
+                wave = queued // at_a_time + 1 if assignment.takes_turns else 0
+                queued += assignment.takes_turns
+                turns().put(host, Turn(assignment, (ledger.rounds, wave), outcome.clock_offset, read_receipts=unasked))
+                briefs[host].waves, briefs[host].goes_on = [wave], True
+            else:
+                visit.trouble = None
+                quiet.append(host)
+        if quiet:  # one that is sure to be there at the end
+            briefs[quiet[0]].goes_on = True
+        return briefs
+
+
+def _add_host(question: Provisioning, declaration: Declaration) -> None:
+    receipts = {receipt.place: receipt for receipt in own_receipts(declaration)}
+    question.suspects.update(declaration.suspects)
+    for definition in declaration.definitions:
+        found, wanted = definition.found, definition.wanted
+        if not (found or definition.consumer.tasks):
+            continue
+        receipt = receipts.get(blank_receipt(declaration, definition).place)
+        on = found.holds if found else receipt.fingerprint if receipt else None
+        unsettled = (found and found.pending) or (receipt.state != MOVED if receipt else definition.consumer.tasks)
+        question.settled_on.setdefault(wanted, set()).add(None if unsettled else on)
+        question.found.update(found.fingerprints if found else ())
+        if receipt:
+            question.found.update(filter(None, (receipt.fingerprint, *receipt.stranded)))
+            question.hints.update(filter(None, (receipt.previous, *receipt.left)))
+        if found and found.obstacle:
+            question.obstacles[wanted] = f"On {declaration.host}: {found.obstacle}"
+
+
+def _note_receipts(visit: Visit, assignment: Assignment) -> None:
+    if assignment.declaration.receipts is not None:
+        visit.receipts = dict(assignment.receipts)
+        places = (blank_receipt(assignment.declaration, item).place for item in assignment.declaration.definitions)
+        visit.served = visit.served | set(places)
+
+
+def _candidates(outcome: Provisioned) -> list[Candidate]:
+    plan = outcome.plan
+    graces = [wanted.grace_period for wanted in plan.keys]
+    planned = {step.key.id for step in plan.steps if step.action in REMOVALS}
+    candidates = [
+        Candidate(step, step.wanted.grace_period, plan.keys.get(step.wanted))
+        if step.wanted
+        else Candidate(step, max(graces, default=DEFAULT_GRACE_PERIOD))
+        for step in plan.steps
+        if step.action in REMOVALS
+    ]
+    for wanted, working in plan.predecessors.items():
+        successor = plan.keys[wanted]
+        born = service_time(outcome.clock_offset) if successor.id is None else successor.issued
+        for key in working:
+            end = None if key.id in planned else later(born, wanted.grace_period) if born else NEVER
+            if key.fingerprint != outcome.own_fingerprint:
+                candidates.append(Candidate(Step("retire", REVOKE, key, wanted), wanted.grace_period, successor, end))
+    return candidates

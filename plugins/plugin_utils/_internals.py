@@ -4,45 +4,138 @@
 
 from __future__ import annotations
 
-import codecs
+import inspect
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import suppress
+from functools import cached_property
 from typing import Any
 
 from ansible.inventory.manager import IGNORED
 from ansible.utils.path import unfrackpath
 
+from ..module_utils._model.errors import CloudonixError
+
+ROLE = "cpaas.cloudonix.api_keys"
 _DEFAULT_INVENTORY = "/etc/ansible/hosts"
 
 
-def set_by_tasks(variable_manager: Any, host: str) -> set[str]:
-    """The variables that set_fact and include_vars have set, as opposed to the inventory's."""
-    return {*variable_manager._nonpersistent_fact_cache.get(host, ()), *variable_manager._vars_cache.get(host, ())}
+class Run:
+    """The run, as one action sees it."""
+
+    def __init__(self, action: Any, variables: Mapping[str, Any]) -> None:
+        self._action, self._task, self._variables = action, action._task, variables
+        self._manager = self._task.get_variable_manager()
+        self.host: str = plain(variables["inventory_hostname"])
+        self.play: str = self._task.get_play()._uuid
+
+    @property
+    def playbook(self) -> str:
+        """The name of the file that holds the play."""
+        return os.path.basename(str(self._task.get_play().get_path()).rpartition(":")[0])
+
+    @property
+    def extra_variables(self) -> Collection[str]:
+        return set(self._manager.extra_vars)
+
+    def set_by_tasks(self) -> set[str]:
+        """The variables that set_fact and include_vars have set, as opposed to the inventory's."""
+        facts, included = self._manager._nonpersistent_fact_cache, self._manager._vars_cache
+        return {*facts.get(self.host, ()), *included.get(self.host, ())}
+
+    def untemplated(self, host: str) -> Mapping[str, Any]:
+        """A host's variables outside of any play or role."""
+        variables = self._variables["hostvars"].raw_get(host)
+        return variables if isinstance(variables, Mapping) else {}
+
+    def inventory_files(self) -> dict[str, bool]:
+        """Each inventory source, and whether it was parsed. Ansible only warns of one that was not."""
+        inventory = self._manager._inventory
+        given = [
+            source if "," in source else unfrackpath(source, follow=False) for source in inventory._sources if source
+        ]
+        return {
+            path: path in inventory._inventory.processed_sources
+            for source in given
+            for path in _files_of(source)
+            if path != _DEFAULT_INVENTORY or os.path.exists(path)
+        }
+
+    def is_unreachable(self, host: str) -> bool:
+        return host in self._strategy[0]._tqm._unreachable_hosts
+
+    def listeners(self) -> set[str]:
+        """The names and topics that can be notified. Notifying any other is fatal."""
+        names: set[str] = set()
+        for handler in (task for block in self._task.get_play().handlers for task in block.block):
+            names.update(getattr(handler, "listen", None) or ())
+            with suppress(Exception):  # Ansible, too, passes over a name that cannot be templated
+                for name in (handler.name, handler.get_name(False), handler.get_name(True)) if handler.name else ():
+                    names.add(self._action._templar.template(name))
+        return names
+
+    def hosts_with_pending_handlers(self) -> set[str]:
+        iterator = self._strategy[1]
+        notified = {host.name for handler in iterator.handlers for host in getattr(handler, "notified_hosts", ())}
+        return notified | {host for host, state in iterator.host_states.items() if state.handler_notifications}
+
+    def is_used_again(self) -> bool:
+        """Whether the play is sure to come to the role once more. It counts no use that has a condition."""
+        iterator = self._strategy[1]
+        for task in iterator.all_tasks[iterator.cur_task :]:
+            declares = task.action == "cpaas.cloudonix._declare" and not task.args.get("audit")
+            includes = getattr(task, "_role_name", None) == ROLE and not task._from_files.get("tasks")
+            if (declares or includes) and not task.when and not task.loop and not _is_in_rescue(task):
+                return True
+        return False
+
+    def notify(self, names: list[str]) -> None:
+        self._task.notify = names
+
+    def run_action(self, name: str, arguments: Mapping[str, Any], check_mode: bool) -> dict[str, Any]:
+        task, caller = self._task.copy(), self._action
+        task.action, task.args, task.check_mode = name, dict(arguments), check_mode
+        shared = caller._shared_loader_obj
+        parts = (caller._connection, caller._play_context, caller._loader, caller._templar, shared)
+        return dict(shared.action_loader.get(name, task, *parts).run(task_vars=self._variables))
+
+    @cached_property
+    def _strategy(self) -> tuple[Any, Any]:
+        """The strategy and its iterator. A worker is a fork, so their frames are still on its stack."""
+        frame = inspect.currentframe()
+        while frame:
+            if frame.f_code.co_name == "run" and hasattr(frame.f_locals.get("iterator"), "all_tasks"):
+                return frame.f_locals["self"], frame.f_locals["iterator"]
+            frame = frame.f_back
+        raise CloudonixError("The role cannot follow the play under this ansible-core or strategy. Please report it.")
 
 
-def inventory_faults(variable_manager: Any) -> dict[str, str | None]:
-    """Each inventory source, with why it could not be read, or None. Ansible only warns, and goes on without it."""
-    inventory = variable_manager._inventory
-    given = [source if "," in source else unfrackpath(source, follow=False) for source in inventory._sources if source]
-    return {
-        path: _fault(path, path in inventory._inventory.processed_sources)
-        for source in given
-        for path in _files_of(source)
-        if path != _DEFAULT_INVENTORY or os.path.exists(path)
-    }
-
-
-def without_omitted(value: Any) -> Any:
-    """Before ansible-core 2.19, `omit` is a placeholder that only task arguments are cleared of."""
+def plain(value: Any) -> Any:
+    """A templated value in Python's own types: decrypted, untagged, and without what `omit` stands for."""
+    if getattr(value, "__ENCRYPTED__", False):  # before ansible-core 2.19
+        value = value.data
     if isinstance(value, Mapping):
-        return {name: without_omitted(item) for name, item in value.items() if not _is_omitted(item)}
-    if isinstance(value, list):
-        return [without_omitted(item) for item in value if not _is_omitted(item)]
-    return None if _is_omitted(value) else value
+        return {plain(name): plain(item) for name, item in value.items() if not _is_omitted(item)}
+    if isinstance(value, (list, tuple)):
+        return [plain(item) for item in value if not _is_omitted(item)]
+    if value is None or _is_omitted(value):
+        return None
+    for kind in (bool, int, float):
+        if isinstance(value, kind):
+            return kind(value)
+    return str.encode(str(value), errors="surrogatepass").decode(errors="surrogatepass")
 
 
 def _is_omitted(value: object) -> bool:
-    return isinstance(value, str) and value.startswith("__omit_place_holder__")
+    return type(value).__name__ == "_OmitType" or (isinstance(value, str) and value.startswith("__omit_place_holder__"))
+
+
+def _is_in_rescue(task: Any) -> bool:
+    while parent := task._parent:
+        if any(other._uuid == task._uuid for other in getattr(parent, "rescue", None) or ()):
+            return True
+        task = parent
+    return False
 
 
 def _files_of(source: str) -> Iterator[str]:
@@ -52,22 +145,3 @@ def _files_of(source: str) -> Iterator[str]:
     for name in sorted(os.listdir(source)):
         if not IGNORED.search(os.fsencode(name)):
             yield from _files_of(os.path.join(source, name))
-
-
-def _fault(path: str, parsed: bool) -> str | None:
-    if not os.path.isfile(path):
-        return None if parsed else "no such file"
-    try:
-        with open(path, "rb") as file:
-            content = file.read(4 if parsed else -1)  # every host asks, and an inventory grows with its hosts
-    except OSError:
-        content = b""
-    if b"\0" in content[:4]:  # the INI plugin may take it, and make a host of each line
-        return "saved as UTF-16; save it as UTF-8"
-    if parsed:
-        return None
-    if content.decode(errors="ignore").encode() != content:
-        return "saved in a legacy code page; save it as UTF-8"
-    if content.startswith(codecs.BOM_UTF8) and not path.endswith((".yml", ".yaml")):
-        return "saved with a byte-order mark; save it as UTF-8 without one"
-    return "Ansible could not parse it; see its warning"

@@ -58,7 +58,10 @@ def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alo
         assert preview.says("+prod:phone-web2 (subscriber voice.example.com/+15555550101): active")
         assert (sandbox.writes, other.writes, files_of(fleet)) == ([], [], before)
 
-        variables = {**save("[api_keys_result, hostvars.web1._api_keys_call]"), "when": "inventory_hostname == 'web2'"}
+        variables = {
+            **save("[api_keys_result, hostvars.web1 | dict2items | selectattr('key', 'match', '_api_keys') | list]"),
+            "when": "inventory_hostname == 'web2'",
+        }
         run = fleet.run("-vvvv", "--diff", play={"tasks": [variables], "handlers": []})
         assert_no_secret(run.output, other)
         assert names(sandbox) == ["prod:billing", "prod:only-made", "prod:phone-web1", "prod:phone-web2"]
@@ -66,7 +69,7 @@ def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alo
         assert fleet.token("web1") == fleet.token("web2") == key_named(sandbox, "prod:billing").token
         assert fleet.token("stage1") == key_named(other, "stage:billing").token
         env_file, phone = fleet.home("web1") / ".env", key_named(sandbox, "prod:phone-web1")
-        assert env_file.read_bytes() == f"# ours\r\nexport A=1\r\nTOKEN={phone.token}\r\n".encode()
+        assert env_file.read_bytes() == f"# ours\r\nexport A=1\r\nexport TOKEN={phone.token}\r\n".encode()
         assert stat.S_IMODE(env_file.stat().st_mode) == 0o640
         assert sorted(path.name for path in fleet.home("web1").iterdir()) == [".env", "token"]
         result, _ = ansible.saved("web2")

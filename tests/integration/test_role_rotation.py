@@ -37,7 +37,7 @@ def unreachable(fleet):
         fleet.declare(production=({"web1": {}, "web2": {**WEB2, **ssh}}, ROTATING))
         run = fleet.run(fails=True)
     fleet.declare(production=({"web1": {}, "web2": WEB2}, ROTATING))
-    return run, "web2 (failed or unreachable)"
+    return run, "web2 (unreachable)"
 
 
 def failed_delivery(fleet):
@@ -68,7 +68,7 @@ def serial_that_stops(fleet):
 def test_removal_waits_for_every_host_and_the_next_complete_run_finishes(fleet, sandbox, partial_run):
     run, reason = partial_run(fleet)
     successor = key_named(sandbox, "prod:billing~2").token
-    assert run.says(f"Environment prod is waiting for {reason}")
+    assert run.says(f"is waiting for {reason}")
     assert names(sandbox) == BEFORE_REMOVAL
     assert fleet.token("web1", "running") == successor
 

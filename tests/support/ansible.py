@@ -83,6 +83,8 @@ class Ansible:
             directory,
             ANSIBLE_COLLECTIONS_PATH=collections,
             ANSIBLE_PIPELINING=1,
+            PYTHONPATH=ROOT / "tests/support/site",
+            COMPILED_MODULES=collections.parent,
             CLOUDONIX_API_URL=sandbox.url,
             CLOUDONIX_API_TOKEN=sandbox.token,
             CLOUDONIX_RATE_LIMIT=0,  # the tests of pacing turn it on

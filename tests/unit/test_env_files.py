@@ -58,6 +58,7 @@ def set_variable(content, variable, value):
         ("A=x\\\\\n", "A=x\\\\\nT=new\n"),
         ("A=x\\\nT=old\n", "A=x\\\n\nT=new\n"),
         ("# C:\\\nT=old\n", "# C:\\\n\nT=new\n"),
+        ("'\\\nT=", "'\\\n\nT=new"),
         ("T: old\n", "T=new\n"),
         ("'T'=old\n", "T=new\n"),
         ("T=your token here\n", "T=new\n"),
@@ -95,11 +96,25 @@ def test_removal_takes_only_the_token(before, after):
 
 
 @pytest.mark.parametrize(
-    "text", ["A=it's\nT=old\nB=it's\n", "\nT=old ./run\n", "\nT=it's\nB=it's\n", "A=`\r\nT=old\r\n`", "T=a\nT+=b\n"]
+    "text",
+    [
+        "A=it's\nT=old\nB=it's\n",
+        "\nT=old ./run\n",
+        "\nT=it's\nB=it's\n",
+        "A=`\r\nT=old\r\n`",
+        "T=a\nT+=b\n",
+        "B=x\\\nexport T=old\n",
+    ],
 )
 def test_an_ambiguous_line_is_refused_by_its_number(text):
     with pytest.raises(CloudonixError, match="line 2 is ambiguous"):
         set_variable(text.replace("old", OLD).encode(), "T", NEW)
+
+
+@pytest.mark.parametrize("text", ["T=x\\\n}\n", "\n\\\r"])
+def test_a_backslash_that_readers_join_in_different_ways_is_refused(text):
+    with pytest.raises(CloudonixError, match="is ambiguous"):
+        set_variable(text.encode(), "T", NEW)
 
 
 @pytest.mark.parametrize("unit", ["x", "\\\\", "a\n", "T=x\n"])

@@ -101,19 +101,23 @@ API_KEY_INFO: Spec = {
     "older_than": {"type": "raw"},
     "reveal_token": {"type": "bool", "default": False},
 }
-ROLE_FILES: Spec = {
-    "step": {"type": "str", "required": True, "choices": ["inspect", "deliver", "confirm"]},
+ROLE_HOST: Spec = {
     "files": {
         "type": "list",
         "elements": "dict",
-        "required": True,
+        "default": [],
         "options": {
             **FILE,
             "label": {"type": "str"},
             "present": {"type": "bool"},
+            "mark": {"type": "bool"},
             "token": {"type": "str", "no_log": True},
+            "remove": {"type": "list", "elements": "str"},
         },
     },
+    "pad": {"type": "str", "no_log": True},
+    "step": {"type": "str", "required": True, "choices": ["look", "write", "run", "record"]},
+    "details": {"type": "json", "default": "{}"},
 }
 
 

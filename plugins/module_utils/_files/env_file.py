@@ -63,7 +63,7 @@ class EnvFile:
         content = self._edited(edits)
         if edits and self._text != decode(content)[2]:
             result = EnvFile(content, self._variable)
-            if result._overridden or set(result.values()) != {value}:
+            if result._overridden or set(result.values()) != {value} or any(a.joined for a in result._assignments):
                 raise self._ambiguous(edits[-1][0])
         return content
 
@@ -97,7 +97,9 @@ class EnvFile:
             return None
         if shell and not dotenv and (shell.temporary or not (shell.declared or shell.leading or is_token)):
             return None
-        return _Assignment(name, site.start, site.end, line, joined and (is_token or bool(shell and shell.leading)))
+        if joined and head.strip() and shell and not (shell.leading or shell.declared):
+            raise self._ambiguous(name)  # to a shell, the word before ours is the end of another value
+        return _Assignment(name, site.start, site.end, line, joined)
 
     def _agree(self, shell: Site, dotenv: Site) -> Site:
         """The value, where a shell and a dotenv reader may end it at different places."""
@@ -105,6 +107,8 @@ class EnvFile:
         if _ASSIGNING_LINE.search(text, short, line_end(text, long).start()):
             raise self._ambiguous(shell.start)
         if shell.end > dotenv.end:
+            if line_end_within(text, short, long) and text[short - 1] == "\\":
+                raise self._ambiguous(shell.start)  # only a shell takes the next line for more of this value
             return shell
         if shell.end < dotenv.end and not line_end_within(text, short, long):
             more = _MORE_SHELL.match(text, shell.end) or (shell.declared and _MORE_NAMES.match(text, shell.end))

@@ -49,7 +49,8 @@ _DECLARING = ("export", "readonly", "declare", "typeset")
 _RESERVED = ("then", "else", "do", "{", "!")
 _SHELL_NAME = re.compile(r"""(['"]?)([A-Za-z_][A-Za-z0-9_]*)\+?=""")
 _BETWEEN_WORDS = re.compile(
-    r"(?P<blank>[ \t]+|\\\r?\n)|(?P<comment>#[^\r\n]*)|(?P<heredoc><<-?[ \t]*['\"\\]?(\w+)['\"]?)|(?P<stop>[\r\n;&|)])|[<>]"
+    r"(?P<blank>[ \t]+|\\\r?\n)|(?P<comment>#[^\r\n]*)"
+    r"|(?P<heredoc><<-?[ \t]*['\"\\]?(\w+)['\"]?)|(?P<stop>[\r\n;&|)])|[<>]"
 )
 # For each thing that can be open in a shell word: what closes it, and what matters inside it.
 _NESTING = {

@@ -1,44 +1,116 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The role's work on a host: its token files, and the marks that say a handler is still owed."""
+"""The role's work on a host's files. No token is in what it returns: Ansible prints that at -vvv."""
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from .._model.token import fingerprint
-from .destination import read_destination
-from .token_file import TokenFile, inspect
+from .._model.errors import CloudonixError
+from .._model.token import fingerprint, padded
+from .._model.values import Warn
+from .destination import Destination, read_destination
+from .receipts import Receipt, read_receipts
+from .token_file import NotThereYet, TokenFile, inspect
 
-NO_TOKEN = "none"
+Entry = Mapping[str, Any]
 
 
-def take_step(step: str, entries: Sequence[Mapping[str, Any]], check_mode: bool) -> dict[str, Any]:
-    destinations = [(entry["label"], read_destination(entry), entry["present"]) for entry in entries]
-    files = inspect([(label, destination, present) for label, destination, present in destinations if destination])
-    if step == "inspect":
-        return {"files": [{"holds": _holds(file), "pending": bool(file and file.pending)} for file in files]}
-    states = []
-    for entry, file in zip(entries, files):
-        token = (entry.get("token") or "") if entry["present"] else None
-        stale = (
-            step == "deliver" and file is not None and not (file.holds(token) if token is not None else not file.tokens)
-        )
-        states.append({"written": stale, "pending": bool(file and file.pending)})
-        if file is None or check_mode:
-            continue
-        if stale:
+@dataclass(frozen=True)
+class Found:
+    """What a look at one file showed."""
+
+    path: str
+    holds: str | None = None  # the fingerprint for which it needs no change
+    fingerprints: list[str] = field(default_factory=list)  # of all tokens in it
+    padded: list[str] = field(default_factory=list)  # those tokens, if they may have to be tried before removal
+    has_other_content: bool = False
+    pending: bool = False
+    modified: float | None = None
+    obstacle: str | None = None
+    not_there_yet: bool = False
+    taken: bool = False  # its key is absent, and another key goes here
+
+
+def look(entries: Sequence[Entry], pad: str, check_mode: bool, warn: Warn) -> list[dict[str, Any]]:
+    found: dict[int, Found] = {}
+    asked = {number: (entry["label"], _destination(entry), entry["present"]) for number, entry in enumerate(entries)}
+    for number in list(asked) if check_mode else []:
+        try:
+            TokenFile(*asked[number][1:])
+        except NotThereYet as error:
+            warn(f"{error} The real run fails on this, unless an earlier task sees to it.")
+            found[number] = Found(os.path.realpath(asked.pop(number)[1].path), not_there_yet=True)
+    for number, file in zip(asked, inspect(list(asked.values()))):
+        found[number] = _describe(file, pad) if file else Found(asked[number][1].path, taken=True)
+    return [asdict(found[number]) for number in sorted(found)]
+
+
+def current_receipts(path: str, declared: Sequence[Mapping[str, Any]] = ()) -> list[dict[str, Any]]:
+    """Those of files that this use of the role does not declare are brought up to date with what is in them."""
+    known = {(file["path"], file["variable"]) for file in declared}
+    receipts = (old if (old.dest, old.variable) in known else _checked(old) for old in read_receipts(path))
+    return [asdict(receipt) for receipt in receipts]
+
+
+def write(entries: Sequence[Entry], check_mode: bool, warn: Warn) -> None:
+    files = [TokenFile(_destination(entry), entry["present"]) for entry in entries]
+    for file in files:
+        for warning in file.check_change():
+            warn(warning)
+    for entry, file in [] if check_mode else zip(entries, files):
+        if entry.get("mark"):
             file.set_pending(True)  # first, so that a run that dies after the write still leaves the mark
-            file.write(token) if token else file.remove(file.tokens)
-        elif step == "confirm":
-            file.set_pending(False)
-    return {"files": states}
+        if file.present:
+            file.write(entry["token"])
+        else:
+            file.remove([token for token in file.tokens if fingerprint(token) in entry["remove"]])
 
 
-def _holds(file: TokenFile | None) -> str | None:
-    """The fingerprint of the token for which the file is right, or NO_TOKEN if it is right for an absent key."""
-    if file is None or not file.present:
-        return NO_TOKEN if file is None or not file.tokens else None
-    token = next(filter(file.holds, file.tokens), None)
-    return fingerprint(token) if token else None
+def clear_marks(entries: Sequence[Entry]) -> None:
+    for entry in entries:
+        TokenFile(_destination(entry), present=False).set_pending(False)
+
+
+def _destination(entry: Entry) -> Destination:
+    destination = read_destination(entry)
+    assert destination
+    return destination
+
+
+def _describe(file: TokenFile, pad: str) -> Found:
+    token, obstacle, modified = next(filter(file.holds, file.tokens), None) if file.present else None, None, None
+    try:
+        if file.present or file.tokens:
+            file.check_change()
+    except CloudonixError as error:
+        if file.present and not token:  # it will have to be written, whatever the service holds
+            raise
+        obstacle = str(error)
+    with suppress(OSError):
+        modified = os.stat(file.path).st_mtime
+    whole = [token for token in file.tokens if file.present or token in file.values]
+    return Found(
+        path=file.path,
+        holds=token and fingerprint(token),
+        fingerprints=list(map(fingerprint, whole)),
+        padded=[] if file.present else [padded(token.encode(), pad, fingerprint(token)).hex() for token in whole],
+        has_other_content=bool(set(file.values) - set(whole)),
+        pending=file.pending,
+        modified=modified,
+        obstacle=obstacle,
+    )
+
+
+def _checked(receipt: Receipt) -> Receipt:
+    if not receipt.dest:
+        return receipt
+    try:
+        held = list(map(fingerprint, TokenFile(Destination(receipt.dest, receipt.variable), present=False).tokens))
+    except (CloudonixError, ValueError):
+        return receipt
+    return receipt if receipt.fingerprint in held else replace(receipt, fingerprint=next(iter(held), None))

@@ -32,6 +32,12 @@ def fingerprint(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()[:16]
 
 
+def padded(data: bytes, pad: str, label: str) -> bytes:
+    """Hide a token under a secret that is used once for each label. Doing it again gives the token back."""
+    stream = hashlib.shake_256(f"{pad} {label}".encode()).digest(len(data))
+    return bytes(byte ^ mask for byte, mask in zip(data, stream))
+
+
 def redact(text: str, *known: str) -> str:
     """Replace the known secrets, and anything shaped like a token."""
     for secret in filter(None, known):

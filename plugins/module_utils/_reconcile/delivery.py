@@ -14,6 +14,7 @@ from .._model.values import Warn
 from .live import LiveKeys
 from .matching import Matches
 from .plan import DELIVER, Step
+from .report import unmanaged
 from .wanted import Wanted
 
 
@@ -54,13 +55,6 @@ class Delivery:
             self._files[step.wanted].write(key.token)
         else:
             self._files[step.wanted].remove(self._doomed[step.wanted])
-
-
-def unmanaged(place: object, key: Key) -> str:
-    advice = f"To retire it after the grace period, add this line to the definition: replaces: {key.id}"
-    if key.is_user:
-        advice = "It is a user key, so delete it yourself if nobody needs it."
-    return f"{place} holds the token of {key} in {key.place}, which nothing here manages and so stays valid. {advice}"
 
 
 def _is_removed(key: Key, steps: Sequence[Step]) -> bool:

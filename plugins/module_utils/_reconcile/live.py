@@ -111,6 +111,9 @@ class LiveKeys:
             self.own_scope()
         return self._by_fingerprint.get(digest)
 
+    def seen(self, digest: str) -> Key | None:
+        return self._by_fingerprint.get(digest)
+
     def is_dead(self, token: str) -> bool:
         key = self.with_token(fingerprint(token))
         return not key.active if key else is_dead(self._client, token)

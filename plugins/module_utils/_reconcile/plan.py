@@ -203,13 +203,17 @@ def _prune(plan: Plan, pruning: Pruning, live: Live, claimed: set[int | None]) -
     if live.include_user_keys and len(doomed) < len(strays):
         kept = ", ".join(str(key) for key in strays if key.is_user)
         plan.warnings.append(f"Keys of type user are never pruned: {kept}. Remove them by name, with state: absent.")
+    check_prune_limit(doomed, pruning)
+    plan.steps += [Step("prune", REVOKE, key) for key in doomed]
+
+
+def check_prune_limit(doomed: Sequence[Key], pruning: Pruning) -> None:
     if len(doomed) > pruning.limit:
         names = ", ".join(str(key.stored_name) for key in doomed[:20]) + (", ..." if len(doomed) > 20 else "")
         raise CloudonixError(
             f"Pruning '{pruning.prefix}' would delete {len(doomed)} keys, more than prune_limit ({pruning.limit}): "
             f"{names}. Nothing was changed. Check the list of keys, or raise the limit."
         )
-    plan.steps += [Step("prune", REVOKE, key) for key in doomed]
 
 
 def _searched(wanted: Wanted) -> str:

@@ -7,6 +7,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from .._model.key import Key
 from .._model.scope import OWNER_OPTIONS
 from .plan import CLEAR, MAKE, REMOVALS, Step
 
@@ -35,6 +36,13 @@ def describe(key: Mapping[str, Any]) -> str:
 
 def to_lines(actions: Iterable[Mapping[str, Any]]) -> list[str]:
     return [f"{action['action']} {describe(action)}" for action in actions]
+
+
+def unmanaged(place: object, key: Key, verb: str = "holds") -> str:
+    advice = f"To retire it after the grace period, add this line to the definition: replaces: {key.id}"
+    if key.is_user:
+        advice = "It is a user key, so delete it yourself if nobody needs it."
+    return f"{place} {verb} the token of {key} in {key.place}, which nothing here manages and so stays valid. {advice}"
 
 
 def to_diff(steps: Sequence[Step]) -> dict[str, str]:

@@ -6,11 +6,12 @@ argument_specs:
     author:
       - The cpaas.cloudonix maintainers
     description:
-      - Merges the definitions of the play's hosts, and calls M(cpaas.cloudonix.api_key) once for each environment,
-        on the controller. Each host then gets its own tokens, and no others.
-      - A changed file notifies the handler topic C(cloudonix key changed). Old keys are removed only after the
-        handlers have run on every host of the environment.
-      - Sets the fact C(api_keys_result) to the list of the host's keys, without their tokens.
+      - Merges the definitions of the play's hosts, and calls the service once for each environment, from the
+        controller. Each host then gets its own tokens, and no others.
+      - Hosts take turns to restart and verify their consumers. A change also notifies the handler topic
+        C(cloudonix key changed). An old key is retired a grace period after the last host has moved.
+      - Sets the fact C(api_keys_result) to the list of the host's keys, without their tokens. Each also has
+        C(changed) and C(dest).
     options: &options
       api_keys_environment:
         description: The host's environment, without a colon. Its keys are named C(ENVIRONMENT:NAME).
@@ -25,7 +26,9 @@ argument_specs:
         description: The domain of each definition that names none. Pruning stays within it.
         type: raw
       api_keys_definitions:
-        description: The host's keys. Each option is that of M(cpaas.cloudonix.api_key).
+        description:
+          - The host's keys. Every variable whose name starts with C(api_keys_definitions__) is added to the list.
+          - The options up to O(api_keys_definitions[].unsafe_writes) are those of M(cpaas.cloudonix.api_key).
         type: list
         elements: dict
         default: []
@@ -60,6 +63,20 @@ argument_specs:
           issued_after: {description: Replaces O(api_keys_issued_after)., type: raw}
           grace_period: {description: Replaces O(api_keys_grace_period)., type: raw}
           reveal_token: {description: Must be false. The role never puts a token in a fact., type: bool}
+          replaces: {description: "Ids or full names of keys, made some other way, that this key succeeds.", type: raw}
+          overwrite: {description: Replaces O(api_keys_overwrite)., type: bool}
+          unsafe_writes: {description: Replaces O(api_keys_unsafe_writes)., type: bool}
+          restart:
+            description: A service, or a list. A stopped one stays stopped. V([]) says that the file is reread.
+            type: raw
+          reload: {description: "A service, or a list, to reload.", type: raw}
+          command:
+            description: Run on the host after a change. Text goes to C(/bin/sh), and a list is an argument vector.
+            type: raw
+          verify: {description: A command that is tried after the restart until it succeeds., type: raw}
+          verify_timeout: {description: How long to try it. The default is 60 seconds., type: raw}
+          notify: {description: Handler names or topics for this key alone., type: raw}
+          tasks: {description: A task file that delivers C(api_keys_key) anywhere else. It runs on every run., type: str}
       api_keys_max_age:
         description: Rotates a key once it is this old, such as V(90d).
         type: raw
@@ -67,7 +84,7 @@ argument_specs:
         description: Rotates each key that was made before this time.
         type: raw
       api_keys_grace_period:
-        description: How long an old generation outlives the creation of its successor. Also V(0) or V(forever).
+        description: How long an old generation outlives the last host's move to its successor. Also V(0) or V(forever).
         type: raw
         default: 24h
       api_keys_prune:
@@ -80,11 +97,50 @@ argument_specs:
         description: If more keys than this would be pruned, the environment fails before any write.
         type: int
         default: 10
+      api_keys_rotate_limit:
+        description: At most this many of an environment's keys are rotated for their age in one run, oldest first.
+        type: int
+      api_keys_replaces:
+        description: The keys that every definition succeeds, as when one account-wide key is split into several.
+        type: raw
+      api_keys_overwrite:
+        description: Lets a raw file be replaced though it holds something other than a token.
+        type: bool
+        default: false
+      api_keys_unsafe_writes:
+        description: Writes a file in place where a rename cannot work or would part a link.
+        type: bool
+        default: false
+      api_keys_rollout:
+        description: How many of an environment's hosts restart and verify at a time. A number, or such as V(25%).
+        type: raw
+        default: 1
+      api_keys_no_log:
+        description: Whether a definition's tasks run under C(no_log). Without it, they can print tokens.
+        type: bool
+        default: true
+      api_keys_state_dir:
+        description:
+          - Where a host keeps its receipts.
+          - The default is C(cpaas.cloudonix) under E(XDG_STATE_HOME), or else under C(~/.local/state).
+        type: str
+      api_keys_audit_unmanaged:
+        description: Makes the audit list every key that the token sees and no environment owns.
+        type: bool
+        default: false
+      api_keys_audit_hosts:
+        description: Makes the audit read the hosts' files and receipts.
+        type: bool
+        default: false
+      api_keys_metrics_file:
+        description: A full path on the controller, to which the audit writes metrics for Prometheus.
+        type: str
       api_keys_audit_fail_on:
         description: The findings that fail the audit.
         type: list
         elements: str
-        choices: [overdue, missing, undeclared, duplicate, disabled, account_wide, old_generation]
+        choices: [overdue, missing, undeclared, duplicate, disabled, account_wide, old_generation, stuck, unmanaged,
+                  stale_file, unreachable]
         default: []
       api_keys_api_token:
         description: The provisioning token. Defaults to the environment variable E(CLOUDONIX_API_TOKEN).
@@ -106,20 +162,27 @@ argument_specs:
         type: str
       api_keys_timeout:
         description: As O(cpaas.cloudonix.api_key#module:timeout).
-        type: float
+        type: raw
       api_keys_retry_timeout:
         description: As O(cpaas.cloudonix.api_key#module:retry_timeout).
-        type: float
+        type: raw
       api_keys_rate_limit:
         description: As O(cpaas.cloudonix.api_key#module:rate_limit).
         type: int
+      api_keys_rate_window:
+        description: As O(cpaas.cloudonix.api_key#module:rate_window).
+        type: raw
+      api_keys_include_user_keys:
+        description: As O(cpaas.cloudonix.api_key#module:include_user_keys).
+        type: bool
   audit:
     short_description: Compare the keys of each environment with their definitions
     version_added: 1.0.0
     author:
       - The cpaas.cloudonix maintainers
     description:
-      - Only reads, and contacts no host. Takes the same variables as the role's main entry point.
+      - Only reads, and contacts no host without O(api_keys_audit_hosts). Takes the same variables as the role's main entry point.
       - Prints one table, and sets the fact C(api_keys_audit) to its rows. Each has C(environment), C(key), C(name),
-        C(generation), C(id), C(scope), C(owner), C(age), C(fingerprint) and the list C(findings).
+        C(generation), C(id), C(scope), C(owner), C(age), C(fingerprint), the list C(findings), and C(hosts), which
+        says what is wrong on each host with a stale or unread file.
     options: *options

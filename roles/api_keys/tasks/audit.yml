@@ -1,9 +1,10 @@
 ---
 - name: Check the definitions
-  cpaas.cloudonix._role_step:
-    step: declare
-  register: _api_keys_declared
+  cpaas.cloudonix._declare:
+    audit: true
+  register: _api_keys_declaration
 
+# Included, not imported: a run_once task is skipped for all hosts if a condition is false for the first.
 - name: Audit the hosts that have an environment
-  ansible.builtin.include_tasks: audit_fleet.yml
-  when: _api_keys_declared.declaration.environment | default(none) is not none
+  ansible.builtin.include_tasks: audit_report.yml
+  when: _api_keys_declaration.declared | default(false)

@@ -1,10 +1,17 @@
 ---
+# The steps hand their work to each other outside of variables. plugins/lookup/_role.py tells these files of it.
 - name: Check the definitions and the files
-  cpaas.cloudonix._role_step:
-    step: inspect
-  register: _api_keys_declared
+  cpaas.cloudonix._declare:
 
-# Included, not imported: a run_once task is skipped for all hosts if a condition is false for the first.
-- name: Provision the hosts that have an environment
-  ansible.builtin.include_tasks: provision.yml
-  when: _api_keys_declared.declaration.environment | default(none) is not none
+- name: Create and rotate keys
+  cpaas.cloudonix._provision:
+
+- name: Set api_keys_result
+  ansible.builtin.set_fact:
+    api_keys_result: "{{ lookup('cpaas.cloudonix._role', 'brief').result }}"
+  when: lookup('cpaas.cloudonix._role', 'brief').result is not none
+
+# Only the hosts that have something to do go on, and one more for each environment.
+- name: Roll out and retire
+  ansible.builtin.include_tasks: rollout.yml
+  when: lookup('cpaas.cloudonix._role', 'brief').goes_on

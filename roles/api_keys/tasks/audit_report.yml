@@ -1,0 +1,20 @@
+---
+- name: Audit once for all hosts
+  run_once: true  # noqa: run-once[task] (the role refuses the free strategy)
+  block:
+    - name: Compare the keys with their definitions
+      cpaas.cloudonix._audit:
+      register: _api_keys_audited
+
+    - name: Set api_keys_audit
+      ansible.builtin.set_fact:
+        api_keys_audit: "{{ _api_keys_audited.rows }}"
+
+    - name: Show the audit
+      ansible.builtin.debug:
+        msg: "{{ _api_keys_audited.table }}"
+
+    - name: Fail on errors and on the chosen findings
+      ansible.builtin.fail:
+        msg: "{{ _api_keys_audited.errors | join(' ') }}"
+      when: _api_keys_audited.errors | length > 0

@@ -1,0 +1,17 @@
+---
+# Ansible runs the includes for different loop values one after the other, in the order that hosts ask for them.
+- name: Queue in the play's order
+  throttle: 1
+  block:
+    - name: Queue for a turn
+      ansible.builtin.include_tasks:
+        file: turn.yml
+        apply:
+          throttle: 0
+      loop: "{{ lookup('cpaas.cloudonix._role', 'brief').waves }}"
+      loop_control:
+        loop_var: _api_keys_wave
+        label: "wave {{ _api_keys_wave }}"
+
+- name: Retire and prune keys
+  cpaas.cloudonix._retire:

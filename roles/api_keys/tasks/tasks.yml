@@ -1,0 +1,26 @@
+---
+- name: Deliver through the definitions' tasks
+  block:
+    - name: Run the tasks of each key
+      ansible.builtin.include_tasks:
+        file: "{{ _api_keys_handover.file }}"
+        apply:
+          no_log: "{{ api_keys_no_log | bool }}"
+          vars:
+            api_keys_key: "{{ lookup('cpaas.cloudonix._role', 'key', _api_keys_handover.number) }}"
+      loop: "{{ lookup('cpaas.cloudonix._role', 'turn').handovers }}"
+      loop_control:
+        loop_var: _api_keys_handover
+        label: "{{ _api_keys_handover.file | basename }}"
+  rescue:
+    - name: Note which task has failed
+      cpaas.cloudonix._move:
+        failed_task: "{{ ansible_failed_task.name | default(ansible_failed_task.action, true) }}"
+
+    - name: Forget its details, which can hold a token
+      ansible.builtin.set_fact:
+        ansible_failed_task: {}  # noqa: var-naming
+        ansible_failed_result: {}  # noqa: var-naming
+
+- name: Go on with the turn
+  ansible.builtin.import_tasks: turn.yml
