@@ -75,7 +75,7 @@ class ActionModule(Step):
         for number, definition in enumerate([] if audit else definitions):
             check_dest(definition, variables, self._connection.transport.endswith("local"))
             if definition.consumer.tasks and definition.wanted.present:
-                path = find_tasks(definition.consumer.tasks, variables, self._loader)
+                path = find_tasks(definition.consumer.tasks, run.calling_roles().values(), variables, self._loader)
                 definitions[number] = replace(definition, tasks_path=path)
         # What a task has set on this host says nothing of other hosts.
         in_inventory = ENVIRONMENT not in run.set_by_tasks()

@@ -78,7 +78,7 @@ class ActionModule(Step):
         visit = store[self.host]
         visit.trouble = trouble or (visit.trouble if failed else None)
         if not visit.trouble:
-            visit.moved |= bool(turn.moves)
+            visit.moved_in = turn.wave[0] if turn.moves else visit.moved_in
             if turn.assignment.declaration.receipts is not None:
                 visit.receipts = turn.assignment.receipts
         store.put(self.host, visit)

@@ -47,11 +47,11 @@ def close(step: Step, ledger: Ledger, more_to_declare: bool) -> Result:
     if not step.check_mode:
         record.update(ledger.declared, whole, step.warn)
     held = [verdict for verdict in verdicts if verdict.hosts and not verdict.until and not verdict.sources]
-    if any(reason != LATER_BATCH for verdict in held for reason in verdict.hosts.values()) and not more_to_declare:
+    if _is_held_back(held) and not more_to_declare:
         step.warn(f"Environment {ledger.environment} is {_waiting(held)}")
     if not more_to_declare:
         result.setdefault("msg", _closing_line(ledger, verdicts, held, seen, missing, step.check_mode))
-        ledger.changes = []
+        ledger.changes, ledger.summed_up = [], ledger.rounds
     return result
 
 
@@ -78,6 +78,10 @@ def _remove(ledger: Ledger, verdicts: Sequence[Verdict], check_mode: bool) -> An
     return answer
 
 
+def _is_held_back(held: Sequence[Verdict]) -> bool:
+    return any(reason != LATER_BATCH for verdict in held for reason in verdict.hosts.values())
+
+
 def _waiting(held: Sequence[Verdict]) -> str:
     hosts = {host: reason for verdict in held for host, reason in verdict.hosts.items()}
     actions = some(to_lines(to_action(verdict.step) for verdict in held))
@@ -93,7 +97,7 @@ def _closing_line(
     check_mode: bool,
 ) -> str:
     changes = [f"{count} {_PAST[action]}" for action, count in Counter(ledger.changes).items()]
-    if moved := sum(visit.moved for visit in seen):
+    if moved := sum(visit.moved_in > ledger.summed_up for visit in seen):
         changes.append(f"{_count(moved, 'host')} updated")
     summary = (", ".join(changes) + " (check mode)" * check_mode) if changes else "nothing changed"
     parts = [f"{ledger.environment}: {_count(len(ledger.keys), 'key')} on {_count(len(seen), 'host')}; {summary}."]
@@ -116,8 +120,10 @@ def _closing_line(
         groups[f"{overlaps[-1]} at the latest"] = names
     parts += [f"{heading}: {some(names, 5)}." for heading, names in groups.items()]
     behind = {host: reason for host, reason in missing.items() if reason != LATER_BATCH}
-    if held:
+    if _is_held_back(held):
         parts.append(f"It is {_waiting(held)}")
+    elif held:
+        parts.append("Old keys wait for the later batches.")
     elif behind:
         parts.append(f"Not through: {with_reasons(dict(sorted(behind.items())))}.")
     return " ".join(parts)

@@ -34,6 +34,20 @@ class Run:
         """The name of the file that holds the play."""
         return os.path.basename(str(self._task.get_play().get_path()).rpartition(":")[0])
 
+    def calling_roles(self) -> dict[str, str]:
+        """The path of each role that includes ours or depends on it, by name and nearest first."""
+        roles = {plain(role.get_name()): plain(role._role_path) for role in reversed(self._task.get_dep_chain() or [])}
+        names, paths = (plain(self._variables.get(f"ansible_parent_role_{part}") or []) for part in ("names", "paths"))
+        return {name: path for name, path in (*roles.items(), *zip(names, paths)) if name != ROLE}
+
+    def selectors(self) -> list[str]:
+        """The tags and conditions by which this use of the role can run without the play's others."""
+        found, task = set(), self._task
+        while task:
+            found |= {f"tag {plain(tag)}" for tag in task.tags} | {f"when {plain(when)}" for when in task.when}
+            task = task._parent
+        return sorted(found)
+
     @property
     def extra_variables(self) -> Collection[str]:
         return set(self._manager.extra_vars)

@@ -28,7 +28,7 @@ class Visit:
     served: set[Place] = field(default_factory=set)  # the places that this run has declared
     trouble: str | None = None  # why it has not come through
     failed_before: bool = False  # in an earlier use of the role
-    moved: bool = False
+    moved_in: int = 0  # the last round that changed something on it
 
 
 @dataclass
@@ -36,6 +36,7 @@ class Ledger:
     environment: str
     latest: Declaration  # of the host that reports
     rounds: int = 0
+    summed_up: int = 0  # the round of the last closing line
     open: bool = False  # the last round has not been closed
     clock_offset: timedelta = timedelta()
     hosts: dict[str, str] = field(default_factory=dict)  # with the play in which each last came

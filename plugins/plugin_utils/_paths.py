@@ -5,7 +5,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from ansible.errors import AnsibleError
@@ -27,13 +27,9 @@ def check_dest(definition: Definition, variables: Mapping[str, Any], is_local: b
         )
 
 
-def find_tasks(name: str, variables: Mapping[str, Any], loader: Any) -> str:
+def find_tasks(name: str, role_paths: Iterable[str], variables: Mapping[str, Any], loader: Any) -> str:
     """As include_tasks would for the user: in the calling roles, and by the playbook. Then by the inventory."""
-    roles = [
-        f"{path}/{folder}"
-        for path in plain(variables.get("ansible_parent_role_paths") or [])
-        for folder in ("tasks", "")
-    ]
+    roles = [f"{path}/{folder}" for path in role_paths for folder in ("tasks", "")]
     playbook = [] if _is_ours(variables["playbook_dir"]) else [plain(variables["playbook_dir"])]
     inventory = plain(variables.get("inventory_dir"))
     homes = [*playbook, *([inventory, os.path.dirname(inventory)] if inventory else [])]

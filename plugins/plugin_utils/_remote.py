@@ -90,9 +90,9 @@ class Remote:
     def _service_manager(self) -> str:
         """Found once. Without gathered facts, the service action would look for it on each call."""
         variables = self._step.variables
-        known = dict.get(variables, "ansible_facts", {}).get("service_mgr")
+        known = variables.get("ansible_facts", {}).get("service_mgr") or variables.get("ansible_service_mgr")
         if known and not variables.get("ansible_delegated_vars"):
-            return str(known)
+            return str(self._step.template(known))
         arguments = {"gather_subset": ["!all", "!min", "service_mgr"], "filter": ["ansible_service_mgr"]}
         facts = self._step.on_host("ansible.legacy.setup", arguments).get("ansible_facts", {})
         return str(facts.get("ansible_service_mgr", "auto"))

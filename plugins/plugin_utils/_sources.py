@@ -48,9 +48,10 @@ def find_sources(
 
 
 def _this_use(run: Run, variables: Mapping[str, Any]) -> str:
-    roles = plain(variables.get("ansible_parent_role_names") or [])
-    label = f"role {roles[0]} in " if roles else ""
+    role, selectors = next(iter(run.calling_roles()), None), run.selectors()
+    label = f"role {role} in " if role else ""
     label += f"play '{plain(variables.get('ansible_play_name'))}' of {run.playbook}"
+    label += f" ({', '.join(selectors)})" if selectors else ""
     uses: Store[int] = Store("uses", run.play, run.host)
     number = (uses.get(label) or 0) + 1
     uses.put(label, number)

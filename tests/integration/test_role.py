@@ -27,12 +27,6 @@ def files_of(fleet):
     return {path: path.read_bytes() for path in fleet.ansible.directory.glob("hosts/*/*")}
 
 
-def vault(ansible, text):
-    ansible.write("password", "a password for this test")
-    ansible.environment["ANSIBLE_VAULT_PASSWORD_FILE"] = str(ansible.directory / "password")
-    return "!vault" + ansible.command("ansible-vault", "encrypt_string", text).output.partition("!vault")[2] + "\n"
-
-
 def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alone(
     fleet, ansible, sandbox, bare_python
 ):
@@ -50,7 +44,7 @@ def test_two_environments_on_two_accounts_are_previewed_provisioned_and_left_alo
                 {**PRODUCTION, **shared},
             ),
         )
-        ansible.write("group_vars/staging.yml", f"api_keys_api_token: {vault(ansible, token)}")
+        ansible.write("group_vars/staging.yml", f"api_keys_api_token: {ansible.vault(token)}")
         (fleet.home("web1") / ".env").write_bytes(b"# ours\r\nexport A=1")
         before = files_of(fleet)
 
@@ -107,7 +101,7 @@ def test_bad_definitions_fail_by_host_and_print_no_secret(fleet, ansible, sandbo
         "there": ({"api_keys_environment": "split", "api_keys_customer": "other"}, "See the error of here"),
     }
     fleet.declare(production=({host: variables for host, (variables, _) in cases.items()}, PRODUCTION))
-    ansible.write("group_vars/all.yml", f"api_keys_api_token: {vault(ansible, sandbox.token)}")
+    ansible.write("group_vars/all.yml", f"api_keys_api_token: {ansible.vault(sandbox.token)}")
     run = fleet.run("-vvvv", "--diff", play={"order": "inventory"}, fails=True, CLOUDONIX_API_TOKEN=None)
     for host, (_, cause) in cases.items():
         assert run.says(f"fatal: [{host}]")

@@ -1,11 +1,9 @@
 """Every run here also checks, at each request, that no host's service holds a dead token."""
 
-import socket
-
 import pytest
 
 from support.checks import key_named, names
-from support.fleet import PRODUCTION
+from support.fleet import PRODUCTION, closed_port
 from support.pairs import APPLICATION
 
 ROTATING = {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0, "api_keys_prune": True}
@@ -31,9 +29,7 @@ def part_of_the_environment(fleet):
 
 
 def unreachable(fleet):
-    with socket.socket() as closed:
-        closed.bind(("127.0.0.1", 0))
-        ssh = {"ansible_connection": "ssh", "ansible_host": "127.0.0.1", "ansible_port": closed.getsockname()[1]}
+    with closed_port() as ssh:
         fleet.declare(production=({"web1": {}, "web2": {**WEB2, **ssh}}, ROTATING))
         run = fleet.run(fails=True)
     fleet.declare(production=({"web1": {}, "web2": WEB2}, ROTATING))

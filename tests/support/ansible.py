@@ -97,6 +97,15 @@ class Ansible:
         path.write_text(content if isinstance(content, str) else yaml.safe_dump(content, sort_keys=False))
         return path
 
+    def vault(self, value):
+        """The value as YAML, encrypted under a password that later runs know."""
+        password = "a password for this test"
+        self.environment["ANSIBLE_VAULT_PASSWORD_FILE"] = str(self.write("password", password))
+        from ansible.parsing.vault import VaultLib, VaultSecret  # importing it reads Ansible's settings
+
+        lines = VaultLib().encrypt(str(value), VaultSecret(password.encode())).decode().splitlines()
+        return "!vault |\n" + "".join(f"        {line}\n" for line in lines)
+
     def inventory(self, hosts=None, groups=None):
         local = {"ansible_connection": "local", "ansible_python_interpreter": MODULE_PYTHON}
         path = self.write("inventory.yml", {"all": {"vars": local, "hosts": hosts or {}, "children": groups or {}}})

@@ -1,8 +1,11 @@
 """Hosts that are folders, each with a service that reads its token only when the handler restarts it."""
 
+import socket
+from contextlib import contextmanager
 from datetime import timedelta
 
 from .pairs import DOMAIN
+from .services import Services
 
 ROLE = "cpaas.cloudonix.api_keys"
 RESTART = {
@@ -16,6 +19,17 @@ PRODUCTION = {
     "api_keys_domain": "voice.example.com",
     "api_keys_definitions": [{"name": "billing", "dest": "{{ home }}/token"}],
 }
+ROTATING = {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0}
+COPY = "cp {{ home }}/token {{ home }}/running"
+
+
+def a_play(**keywords):
+    return {"hosts": "all", "gather_facts": False, "roles": [ROLE], **keywords}
+
+
+def billing(**options):
+    """The variable that defines the usual key, with more options."""
+    return {"api_keys_definitions": [{**PRODUCTION["api_keys_definitions"][0], **options}]}
 
 
 class Fleet:
@@ -23,6 +37,7 @@ class Fleet:
         self.ansible = ansible
         self.account = ansible.sandbox.account
         self.dead_tokens = []
+        self.services = Services(ansible.directory, ansible.environment)
         ansible.sandbox.on_answer = lambda request: self._watch()
 
     def home(self, host):
@@ -36,13 +51,17 @@ class Fleet:
                 self.home(host).mkdir(parents=True, exist_ok=True)
             children[group] = {
                 "hosts": hosts,
-                "vars": {"home": str(self.home("{{ inventory_hostname }}")), **variables},
+                "vars": {
+                    "home": str(self.home("{{ inventory_hostname }}")),
+                    "ansible_service_mgr": "systemd",
+                    **variables,
+                },
             }
         self.ansible.inventory(groups=children)
 
-    def start_on_old_key(self, *hosts):
-        key = self.account.add_key("prod:billing", self.account.owner(**DOMAIN), age=timedelta(days=100))
-        for path in (self.home(host) / name for host in hosts for name in ("token", "running")):
+    def start_on_old_key(self, *hosts, name="prod:billing"):
+        key = self.account.add_key(name, self.account.owner(**DOMAIN), age=timedelta(days=100))
+        for path in (self.home(host) / file for host in hosts for file in ("token", "running")):
             path.write_text(f"{key.token}\n")
             path.chmod(0o600)
         return key
@@ -50,12 +69,30 @@ class Fleet:
     def token(self, host, name="token"):
         return (self.home(host) / name).read_text().strip()
 
+    def receipts(self, host):
+        (path,) = self.ansible.directory.glob(f".state/cpaas.cloudonix/receipts-{host}-*.json")
+        return path
+
     def run(self, *arguments, play=None, **options):
-        defaults = {"hosts": "all", "gather_facts": False, "roles": [ROLE], "handlers": [RESTART]}
-        run = self.ansible.playbook([{**defaults, **(play or {})}], *arguments, **options)
+        return self.playbook([a_play(**{"handlers": [RESTART], **(play or {})})], *arguments, **options)
+
+    def provision(self, *arguments, **options):
+        return self.playbook("cpaas.cloudonix.provision", *arguments, **options)
+
+    def playbook(self, playbook, *arguments, **options):
+        run = self.ansible.playbook(playbook, *arguments, **options)
+        self._watch()
         assert not self.dead_tokens, run.output
         return run
 
     def _watch(self):
         running = self.ansible.directory.glob("hosts/*/running")
         self.dead_tokens += [path for path in running if not self.account.accepts(path.read_text().strip())]
+
+
+@contextmanager
+def closed_port():
+    """The variables of a host that cannot be reached."""
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        yield {"ansible_connection": "ssh", "ansible_host": "127.0.0.1", "ansible_port": closed.getsockname()[1]}
