@@ -15,14 +15,14 @@ export ANSIBLE_COLLECTIONS_PATH := $(BUILD)/collections
 export PYTHONWARNINGS := ignore:DSA is deprecated
 export PATH := $(CURDIR)/$(DEV):$(PATH)
 
-.PHONY: help demo test lint pytest molecule sandbox bench matrix ecosystem docs collection clean
+.PHONY: help demo test system lint pytest molecule sandbox bench matrix ecosystem docs collection clean
 .NOTPARALLEL:
 
 help:  ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-11s %s\n", $$1, $$2 }'
 
-demo: $(RUN)/.ready  ## Provision, rotate and audit the example inventory against the sandbox
-	@$(RUN)/python -m scripts.demo
+demo: $(RUN)/.ready  ## Take the example inventory through a rotation, on the sandbox; try PROFILE=newer-spec
+	@$(RUN)/python -m scripts.demo $(PROFILE)
 
 test: lint molecule pytest  ## Run the linters, molecule and pytest
 
@@ -33,7 +33,10 @@ lint: collection  ## Run ruff, mypy and ansible-lint
 	$(DEV)/ansible-lint --offline </dev/null
 
 pytest: $(DEV)/.ready  ## Run the unit and integration tests; ARGS goes to pytest
-	$(DEV)/pytest -q -n 3 --dist worksteal $(ARGS)
+	$(DEV)/pytest -q -n 3 --dist worksteal -m "not system" $(ARGS)
+
+system: .build/recipes/.ready  ## Run the tests that need real servers or take long; ARGS goes to pytest
+	$(DEV)/pytest -q -n 3 --dist worksteal -m system $(ARGS)
 
 molecule: collection  ## Run the role's molecule scenarios
 	$(DEV)/molecule test --all </dev/null
@@ -44,7 +47,7 @@ sandbox:  ## Serve a stand-in for the Cloudonix API; try ARGS=--help
 bench: $(RUN)/.ready  ## Measure speed and requests, beside playbooks of plain uri tasks
 	@$(RUN)/python -m benchmark $(ARGS)
 
-matrix:  ## Run the integration tests on each supported ansible-core that a Python is found for
+matrix:  ## Run the integration tests on the oldest and the newest ansible-core
 	@$(PYTHON) -m scripts.matrix $(ARGS)
 
 ecosystem: collection $(IMPORTER)/.ready  ## Run Ansible's own checks on the built collection
@@ -65,6 +68,10 @@ collection: $(DEV)/.ready  ## Build the tarball in .build/, and install it there
 
 clean:  ## Remove all that the other targets made
 	rm -rf .build
+
+.build/recipes/.ready: tests/recipe-tools.txt $(DEV)/.ready
+	@$(DEV)/python -m scripts.recipe_tools
+	@touch $@
 
 $(RUN)/.ready: PACKAGES := "ansible-core>=2.16" -r meta/requirements.txt
 $(DEV)/.ready: PACKAGES := -r tests/requirements.txt

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import os
 import statistics
 import subprocess
 import sys
@@ -11,12 +12,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
-from sandbox import Sandbox
+from sandbox import PROFILES, Answers, Sandbox
 from sandbox.api import WINDOW
 from support.ansible import Ansible, install
 
 HERE = Path(__file__).parent
 REPEATS = 5
+DOMAIN = "voice.example.com"
 
 
 @dataclass
@@ -24,6 +26,8 @@ class Figure:
     seconds: float
     requests: int
     refused: int
+    processor: float  # seconds, of all the run's processes
+    megabytes: float  # of its largest process
 
     def __str__(self):
         return f"{self.seconds:.2f} s, {self.requests} requests" + (f", {self.refused} refused" if self.refused else "")
@@ -36,18 +40,20 @@ class Bench:
         self.missed = []
 
     @contextmanager
-    def account(self, keys=100, existing=False, rate_limit=10):
+    def account(self, keys=100, existing=False, rate_limit=10, profile="docs"):
         """A project whose variables ask for that many keys, spread over ten domains."""
-        with Sandbox() as sandbox:
+        with Sandbox(answers=Answers(**PROFILES[profile])) as sandbox:
             sandbox.latency, sandbox.api.rate_limit = 0.05, rate_limit
             domains = [sandbox.account.add_owner("domain", f"d{number}.example.com") for number in range(10)]
             owners = {f"key{number}": domains[number * 10 // keys] for number in range(keys)}
             for name, owner in owners.items() if existing else ():
                 sandbox.account.add_key(name, owner)
             ansible = Ansible(Path(tempfile.mkdtemp(dir=self.directory)), self.collections, sandbox)
-            del ansible.environment["ANSIBLE_PIPELINING"]  # Ansible's defaults, for every contestant
+            for shortcut in ("ANSIBLE_PIPELINING", "PYTHONPATH"):  # Ansible's defaults, for every contestant
+                del ansible.environment[shortcut]
             wanted = [{"name": name, "domain": owner.name} for name, owner in owners.items()]
-            ansible.write("group_vars/all.json", json.dumps({"wanted": wanted, "pace": rate_limit}))
+            variables = {"wanted": wanted, "pace": rate_limit, "user_keys": profile == "newer-spec"}
+            ansible.write("group_vars/all.json", json.dumps(variables))
             yield ansible
             assert set(owners) <= {key.name for key in sandbox.account.live()}
 
@@ -72,9 +78,13 @@ def measure(ansible, playbook):
     ansible.sandbox.log.clear()
     start = time.perf_counter()
     command = ["ansible-playbook", playbook]
-    subprocess.run(command, env=ansible.environment, stdin=subprocess.DEVNULL, capture_output=True, check=True)
-    log = ansible.sandbox.log
-    return Figure(time.perf_counter() - start, len(log), sum(request.status == 429 for request in log))
+    quiet = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.DEVNULL)
+    with subprocess.Popen(command, env=ansible.environment, **quiet) as process:
+        _, status, usage = os.wait4(process.pid, 0)
+    assert status == 0, command
+    seconds, log = time.perf_counter() - start, ansible.sandbox.log
+    refused = sum(request.status == 429 for request in log)
+    return Figure(seconds, len(log), refused, usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 
 def median(figures):
@@ -95,6 +105,13 @@ def create(bench):
     bench.target("429s", ours.refused, 0)
     floor = unchanged.seconds + WINDOW
     bench.target(f"time over the floor of {floor:.2f} s", ours.seconds / floor, 1.25)
+
+
+def newer_spec(bench):
+    new, existing = (bench.once("ours", profile="newer-spec", existing=existing) for existing in (False, True))
+    show("The same under the newer spec's profile", new=new, existing=existing)
+    bench.target("429s", new.refused, 0)
+    bench.target("requests with nothing to change", existing.requests, 2)
 
 
 def unlimited(bench):
@@ -136,6 +153,32 @@ def role(bench):
     bench.target("time over a bare copy's", ours.seconds / copy.seconds, 1.5)
 
 
+def fleet(bench):
+    ours = {}
+    for size in (50, 500):
+        with bench.account(keys=0, rate_limit=0) as ansible:
+            hosts, voice = [f"host{number}" for number in range(size)], ansible.sandbox.account.owner(DOMAIN)
+            for name in (f"prod:{host}-{letter}" for host in hosts for letter in "abc"):
+                ansible.sandbox.account.add_key(name, voice)
+            variables = {"api_keys_environment": "prod", "api_keys_domain": DOMAIN, "api_keys_prune": True}
+            variables["api_keys_definitions"] = [{"name": f"{{{{ inventory_hostname }}}}-{letter}"} for letter in "abc"]
+            ansible.inventory(groups={"production": {"hosts": dict.fromkeys(hosts), "vars": variables}})
+            playbooks = (HERE / "bare_debug.yml", "cpaas.cloudonix.provision")
+            rounds = [[measure(ansible, playbook) for playbook in playbooks] for _ in range(3)]
+        debug, ours[size] = map(median, zip(*rounds))
+        show(
+            f"The role, {size} hosts with 3 keys each and no files, nothing to change",
+            **{
+                name: f"{figure}; {figure.processor:.1f} s of processor time, {figure.megabytes:.0f} MB"
+                for name, figure in (("debug", debug), ("ours", ours[size]))
+            },
+        )
+    bench.target("requests", ours[500].requests, 1)
+    bench.target("processor time in debug tasks", ours[500].processor / debug.processor, 8)
+    bench.target("growth of processor time", ours[500].processor / ours[50].processor, 10)
+    bench.target("growth of memory", ours[500].megabytes / ours[50].megabytes, 10)
+
+
 def scale(bench):
     playbook, seconds, megabytes = {}, {}, {}
     for keys in (1000, 10000):
@@ -166,7 +209,7 @@ def run_module_alone(ansible, collections):
 
 
 def main():
-    parts = {part.__name__: part for part in (create, unlimited, unchanged, role, scale)}
+    parts = {part.__name__: part for part in (create, newer_spec, unlimited, unchanged, role, fleet, scale)}
     parser = argparse.ArgumentParser(prog="bench", description=__doc__)
     parser.add_argument("--only", action="append", choices=parts, help="run only this part; may be repeated")
     chosen = parser.parse_args().only or parts

@@ -7,3 +7,4 @@
       cpaas.cloudonix.api_key:
         api_keys: "{{ wanted }}"
         rate_limit: "{{ pace }}"
+        include_user_keys: "{{ user_keys }}"

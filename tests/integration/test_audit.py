@@ -3,8 +3,8 @@ from datetime import timedelta
 import pytest
 
 from support.ansible import save
-from support.checks import fingerprint
-from support.fleet import PRODUCTION, ROLE
+from support.checks import assert_no_secret, fingerprint, key_named
+from support.fleet import PRODUCTION, ROLE, billing, closed_port
 from support.pairs import APPLICATION
 
 DEFINITIONS = [
@@ -65,3 +65,41 @@ def test_chosen_findings_fail_the_run(ansible):
 def test_part_of_an_environment_calls_no_key_undeclared(ansible):
     run = ansible.playbook("cpaas.cloudonix.audit", "-e", "api_keys_audit_fail_on=undeclared", "--limit", "web1")
     assert run.says("for want of web2 (not in this play)")
+
+
+def test_unmanaged_and_stuck_keys_are_in_the_table_and_the_metrics(ansible, sandbox, account, old):
+    account.add_key('by "hand"', account.customer)
+    account.offset += timedelta(days=5)
+    path = ansible.directory / "keys.prom"
+    run = ansible.playbook("cpaas.cloudonix.audit", "-e", f"api_keys_audit_unmanaged=yes api_keys_metrics_file={path}")
+    assert run.says("old_generation, stuck")
+    assert len(sandbox.log) == 3  # one for each environment, and one for the alias
+    lines = path.read_text().splitlines()
+    unmanaged = [line.split('key="')[1].split('",')[0] for line in lines if 'finding="unmanaged"' in line]
+    assert unmanaged == [r"by \"hand\"", "prod-eu:other", "provisioning"]
+    labels = f'{{environment="prod",key="prod:old",scope="domain",owner="voice.example.com",id="{old.id}"}}'
+    assert f"cloudonix_api_key_created_timestamp_seconds{labels} {old.created.timestamp():.0f}" in lines
+    (due,) = [
+        int(line.split()[-1]) for line in lines if line.startswith(f"cloudonix_api_key_due_timestamp_seconds{labels}")
+    ]
+    assert 90 * 86400 - 3600 <= due - old.created.timestamp() <= 90 * 86400
+    assert_no_secret(path.read_text(), sandbox)
+
+
+def test_stale_and_unreachable_hosts_are_never_taken_as_fine(fleet, ansible, sandbox):
+    with closed_port() as away:
+        hosts = {"right": {}, "behind": {}, "away": away}
+        fleet.declare(production=(hosts, {**PRODUCTION, **billing(name="rotated"), "api_keys_audit_hosts": True}))
+        for host, name in (("right", "prod:rotated~2"), ("behind", "prod:rotated")):
+            (fleet.home(host) / "token").write_text(key_named(sandbox, name).token)
+        run = ansible.playbook("cpaas.cloudonix.audit", "-vvvv", "-e", "api_keys_audit_fail_on=stale_file", fails=True)
+    assert run.says("away (could not be read); behind (has another token)")
+    assert run.says("The audit found stale_file: prod:rotated~2; unreachable: prod:rotated~2.")
+    assert not run.says("right (")
+    assert not sandbox.writes
+
+
+def test_the_check_after_a_leak_reports_a_disabled_key_from_before_it(ansible, account):
+    account.offset += timedelta(hours=1)
+    variables = f"api_keys_issued_after={account.now() - timedelta(minutes=5):%FT%TZ} api_keys_audit_fail_on=overdue"
+    assert ansible.playbook("cpaas.cloudonix.audit", "-e", variables, fails=True).says("prod:off, prod:old")

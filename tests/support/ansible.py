@@ -13,6 +13,7 @@ from .checks import assert_no_secret
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / ".build"
+RECIPE_TOOLS = BUILD / "recipes"
 BIN = Path(sys.executable).parent
 # What runs modules on hosts; the version matrix sets it to the oldest Python that is supported.
 MODULE_PYTHON = os.environ.get("MODULE_PYTHON") or sys.executable

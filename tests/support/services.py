@@ -11,6 +11,7 @@ case $1 in
 show)
     [ -x "$unit" ] && echo LoadState=loaded || echo LoadState=not-found
     "$unit" status >/dev/null 2>&1 && echo ActiveState=active || echo ActiveState=inactive ;;
+is-active) exec "$unit" status ;;
 start | stop | restart | reload)
     echo "$1 $2" >>"$(dirname "$0")/../systemctl.log"
     exec "$unit" "$1" ;;

@@ -8,11 +8,15 @@ host_root: "{{ inventory_dir }}/../hosts/{{ inventory_hostname }}"
 api_keys_definitions:
   - name: billing
     dest: "{{ host_root }}/billing.token"
+    restart: "billing@{{ inventory_hostname }}"  # make demo runs a stand-in for this service
+    verify: "systemctl is-active billing@{{ inventory_hostname }}"
   - name: ivr
     application: main-ivr
     dest: "{{ host_root }}/ivr.env"
     format: env
     variable: CLOUDONIX_API_TOKEN
+    restart: []  # it reads its file for each call
   - name: "phone-{{ inventory_hostname }}"
     subscriber: "{{ extension }}"
     dest: "{{ host_root }}/phone.token"
+    restart: []
