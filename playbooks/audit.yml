@@ -8,3 +8,4 @@
       ansible.builtin.import_role:
         name: cpaas.cloudonix.api_keys
         tasks_from: audit
+        rolespec_validate: false  # the role checks its variables itself

@@ -3,5 +3,8 @@
   # With no hosts at all, a play would pass in silence. On localhost, the role says why there are none.
   hosts: "{{ 'all' if groups.all else 'localhost' }}"
   gather_facts: false
-  roles:
-    - cpaas.cloudonix.api_keys
+  tasks:
+    - name: Provision each environment
+      ansible.builtin.import_role:
+        name: cpaas.cloudonix.api_keys
+        rolespec_validate: false  # the role checks its variables itself, and this would be its slowest task

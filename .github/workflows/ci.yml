@@ -17,7 +17,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [demo, test, ecosystem, matrix]
+        target: [demo, demo PROFILE=newer-spec, test, system, ecosystem, matrix]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
@@ -27,6 +27,6 @@ jobs:
             3.9
             3.13
             3.11
-      - run: sudo apt-get update && sudo apt-get install -y openssh-server
+      - run: sudo apt-get update && sudo apt-get install -y acl age attr openssh-server prometheus supervisor
       # As root, so that the tests that mount a disk and change owners are not skipped.
       - run: sudo --preserve-env env "PATH=$PATH" make ${{ matrix.target }}

@@ -49,10 +49,9 @@ class ActionModule(Step):
 
     def _declare(self, audit: bool) -> Declaration | None:
         run, variables, fleet = self.context, self.variables, Fleet(self.context, self.variables)
-        strategy = self.template(self._task.get_play().strategy)
-        if not strategy.endswith(("linear", "debug")):
+        if not run.strategy.endswith(("linear", "debug")):
             raise CloudonixError(
-                f"The role cannot run under strategy: {strategy}, where hosts do not keep step and a key could be "
+                f"The role cannot run under strategy: {run.strategy}, where hosts do not keep step and a key could be "
                 "removed before every host has its successor. Use strategy: linear for this play."
             )
         fleet.require_inventory()

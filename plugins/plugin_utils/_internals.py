@@ -34,6 +34,19 @@ class Run:
         """The name of the file that holds the play."""
         return os.path.basename(str(self._task.get_play().get_path()).rpartition(":")[0])
 
+    @property
+    def strategy(self) -> str:
+        return str(self._action._templar.template(self._task.get_play().strategy))
+
+    def environment(self) -> dict[str, Any]:
+        """The task's `environment`, with what it inherits."""
+        merged: dict[str, Any] = {}
+        self._action._compute_environment_string(merged)
+        return merged
+
+    def set_environment(self, variables: dict[str, Any]) -> None:
+        self._task.environment = [variables]
+
     def calling_roles(self) -> dict[str, str]:
         """The path of each role that includes ours or depends on it, by name and nearest first."""
         roles = {plain(role.get_name()): plain(role._role_path) for role in reversed(self._task.get_dep_chain() or [])}
@@ -76,7 +89,7 @@ class Run:
         }
 
     def is_unreachable(self, host: str) -> bool:
-        return host in self._strategy[0]._tqm._unreachable_hosts
+        return host in self._loop[0]._tqm._unreachable_hosts
 
     def listeners(self) -> set[str]:
         """The names and topics that can be notified. Notifying any other is fatal."""
@@ -89,13 +102,13 @@ class Run:
         return names
 
     def hosts_with_pending_handlers(self) -> set[str]:
-        iterator = self._strategy[1]
+        iterator = self._loop[1]
         notified = {host.name for handler in iterator.handlers for host in getattr(handler, "notified_hosts", ())}
         return notified | {host for host, state in iterator.host_states.items() if state.handler_notifications}
 
     def is_used_again(self) -> bool:
         """Whether the play is sure to come to the role once more. It counts no use that has a condition."""
-        iterator = self._strategy[1]
+        iterator = self._loop[1]
         for task in iterator.all_tasks[iterator.cur_task :]:
             declares = task.action == "cpaas.cloudonix._declare" and not task.args.get("audit")
             includes = getattr(task, "_role_name", None) == ROLE and not task._from_files.get("tasks")
@@ -114,7 +127,7 @@ class Run:
         return dict(shared.action_loader.get(name, task, *parts).run(task_vars=self._variables))
 
     @cached_property
-    def _strategy(self) -> tuple[Any, Any]:
+    def _loop(self) -> tuple[Any, Any]:
         """The strategy and its iterator. A worker is a fork, so their frames are still on its stack."""
         frame = inspect.currentframe()
         while frame:

@@ -70,12 +70,11 @@ class Step(ActionBase):
 
     def _take_environment(self) -> dict[str, str]:
         """The play's `environment` goes onto each remote command line, so a token in it is kept for our own calls."""
-        given: dict[str, str] = {}
-        self._compute_environment_string(given)
+        given = self.context.environment()
         environment = {name: str(value) for name, value in plain(given).items()}
         public = {name: text for name, text in given.items() if not TOKEN_SHAPE.search(environment.get(name, ""))}
         public.pop(TOKEN_VARIABLE, None)
-        self._task.environment = [public]
+        self.context.set_environment(public)
         if TOKEN_VARIABLE in os.environ:  # a local host inherits this process's
             environment.setdefault(TOKEN_VARIABLE, os.environ.pop(TOKEN_VARIABLE))
         return environment

@@ -13,10 +13,10 @@ from support.ansible import ROOT
 from support.checks import key_named, names
 from support.manual import blocks
 from support.pairs import APPLICATION
+from support.services import Services, script
 
 # test_platforms.py runs the examples of awx.md.
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if blocks(page) and page.stem != "awx"]
-SYSTEMCTL = '#!/bin/sh\necho "$@" >>~/systemctl.log\nprintf "LoadState=loaded\\nActiveState=active\\n"\n'
 
 
 def relocate(text, directory):
@@ -44,17 +44,29 @@ def project(ansible, sandbox, account, voice, checkout, tmp_path):
             )
     ansible.write("cloudonix.token", sandbox.token)
     ansible.write("leaked.token", key_named(sandbox, "production:billing").token)
-    ansible.write("bin/systemctl", SYSTEMCTL).chmod(0o755)
+    services = Services(tmp_path, ansible.environment)
+    ansible.write("inventory/stand-ins.yml", {"all": {"vars": {"ansible_service_mgr": "systemd"}}})
+    for unit in ("billing", "billing@stage1", "billing@voice1", "billing@voice2"):
+        services.add(unit)
+    for program in ("curl", "supervisorctl"):
+        script(tmp_path / "bin" / program, f'echo {program} "$@" >>~/systemctl.log')
     # CI runs the targets themselves.
     ansible.write("bin/make", f'#!/bin/sh\nexec {shutil.which("make")} --dry-run "$@"\n').chmod(0o755)
-    ansible.environment.update(HOME=tmp_path, PATH=f"{tmp_path}/bin:{ansible.environment['PATH']}", PIP_NO_INDEX=1)
+    ansible.environment.update(HOME=tmp_path, PIP_NO_INDEX=1)
     return tmp_path
 
 
 OUTCOMES = {
     "README": lambda sandbox, home: (home / "ci.token").read_text().strip() == key_named(sandbox, "ci").token,
     "scopes": lambda sandbox, home: {"ivr", "rig", "rig-phone"} <= set(names(sandbox)),
-    "environments": lambda sandbox, home: (home / "hosts/voice2/.env").exists(),
+    "environments": lambda sandbox, home: (
+        [line.split()[0] for line in (home / "systemctl.log").read_text().splitlines()]
+        == ["restart", "supervisorctl", "curl"] * 2
+    ),
+    "adoption": lambda sandbox, home: "replaces:" in (home / "output").read_text() and "Billing" not in names(sandbox),
+    "delivery": lambda sandbox, home: (
+        key_named(sandbox, "production:billing").token in (home / "hosts/voice2/billing.yml").read_text()
+    ),
     "rotation": lambda sandbox, home: (
         "production:ivr~2" in names(sandbox) and not sandbox.account.accepts(sandbox.token)
     ),
@@ -64,24 +76,25 @@ OUTCOMES = {
 }
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [pytest.param(page, id=page.stem, marks=[pytest.mark.system] * (page.stem != "README")) for page in PAGES]
+)
 def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
-    script = ["set -e"]
+    lines = ["set -e"]
+    if page.stem == "adoption":
+        by_hand = sandbox.account.add_key("Billing", sandbox.account.customer)
+        for host in ("voice1", "voice2"):
+            ansible.write(f"hosts/{host}/cloudonix.token", by_hand.token)
+        ansible.write("inventory/group_vars/all/hurry.yml", {"api_keys_grace_period": 0})
+        (project / "inventory/group_vars/all.yml").rename(project / "inventory/group_vars/all/main.yml")
     for name, text in blocks(page):
         if name:
             assert name.startswith("inventory/") or name in "".join(text for name, text in blocks(page) if not name)
             text = f"cat >{name} <<'END'\n{relocate(text, project)}END"
-        script.append(text)
+        lines.append(text)
     installed = {"ANSIBLE_COLLECTIONS_PATH": None} if page.stem == "README" else {}  # it installs the collection itself
-    ansible.command("bash", ansible.write("page.sh", "\n".join(script)), **installed)
+    ansible.write("output", ansible.command("bash", ansible.write("page.sh", "\n".join(lines)), **installed).output)
     assert OUTCOMES[page.stem](sandbox, project)
-
-
-def test_the_restart_example_restarts_its_service(ansible, project):
-    ansible.playbook(
-        ansible.write("site.yml", dict(blocks(ROOT / "docs/environments.md"))["site.yml"]), "-i", "inventory"
-    )
-    assert (project / "systemctl.log").read_text().count("restart billing") == 2
 
 
 def test_the_plugins_examples_run(ansible, sandbox, account, project):
@@ -98,6 +111,7 @@ def test_the_plugins_examples_run(ansible, sandbox, account, project):
     ] == "billing ci-deploy ci-phone ci-reports ivr leaked".split()
 
 
+@pytest.mark.system
 def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox, account, voice):
     answers = {"duplicates": "409", "domain_listing": "own", "deleted": "listed", "above": "403", "patch": "ignored"}
     vars(sandbox.answers).update(answers, retry_after="seconds", budget="account", nested="none", order="newest")
@@ -129,6 +143,7 @@ def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox
     assert all(bystander.token not in request.path for request in sandbox.log)
 
 
+@pytest.mark.system
 def test_the_assumptions_playbook_works_under_the_newer_spec(ansible, sandbox, account):
     vars(sandbox.answers).update(PROFILES["newer-spec"])
 

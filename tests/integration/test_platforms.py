@@ -84,6 +84,7 @@ def sshd(tmp_path):
         server.terminate()
 
 
+@pytest.mark.system
 @pytest.mark.parametrize("pipelining", [True, False])
 def test_delivery_over_ssh_with_become_and_owner_to_a_python_without_requests(
     fleet, sandbox, sshd, bare_python, pipelining

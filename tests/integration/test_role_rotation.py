@@ -57,7 +57,6 @@ def serial_that_stops(fleet):
     return failed_handler(fleet, serial=1)[0], "web2 (in another batch)"
 
 
-@pytest.mark.usefixtures("either_naming")
 @pytest.mark.parametrize(
     "partial_run", [limit, part_of_the_environment, unreachable, failed_delivery, failed_handler, serial_that_stops]
 )

@@ -1,4 +1,4 @@
-"""Run docs/examples against the sandbox, from the built collection. The argument, if any, is a profile of the sandbox."""
+"""Run docs/examples against the sandbox, from the built collection. Takes the name of a profile."""
 
 import re
 import shutil

@@ -1,4 +1,4 @@
-"""Run the integration tests on each supported ansible-core, with the Pythons that this machine has."""
+"""Run the integration tests on the oldest and the newest ansible-core, with the Pythons that this machine has."""
 
 import argparse
 import os
@@ -10,6 +10,7 @@ from pathlib import Path
 ROOT = Path(__file__).resolve().parents[2]
 # Each ansible-core, with the Pythons that it can run on.
 CORES = {"2.16": ("3.11", "3.12", "3.10"), "2.19": ("3.11", "3.12", "3.13"), "2.22": ("3.13", "3.14")}
+TESTED_CORE = "2.19"  # by `make test`
 # The oldest Python for modules, which runs them under the oldest ansible-core.
 MODULE_PYTHON, MODULE_CORE = "3.9", "2.16"
 
@@ -37,7 +38,7 @@ def main():
     parser.add_argument("--core", action="append", choices=CORES, help="run only this version; may be repeated")
     options, arguments = parser.parse_known_args()
     outcomes = {}
-    for core in options.core or CORES:
+    for core in options.core or [core for core in CORES if core != TESTED_CORE]:
         versions = CORES[core]
         label, variables = f"ansible-core {core}", dict(os.environ)
         python = find_python(*versions)
@@ -53,7 +54,8 @@ def main():
             continue
         print(f"=== {label}", flush=True)
         python = set_up(f"core-{core}", python, f"ansible-core~={core}.0", "-r", "tests/requirements-pytest.txt")
-        pytest = [python, "-m", "pytest", "-q", "-n", "3", "--dist", "worksteal", "tests/integration", *arguments]
+        pytest = [python, "-m", "pytest", "-q", "-n", "3", "--dist", "worksteal", "-m", "not system"]
+        pytest += ["tests/integration", *arguments]
         outcomes[label] = "FAILED" if subprocess.run(pytest, cwd=ROOT, env=variables).returncode else "passed"
     for label, outcome in outcomes.items():
         print(f"{label}: {outcome}")
