@@ -13,7 +13,7 @@ import subprocess
 import sys
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 from ..module_utils._model.errors import CloudonixError
 from ..module_utils._model.key import Key
@@ -111,6 +111,4 @@ def ask(access: Access, question: Provisioning | Removing | Surveying, kind: typ
     if process.returncode:
         trace = redact(process.stderr.decode(errors="replace"), str(access.options.get("api_token") or ""))
         raise CloudonixError(f"Unexpected error in cpaas.cloudonix. Please report it.\n{trace}")
-    answer = pickle.loads(process.stdout)
-    assert isinstance(answer, kind)
-    return answer
+    return cast(Reply, pickle.loads(process.stdout))

@@ -18,10 +18,12 @@ from pathlib import Path
 from typing import Generic, TypeVar, cast
 
 from ansible import constants
-from cryptography.fernet import Fernet
 
-# Made when the strategy first loads one of our actions, which is before it forks a worker for it.
-_CIPHER = Fernet(Fernet.generate_key())
+with suppress(ImportError):  # ansible-core requires it, but its sanity test imports plugins without it
+    from cryptography.fernet import Fernet
+
+    # Made when the strategy first loads one of our actions, which is before it forks a worker for it.
+    _CIPHER = Fernet(Fernet.generate_key())
 
 Value = TypeVar("Value")
 

@@ -11,5 +11,5 @@
     body:
       api_key: "{{ api_keys_key.token }}"
     status_code: [200, 204]
-  when: api_keys_key.changed
+  when: api_keys_key.changed  # noqa: no-handler
   changed_when: true

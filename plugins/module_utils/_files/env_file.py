@@ -82,8 +82,7 @@ class EnvFile:
     def _settle(self, name: int) -> _Assignment | None:
         """What is ours at this position. None where a reader sees a part of another variable's value."""
         shell, dotenv = self._shell.sites.get(name), self._dotenv.sites.get(name)
-        site = self._agree(shell, dotenv) if shell and dotenv else shell or dotenv
-        assert site
+        site = self._agree(shell, dotenv) if shell and dotenv else shell or self._dotenv.sites[name]
         is_token = bool(TOKEN_SHAPE.search(self._text, site.start, site.end))
         if self._text[name + len(self._variable)] == "+":
             raise self._ambiguous(name)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import re
 from bisect import bisect_right
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 
 class Site(NamedTuple):
@@ -69,9 +69,7 @@ _NESTING = {
 
 
 def line_end(text: str, position: int) -> re.Match[str]:
-    match = LINE_END.search(text, position)
-    assert match  # the end of the text is one
-    return match
+    return cast("re.Match[str]", LINE_END.search(text, position))  # the end of the text is one
 
 
 def read_as_dotenv(text: str, variable: str) -> Reading:

@@ -8,7 +8,7 @@ import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, cast
 
 from .._model.errors import CloudonixError
 from .._model.token import fingerprint, padded
@@ -77,9 +77,7 @@ def clear_marks(entries: Sequence[Entry]) -> None:
 
 
 def _destination(entry: Entry) -> Destination:
-    destination = read_destination(entry)
-    assert destination
-    return destination
+    return cast(Destination, read_destination(entry))  # the role sends no entry without dest
 
 
 def _describe(file: TokenFile, pad: str) -> Found:

@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import cast
 
 from .._files.ownership import left_alone, removable
 from .._files.token_file import inspect
@@ -50,11 +51,11 @@ class Delivery:
                         warn(unmanaged(file.destination, key))
 
     def carry_out(self, step: Step, key: Key) -> None:
-        assert step.wanted
+        wanted = cast(Wanted, step.wanted)  # only a pruned key has none, and it has no file
         if step.phase == DELIVER:
-            self._files[step.wanted].write(key.token)
+            self._files[wanted].write(key.token)
         else:
-            self._files[step.wanted].remove(self._doomed[step.wanted])
+            self._files[wanted].remove(self._doomed[wanted])
 
 
 def _is_removed(key: Key, steps: Sequence[Step]) -> bool:

@@ -58,7 +58,7 @@ def match(wanted_keys: Sequence[Wanted], live: Live) -> Matches:
 
     labelled: dict[str | None, list[Key]] = {}
     for key in live.within.get(None, []):
-        for label in {str(key.id), key.name, key.stored_name}:
+        for label in dict.fromkeys((str(key.id), key.name, key.stored_name)):
             labelled.setdefault(label, []).append(key)
     for wanted in wanted_keys:
         found = (_replaced(wanted, label, labelled.get(label, []), claims, live) for label in wanted.replaces)

@@ -190,7 +190,8 @@ def _read_replaces(value: object, warn: Warn) -> tuple[str, ...]:
     given = [] if value is None else value if isinstance(value, list) else [value]
     if any(TOKEN_SHAPE.search(str(item)) for item in given):
         raise CloudonixError("replaces holds what looks like a token. Give the key's id or name, from api_key_info.")
-    return tuple(sorted({str(item) if type(item) is int else read_text("replaces", item, warn) for item in given}))
+    texts = (str(item) if isinstance(item, int) and not isinstance(item, bool) else item for item in given)
+    return tuple(sorted({read_text("replaces", text, warn) for text in texts}))
 
 
 def read_rotate_limit(options: Mapping[str, Any]) -> int | None:
