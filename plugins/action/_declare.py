@@ -45,7 +45,7 @@ class ActionModule(Step):
         if declaration:
             (audited(declaration.play) if audit else inbox(declaration.environment)).put(self.host, declaration)
             ENVIRONMENTS.put(self.host, declaration.environment)
-        return {"declared": bool(declaration)}
+        return {"declared": bool(declaration), "ansible_facts": self.discovered}
 
     def _declare(self, audit: bool) -> Declaration | None:
         run, variables, fleet = self.context, self.variables, Fleet(self.context, self.variables)

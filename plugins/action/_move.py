@@ -46,7 +46,7 @@ class ActionModule(Step):
         try:
             turn.pause = mover.advance()
         except CloudonixError as error:
-            self._note(turn, "went back to its previous token" if turn.failure else None, failed=True)
+            self._note(turn, "failed, and was given its previous token" if turn.failure else None, failed=True)
             result.update(failed=True, msg=str(error))
         except AnsibleConnectionFailure:
             self._note(turn, "unreachable")

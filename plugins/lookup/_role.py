@@ -31,7 +31,9 @@ from ..plugin_utils._turn import turns
 
 class LookupModule(LookupBase):
     def run(self, terms: list[Any], variables: Any = None, **kwargs: Any) -> list[dict[str, Any]]:
-        host = variables["inventory_hostname"]
+        host = variables.get("inventory_hostname")
+        if host is None:  # ansible-core 2.16 templates an include's path again, for its directory, with no host
+            return [{"pause": None}]
         if terms[0] == "brief":
             brief = BRIEFS.get(host) or Brief()
             return [{"result": brief.keys, "waves": brief.waves, "goes_on": brief.goes_on}]

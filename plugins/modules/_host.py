@@ -63,7 +63,7 @@ from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options imp
 
 def main() -> None:
     module = CloudonixModule(ROLE_HOST)
-    module.run(lambda options, warn: serve(options, warn, module.check_mode))
+    module.run(lambda options, warn: serve(options, module.check_mode))
 
 
 if __name__ == "__main__":

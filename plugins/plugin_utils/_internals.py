@@ -95,7 +95,8 @@ class Run:
         """The names and topics that can be notified. Notifying any other is fatal."""
         names: set[str] = set()
         for handler in (task for block in self._task.get_play().handlers for task in block.block):
-            names.update(getattr(handler, "listen", None) or ())
+            topics = getattr(handler, "listen", None) or []
+            names.update([topics] if isinstance(topics, str) else topics)  # ansible-core 2.16 leaves it as written
             with suppress(Exception):  # Ansible, too, passes over a name that cannot be templated
                 for name in (handler.name, handler.get_name(False), handler.get_name(True)) if handler.name else ():
                     names.add(self._action._templar.template(name))

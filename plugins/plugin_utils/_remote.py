@@ -101,11 +101,8 @@ class Remote:
         result = self._step.on_host(
             "cpaas.cloudonix._host", {"step": step, "details": json.dumps(details), **arguments}
         )
-        for warning in result.get("warnings", []):
-            if isinstance(warning, str):  # from ansible-core 2.19 on they are objects
-                self._step.warn(f"{self._step.host}: {warning}")
-            else:
-                self._step.warn(f"{self._step.host}: {warning.event.msg}")
+        for note in result.get("notes", []):
+            self._step.warn(f"{self._step.host}: {plain(note)}")
         if result.get("failed"):
             raise CloudonixError(_message(result))
         return result

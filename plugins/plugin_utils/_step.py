@@ -31,6 +31,7 @@ class Step(ActionBase):
         self.context = Run(self, task_vars)
         self.host = self.context.host
         self.check_mode = bool(self._task.check_mode)
+        self.discovered: dict[str, str] = {}  # facts that spare later tasks the search for the host's Python
         self._environment = self._take_environment()
         try:
             return {"changed": False, **self.take()}
@@ -66,7 +67,10 @@ class Step(ActionBase):
         return Access(options, self._environment)
 
     def on_host(self, module: str, arguments: dict[str, Any]) -> Result:
-        return dict(self._execute_module(module, arguments, task_vars=self.variables))
+        result = dict(self._execute_module(module, arguments, task_vars=self.variables))
+        facts = result.get("ansible_facts") or {}
+        self.discovered.update({name: facts[name] for name in facts if name.startswith("discovered_interpreter")})
+        return result
 
     def _take_environment(self) -> dict[str, str]:
         """The play's `environment` goes onto each remote command line, so a token in it is kept for our own calls."""

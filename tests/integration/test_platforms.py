@@ -1,6 +1,5 @@
 """ansible-runner, real SSH, a proxy and Mitogen."""
 
-import importlib.metadata
 import importlib.util
 import os
 import pwd
@@ -137,8 +136,6 @@ def test_a_proxy_is_used_unless_no_proxy_names_the_service(ansible, tmp_path):
 
 
 def test_the_modules_and_the_role_run_under_mitogen(fleet, ansible, sandbox):
-    if importlib.metadata.version("ansible-core").startswith("2.22"):
-        pytest.skip("Mitogen does not support this ansible-core yet")
     plugins = Path(importlib.util.find_spec("ansible_mitogen").origin).parent / "plugins/strategy"
     fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0}))
     fleet.start_on_old_key("web1")

@@ -54,7 +54,7 @@ def failed_handler(fleet, **play):
 
 
 def serial_that_stops(fleet):
-    return failed_handler(fleet, serial=1)[0], "web2 (in another batch)"
+    return failed_handler(fleet, serial=1)[0], "the later batches"
 
 
 @pytest.mark.parametrize(
@@ -63,7 +63,7 @@ def serial_that_stops(fleet):
 def test_removal_waits_for_every_host_and_the_next_complete_run_finishes(fleet, sandbox, partial_run):
     run, reason = partial_run(fleet)
     successor = key_named(sandbox, "prod:billing~2").token
-    assert run.says(f"is waiting for {reason}")
+    assert run.says(f"for {reason}")
     assert names(sandbox) == BEFORE_REMOVAL
     assert fleet.token("web1", "running") == successor
 

@@ -15,7 +15,13 @@ from .._files.records import record_path
 from .._model.values import Warn
 
 
-def serve(options: Mapping[str, Any], warn: Warn, check_mode: bool) -> dict[str, Any]:
+def serve(options: Mapping[str, Any], check_mode: bool) -> dict[str, Any]:
+    """Warnings go back as notes, for the role to show with the host's name."""
+    notes: list[str] = []
+    return {**_serve(options, notes.append, check_mode), "notes": notes}
+
+
+def _serve(options: Mapping[str, Any], warn: Warn, check_mode: bool) -> dict[str, Any]:
     step, files, details = options["step"], options["files"], json.loads(options["details"])
     if step == "write":
         host_files.write(files, check_mode, warn)
