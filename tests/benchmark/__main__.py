@@ -165,12 +165,13 @@ def fleet(bench):
             ansible.inventory(groups={"production": {"hosts": dict.fromkeys(hosts), "vars": variables}})
             playbooks = (HERE / "bare_debug.yml", "cpaas.cloudonix.provision")
             rounds = [[measure(ansible, playbook) for playbook in playbooks] for _ in range(3)]
+            own = measure(ansible, HERE / "own_playbook.yml")
         debug, ours[size] = map(median, zip(*rounds))
         show(
             f"The role, {size} hosts with 3 keys each and no files, nothing to change",
             **{
                 name: f"{figure}; {figure.processor:.1f} s of processor time, {figure.megabytes:.0f} MB"
-                for name, figure in (("debug", debug), ("ours", ours[size]))
+                for name, figure in (("debug", debug), ("ours", ours[size]), ("as_role", own))
             },
         )
     bench.target("requests", ours[500].requests, 1)
