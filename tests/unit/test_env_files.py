@@ -59,6 +59,10 @@ def set_variable(content, variable, value):
         ("A=x\\\nT=old\n", "A=x\\\n\nT=new\n"),
         ("# C:\\\nT=old\n", "# C:\\\n\nT=new\n"),
         ("'\\\nT=", "'\\\n\nT=new"),
+        ("B=x\\\nexport T=old\n", "B=x\\\nexport T=new\n"),
+        ("B=x\\\nexport A=1 \\\nexport T=old\n", "B=x\\\nexport A=1 \\\nexport T=new\n"),
+        ("B=x\\\nexport T= # x\n", "B=x\\\nexport T=new # x\n"),
+        ("export A=1 \\\nB=x T=y\n", "export A=1 \\\nB=x T=y\nT=new\n"),
         ("T: old\n", "T=new\n"),
         ("'T'=old\n", "T=new\n"),
         ("T=your token here\n", "T=new\n"),
@@ -103,7 +107,7 @@ def test_removal_takes_only_the_token(before, after):
         "\nT=it's\nB=it's\n",
         "A=`\r\nT=old\r\n`",
         "T=a\nT+=b\n",
-        "B=x\\\nexport T=old\n",
+        "\nreadonly A=1 T=x\n",
     ],
 )
 def test_an_ambiguous_line_is_refused_by_its_number(text):
@@ -111,7 +115,7 @@ def test_an_ambiguous_line_is_refused_by_its_number(text):
         set_variable(text.replace("old", OLD).encode(), "T", NEW)
 
 
-@pytest.mark.parametrize("text", ["T=x\\\n}\n", "\n\\\r"])
+@pytest.mark.parametrize("text", ["T=x\\\n}\n", f"B=x\\\n# x\\\nT={OLD}\n", "\n\\\r"], ids=len)
 def test_a_backslash_that_readers_join_in_different_ways_is_refused(text):
     with pytest.raises(CloudonixError, match="is ambiguous"):
         set_variable(text.encode(), "T", NEW)

@@ -19,6 +19,7 @@ VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _MORE_SHELL = re.compile(r"[ \t]*(?:;|&&|\|\|)(?:\s|\Z|export\b|\w+=)|[ \t]+(?:\w+=|\\[\r\n])")
 _MORE_NAMES = re.compile(r"[ \t]+[A-Z_][A-Z0-9_]*(?:[\s;]|\Z)")
 _OWN_LINE = re.compile(r"""[ \t\xa0]*(?:(?:export|readonly|declare|typeset)[ \t]+(?:-\w+[ \t]+)?)?['"]?""")
+_READ_ONLY = re.compile(r"\breadonly\s|\b(?:declare|typeset)\s+-\w*r")
 _REST_OF_LINE = re.compile(r"[ \t]*(?P<comment>#[^\r\n]*)?(?:\r\n|\r|\n|\Z)")
 _ASSIGNING_LINE = re.compile(r"(?<=[\r\n])" + DOTENV_HEAD.pattern, re.ASCII)
 _LONGEST_HEAD = 200
@@ -89,15 +90,18 @@ class EnvFile:
         before = self._text[max(0, name - _LONGEST_HEAD) : name]
         head = before[max(before.rfind("\n"), before.rfind("\r")) + 1 :]
         line = name - len(head) if _OWN_LINE.fullmatch(head) and len(head) < _LONGEST_HEAD else None
-        joined = line is not None and self._continues(line) and not (shell and shell.declared and not head.strip())
+        # systemd reads no line that has a word such as export, so there a backslash is the shell's alone.
+        joined = line is not None and self._continues(line) and not (head.strip() or (shell and shell.declared))
         if self._dotenv.span_at(name) or (self._shell.span_at(name) and not (joined and is_token)):
             if is_token:
                 raise self._ambiguous(name)
             return None
-        if shell and not dotenv and (shell.temporary or not (shell.declared or shell.leading or is_token)):
+        if shell and not dotenv and (shell.temporary or not (is_token or line is not None)):
+            if _READ_ONLY.search(head):  # no later line can override it
+                raise self._ambiguous(name)
             return None
-        if joined and head.strip() and shell and not (shell.leading or shell.declared):
-            raise self._ambiguous(name)  # to a shell, the word before ours is the end of another value
+        if line and joined and not shell and self._continues(self._text.rfind("\n", 0, line - 1) + 1):
+            raise self._ambiguous(name)  # a shell has joined several lines, and parting them would change its reading
         return _Assignment(name, site.start, site.end, line, joined)
 
     def _agree(self, shell: Site, dotenv: Site) -> Site:
@@ -121,7 +125,8 @@ class EnvFile:
         quote, old = self._value(assignment)
         rest = _REST_OF_LINE.match(self._text, assignment.end)
         # systemd has no comments after a value.
-        comment = rest["comment"] if rest and not old and assignment.line is not None else None
+        has_room_above = assignment.line is not None and (assignment.joined or not self._continues(assignment.line))
+        comment = rest["comment"] if rest and not old and has_room_above else None
         if assignment.line is not None and (assignment.joined or comment):
             above = self._newline * assignment.joined + (f"{comment}{self._newline}" if comment else "")
             yield assignment.line, assignment.line, above + self._newline * bool(comment and comment.endswith("\\"))

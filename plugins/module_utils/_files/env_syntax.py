@@ -19,7 +19,6 @@ class Site(NamedTuple):
     start: int  # of the value, with its quotes
     end: int
     declared: bool = False  # by a word such as export or readonly
-    leading: bool = True  # no other word of its statement comes before it
     temporary: bool = False  # it holds for one command only
 
 
@@ -111,7 +110,7 @@ def read_as_shell(text: str, variable: str) -> Reading:
         name = None if command else _SHELL_NAME.match(text, position, end)
         if name and (not name[1] or (declared and text[end - 1] == name[1])):
             if name[2] == variable:
-                reading.sites[name.start(2)] = Site(name.end(), end - len(name[1]), declared, words == 0)
+                reading.sites[name.start(2)] = Site(name.end(), end - len(name[1]), declared)
                 found.append(name.start(2))
         elif not words and text[position:end] in _RESERVED:
             words -= 1
