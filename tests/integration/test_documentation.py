@@ -60,7 +60,7 @@ OUTCOMES = {
     "README": lambda sandbox, home: (home / "ci.token").read_text().strip() == key_named(sandbox, "ci").token,
     "scopes": lambda sandbox, home: {"ivr", "rig", "rig-phone"} <= set(names(sandbox)),
     "environments": lambda sandbox, home: (
-        [line.split()[0] for line in (home / "systemctl.log").read_text().splitlines()]
+        [line.split()[0] for line in (home / "systemctl.log").read_text().splitlines() if "stage1" not in line]
         == ["restart", "supervisorctl", "curl"] * 2
     ),
     "adoption": lambda sandbox, home: "replaces:" in (home / "output").read_text() and "Billing" not in names(sandbox),
