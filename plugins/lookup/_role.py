@@ -36,7 +36,9 @@ class LookupModule(LookupBase):
             return [{"pause": None}]
         if terms[0] == "brief":
             brief = BRIEFS.get(host) or Brief()
-            return [{"result": brief.keys, "waves": brief.waves, "goes_on": brief.goes_on}]
+            # A flag, since a Jinja test in the task would have each host's worker load all test plugins.
+            served = brief.keys is not None
+            return [{"served": served, "result": brief.keys, "waves": brief.waves, "goes_on": brief.goes_on}]
         turn = turns()[host]
         if terms[0] == "turn":
             handovers = [{"number": number, "file": item.path} for number, item in enumerate(turn.handovers)]

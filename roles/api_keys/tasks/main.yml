@@ -9,7 +9,7 @@
 - name: Set api_keys_result
   ansible.builtin.set_fact:
     api_keys_result: "{{ lookup('cpaas.cloudonix._role', 'brief').result }}"
-  when: lookup('cpaas.cloudonix._role', 'brief').result is not none
+  when: lookup('cpaas.cloudonix._role', 'brief').served
 
 # Only the hosts that have something to do go on, and one more for each environment.
 - name: Roll out and retire
