@@ -36,7 +36,7 @@ class ActionModule(Step):
             declaration = self._declare(audit)
             if declaration and audit:
                 self._look_for_audit(declaration)
-            elif declaration and any(item.file or item.consumer.tasks for item in declaration.definitions):
+            elif declaration and any(item.is_delivered for item in declaration.definitions):
                 Remote(self, declaration.state_dir).look(declaration)
         except (AnsibleConnectionFailure, CloudonixError) as error:
             setbacks().put(self.host, "failed" if isinstance(error, CloudonixError) else "unreachable")
@@ -94,7 +94,7 @@ class ActionModule(Step):
         )
 
     def _look_for_audit(self, declaration: Declaration) -> None:
-        if self.flag("audit_hosts") and any(item.file or item.consumer.tasks for item in declaration.definitions):
+        if self.flag("audit_hosts") and any(item.is_delivered for item in declaration.definitions):
             try:
                 Remote(self, declaration.state_dir).look(declaration, audit=True)
             except (AnsibleConnectionFailure, CloudonixError) as error:

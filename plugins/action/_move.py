@@ -70,7 +70,7 @@ class ActionModule(Step):
             host.look(declaration)
         except (AnsibleConnectionFailure, CloudonixError):
             return
-        turn.assignment.receipts = {receipt.place: receipt for receipt in own_receipts(declaration)}
+        turn.assignment.receipts = own_receipts(declaration)
         turn.assignment.release(declaration.heard)
 
     def _note(self, turn: Turn, trouble: str | None, failed: bool = False) -> None:

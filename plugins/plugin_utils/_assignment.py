@@ -67,7 +67,7 @@ class Assignment:
 
     def receipt_changes(self) -> tuple[list[Receipt], list[Receipt]]:
         """Those to write, and those to drop."""
-        stored = {receipt.place: receipt for receipt in own_receipts(self.declaration)}
+        stored = own_receipts(self.declaration)
         kept = [receipt for place, receipt in self.receipts.items() if stored.get(place) != receipt]
         return kept, [receipt for place, receipt in stored.items() if place not in self.receipts]
 
@@ -82,7 +82,7 @@ class Assigner:
 
     def assign(self, declaration: Declaration, managed_elsewhere: Collection[int | None]) -> Assignment:
         assignment = Assignment(declaration)
-        stored = {receipt.place: receipt for receipt in own_receipts(declaration)}
+        stored = own_receipts(declaration)
         results: dict[object, dict[str, Any]] = {}
         for definition in declaration.definitions:
             key, move = self._outcome.plan.keys.get(definition.wanted), None
@@ -214,9 +214,10 @@ class Assigner:
             )
 
 
-def own_receipts(declaration: Declaration) -> list[Receipt]:
+def own_receipts(declaration: Declaration) -> dict[Place, Receipt]:
     """A host may be in another environment in another play."""
-    return [receipt for receipt in declaration.receipts or [] if receipt.environment == declaration.environment]
+    receipts = declaration.receipts or []
+    return {receipt.place: receipt for receipt in receipts if receipt.environment == declaration.environment}
 
 
 def blank_receipt(declaration: Declaration, definition: Definition) -> Receipt:

@@ -91,7 +91,7 @@ def examine(
             entries[key.id].note("stuck", ends and min(ends) < now)
     for declaration in declarations:
         for definition in declaration.definitions:
-            if definition.wanted in newest and (definition.file or definition.consumer.tasks):
+            if definition.wanted in newest and definition.is_delivered:
                 _examine_host(newest[definition.wanted], declaration, definition)
     return in_order([*entries.values(), *(entry for entry in newest.values() if entry.key.id is None)])
 
@@ -110,8 +110,7 @@ def _examine_host(entry: Entry, declaration: Declaration, definition: Definition
     if declaration.receipts is None or not entry.key.active:
         return
     found, digest = definition.found, entry.key.fingerprint
-    place = blank_receipt(declaration, definition).place
-    receipt = next((receipt for receipt in own_receipts(declaration) if receipt.place == place), None)
+    receipt = own_receipts(declaration).get(blank_receipt(declaration, definition).place)
     held = set(found.fingerprints) if found else {receipt.fingerprint} if receipt else set()
     if held != {digest}:
         problem = "has another token" if held else "has no token"

@@ -53,6 +53,10 @@ class Definition:
     def name(self) -> str:
         return self.wanted.name or str(self.wanted)
 
+    @property
+    def is_delivered(self) -> bool:
+        return bool(self.file or self.consumer.tasks)
+
 
 @dataclass(frozen=True)
 class Shared:

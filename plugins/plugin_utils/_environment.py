@@ -106,7 +106,7 @@ class Round:
     def _visit(self, declaration: Declaration) -> Visit:
         visit = visits(declaration.environment).get(declaration.host) or Visit(declaration.host, declaration.play)
         if declaration.receipts is not None:  # what an earlier use has done may not be on the host, as in check mode
-            stored = {receipt.place: receipt for receipt in own_receipts(declaration)}
+            stored = own_receipts(declaration)
             served = {place: visit.receipts[place] for place in visit.served & visit.receipts.keys()}
             declaration.receipts = list({**served, **stored, **(served if self._step.check_mode else {})}.values())
         return replace(
@@ -139,7 +139,7 @@ class Round:
         pruning = pruning if any(item.has_definitions for item in self._declarations) else None
         spared = None
         if pruning and not step.context.is_used_again() and not absentees(ledger, Fleet(step.context, step.variables)):
-            receipts = (receipt for item in self._declarations for receipt in own_receipts(item))
+            receipts = (receipt for item in self._declarations for receipt in own_receipts(item).values())
             claimed = {receipt.name for receipt in receipts if {*receipt.sources} - ledger.heard}
             spared = frozenset({*ledger.managed, *claimed, *SourceRecord(self._leader).claims(ledger.heard)})
         limit = shared.rotate_limit
@@ -215,7 +215,7 @@ class Round:
 
 
 def _add_host(question: Provisioning, declaration: Declaration) -> None:
-    receipts = {receipt.place: receipt for receipt in own_receipts(declaration)}
+    receipts = own_receipts(declaration)
     question.suspects.update(declaration.suspects)
     for definition in declaration.definitions:
         found, wanted = definition.found, definition.wanted

@@ -39,7 +39,7 @@ class Delivery:
         return not self._doomed[wanted] if token is None else self._files[wanted].holds(token)
 
     def check(self, steps: Sequence[Step], matches: Matches, live_keys: LiveKeys, warn: Warn) -> None:
-        managed = matches.managed
+        managed = matches.managed | {step.key.id for step in steps}
         for step in steps:
             if step.action == "write" and step.wanted:
                 file = self._files[step.wanted]
@@ -47,7 +47,7 @@ class Delivery:
                     warn(warning)
                 for token in file.tokens if step.phase == DELIVER else []:
                     key = live_keys.with_token(fingerprint(token))
-                    if key and key.active and key.id not in managed and not _is_removed(key, steps):
+                    if key and key.active and key.id not in managed:
                         warn(unmanaged(file.destination, key))
 
     def carry_out(self, step: Step, key: Key) -> None:
@@ -56,7 +56,3 @@ class Delivery:
             self._files[wanted].write(key.token)
         else:
             self._files[wanted].remove(self._doomed[wanted])
-
-
-def _is_removed(key: Key, steps: Sequence[Step]) -> bool:
-    return any(step.key.id == key.id for step in steps)
