@@ -25,12 +25,16 @@ from typing import Any
 from ansible.plugins.lookup import LookupBase
 
 from ..module_utils._model.token import mask_on_screen
+from ..plugin_utils._callbacks import hide_from_callbacks
 from ..plugin_utils._ledger import BRIEFS, Brief
 from ..plugin_utils._turn import turns
 
 
 class LookupModule(LookupBase):
-    def run(self, terms: list[Any], variables: Any = None, **kwargs: Any) -> list[dict[str, Any]]:
+    def run(self, terms: list[Any], variables: Any = None, **kwargs: Any) -> list[Any]:
+        hide_from_callbacks()
+        if terms[0] == "no_log":
+            return [terms[1]]
         host = variables.get("inventory_hostname")
         if host is None:  # ansible-core 2.16 templates an include's path again, for its directory, with no host
             return [{"pause": None}]
@@ -44,6 +48,7 @@ class LookupModule(LookupBase):
             handovers = [{"number": number, "file": item.path} for number, item in enumerate(turn.handovers)]
             return [{"pause": turn.pause, "handovers": handovers}]
         handover = turn.handovers[int(terms[1])]
+        hide_from_callbacks(handover.key.token, handover.previous.token if handover.previous else "")
         previous = mask_on_screen(handover.previous.token) if handover.previous else None
         fields = {"previous_token": previous, "changed": handover.changed, "dest": handover.dest}
         return [{**handover.key.public(reveal_token=True), **fields}]

@@ -1,17 +1,19 @@
 ---
 - name: Deliver through the definitions' tasks
   block:
-    - name: Run the tasks of each key
-      ansible.builtin.include_tasks:
-        file: "{{ _api_keys_handover.file }}"
-        apply:
-          no_log: "{{ api_keys_no_log | bool }}"
-          vars:
+    - name: Keep the token from callbacks
+      # Each of the user's tasks inherits this, so the lookup can mask what its worker reports.
+      no_log: "{{ lookup('cpaas.cloudonix._role', 'no_log', api_keys_no_log | bool) }}"
+      block:
+        - name: Run the tasks of each key
+          ansible.builtin.include_tasks: "{{ _api_keys_handover.file }}"
+          no_log: false
+          vars:  # not under apply, whose values are templated into the include's result
             api_keys_key: "{{ lookup('cpaas.cloudonix._role', 'key', _api_keys_handover.number) }}"
-      loop: "{{ lookup('cpaas.cloudonix._role', 'turn').handovers }}"
-      loop_control:
-        loop_var: _api_keys_handover
-        label: "{{ _api_keys_handover.file | basename }}"
+          loop: "{{ lookup('cpaas.cloudonix._role', 'turn').handovers }}"
+          loop_control:
+            loop_var: _api_keys_handover
+            label: "{{ _api_keys_handover.file | basename }}"
   rescue:
     - name: Note which task has failed
       cpaas.cloudonix._move:

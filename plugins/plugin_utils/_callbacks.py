@@ -1,0 +1,63 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Keeping tokens out of what a worker hands to callbacks.
+
+`no_log` hides a task's result, but not the task: each callback also gets its templated arguments, and from
+ansible-core 2.19 on its error. Ansible has no setting for those, so they are masked as they leave the worker. A worker
+is a fork that runs one task, so no other task is touched. The result stays whole, since `register` is made from it.
+"""
+
+from __future__ import annotations
+
+import multiprocessing
+import pickle
+import re
+from collections.abc import MutableMapping
+from typing import Any
+
+from ansible.executor.task_queue_manager import DisplaySend, FinalQueue
+
+from ..module_utils._model.token import TOKEN_SHAPE
+
+_SHOWN_DESPITE_NO_LOG = ("exception", "warnings", "deprecations")
+_put = FinalQueue.put
+_patterns = {TOKEN_SHAPE.pattern}
+
+
+def hide_from_callbacks(*tokens: str) -> None:
+    """For the task that is being run: mask these tokens, and anything shaped like one."""
+    if multiprocessing.parent_process():
+        _patterns.update(re.escape(token) for token in tokens if token)
+        FinalQueue.put = _put_masked
+
+
+def _put_masked(queue: Any, message: Any) -> None:
+    if isinstance(message, DisplaySend):
+        message = _masked(message)
+    else:
+        for part in (message, getattr(message, "wire_task_result", None), *getattr(message, "args", ())):
+            _mask_report(part)
+    _put(queue, message)
+
+
+def _mask_report(report: Any) -> None:
+    """Each ansible-core has its own names for the parts of a worker's report."""
+    fields = getattr(report, "task_fields", None) or getattr(report, "_task_fields", None)
+    if not fields:
+        return
+    fields.update(_masked(dict(fields)))
+    result = getattr(report, "return_data", None) or getattr(report, "utr", None)
+    for name in _SHOWN_DESPITE_NO_LOG:
+        if isinstance(result, MutableMapping):
+            for item in (result, *(result["results"] if isinstance(result.get("results"), list) else ())):
+                if isinstance(item, MutableMapping) and name in item:
+                    item[name] = _masked(item[name])
+        elif getattr(result, name, None):
+            setattr(result, name, _masked(getattr(result, name)))
+
+
+def _masked(value: Any) -> Any:
+    """A pickle holds each text as it is, whatever the types around it, and stays valid if no length changes."""
+    stored = pickle.dumps(value)
+    masked = re.sub("|".join(_patterns).encode(), lambda token: b"*" * len(token[0]), stored)
+    return value if masked == stored else pickle.loads(masked)

@@ -1,0 +1,52 @@
+"""What AWX, ARA and CI reports keep: all that callbacks are handed."""
+
+import shutil
+from datetime import timedelta
+
+import pytest
+
+from support.ansible import ROOT
+from support.checks import assert_no_secret, key_named, names
+from support.fleet import ROTATING, a_play
+
+DELIVER = [
+    {"name": "Keep it", "set_fact": {"kept": "{{ api_keys_key.token }}"}},
+    {"name": "Store it", "copy": {"content": "{{ kept }}", "dest": "{{ home }}/running"}},
+    {"name": "Go through both", "debug": {"msg": "{{ item }}"}, "loop": ["{{ kept }}", "{{ api_keys_key }}"]},
+    {
+        "name": "Tell the application",
+        "fail": {"msg": "It refuses {{ api_keys_key.token }}"},
+        "when": "fussy is defined and api_keys_key.generation == 2",
+    },
+]
+
+
+@pytest.mark.every_core
+def test_no_callback_receives_a_token_in_runs_that_create_fail_go_back_rotate_and_change_nothing(
+    fleet, ansible, sandbox, account
+):
+    definitions = [{"name": "billing", "tasks": "deliver.yml"}, {"name": "ivr", "dest": "{{ home }}/ivr"}]
+    variables = {**ROTATING, "api_keys_definitions": definitions, "api_keys_grace_period": "1h"}
+    fleet.declare(production=({"web1": {}}, variables))
+    ansible.write("deliver.yml", DELIVER)
+    ansible.write("project/job.yml", [a_play()])
+    (ansible.directory / "callbacks").mkdir()
+    shutil.copy(ROOT / "tests/support/recorder.py", ansible.directory / "callbacks")
+    recorded = ansible.directory / "recorded"
+    ansible.environment.update(RECORDED=recorded, ANSIBLE_CALLBACK_PLUGINS=ansible.directory / "callbacks")
+
+    def job(name, options="", fails=False):
+        command = ("ansible-runner", "run", ".", "-p", "job.yml", "-i", name, f"--cmdline=--diff -vvvv {options}")
+        ansible.command(*command, fails=fails)
+        events = "".join(path.read_text() for path in ansible.directory.glob(f"artifacts/{name}/job_events/*"))
+        for text in (events, recorded.read_text()):
+            assert "Store it" in text
+            assert_no_secret(text, sandbox)
+        recorded.unlink()
+        return fleet.token("web1", "running")
+
+    old = job("create")
+    account.offset += timedelta(days=91)
+    assert job("fail", "-e fussy=yes", fails=True) == old == key_named(sandbox, "prod:billing").token
+    assert job("rotate") == job("unchanged") == key_named(sandbox, "prod:billing~2").token
+    assert len(names(sandbox)) == 4
