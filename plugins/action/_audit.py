@@ -12,14 +12,14 @@ from ansible.module_utils.common.validation import check_type_list
 
 from ..module_utils._model.errors import CloudonixError
 from ..module_utils._model.key import Key
+from ..plugin_utils._ansible.action import Result, Step
+from ..plugin_utils._ansible.inventory import Fleet, with_reasons
+from ..plugin_utils._ansible.service import Surveyed, Surveying, ask, service_time
+from ..plugin_utils._ansible.variables import Declaration, with_variable_names
 from ..plugin_utils._audit import FINDINGS, Entry, examine, in_order, select, to_table
-from ..plugin_utils._calls import Surveyed, Surveying, ask, service_time
-from ..plugin_utils._declaration import Declaration, with_variable_names
 from ..plugin_utils._environment import merge
-from ..plugin_utils._fleet import Fleet, with_reasons
 from ..plugin_utils._ledger import audited
 from ..plugin_utils._metrics import to_metrics, write_metrics
-from ..plugin_utils._step import Result, Step
 
 
 class ActionModule(Step):

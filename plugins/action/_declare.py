@@ -9,7 +9,12 @@ from dataclasses import replace
 from ansible.errors import AnsibleConnectionFailure
 
 from ..module_utils._model.errors import CloudonixError
-from ..plugin_utils._declaration import (
+from ..plugin_utils._ansible.action import Result, Step
+from ..plugin_utils._ansible.hosts import Remote
+from ..plugin_utils._ansible.inventory import ENVIRONMENT, Fleet, bystanders, setbacks
+from ..plugin_utils._ansible.paths import check_dest, find_tasks
+from ..plugin_utils._ansible.sources import definition_variables, find_sources
+from ..plugin_utils._ansible.variables import (
     SETTINGS,
     Declaration,
     read_definitions,
@@ -17,12 +22,7 @@ from ..plugin_utils._declaration import (
     read_shared,
     warn_of_typos,
 )
-from ..plugin_utils._fleet import ENVIRONMENT, Fleet, bystanders, setbacks
 from ..plugin_utils._ledger import BRIEFS, ENVIRONMENTS, audited, inbox
-from ..plugin_utils._paths import check_dest, find_tasks
-from ..plugin_utils._remote import Remote
-from ..plugin_utils._sources import definition_variables, find_sources
-from ..plugin_utils._step import Result, Step
 
 
 class ActionModule(Step):

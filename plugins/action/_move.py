@@ -7,11 +7,11 @@ from __future__ import annotations
 from ansible.errors import AnsibleConnectionFailure
 
 from ..module_utils._model.errors import CloudonixError
+from ..plugin_utils._ansible.action import Result, Step
+from ..plugin_utils._ansible.hosts import Remote
+from ..plugin_utils._ansible.play import plain
 from ..plugin_utils._assignment import own_receipts
-from ..plugin_utils._internals import plain
 from ..plugin_utils._ledger import open_turns, visits
-from ..plugin_utils._remote import Remote
-from ..plugin_utils._step import Result, Step
 from ..plugin_utils._turn import Mover, Turn, turns
 
 

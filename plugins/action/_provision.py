@@ -6,9 +6,9 @@ from __future__ import annotations
 
 from ansible.plugins.loader import lookup_loader
 
+from ..plugin_utils._ansible.action import Result, Step
 from ..plugin_utils._environment import Round
 from ..plugin_utils._ledger import BRIEFS, ENVIRONMENTS, LEDGERS, inbox
-from ..plugin_utils._step import Result, Step
 
 # The strategy loads this file before it forks. Otherwise each host's worker would load the lookup for the next tasks.
 lookup_loader.get("cpaas.cloudonix._role", class_only=True)

@@ -4,9 +4,9 @@
 
 from __future__ import annotations
 
+from ..plugin_utils._ansible.action import Result, Step
 from ..plugin_utils._closing import close
 from ..plugin_utils._ledger import ENVIRONMENTS, LEDGERS, POSTPONED
-from ..plugin_utils._step import Result, Step
 
 
 class ActionModule(Step):

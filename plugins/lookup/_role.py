@@ -25,7 +25,7 @@ from typing import Any
 from ansible.plugins.lookup import LookupBase
 
 from ..module_utils._model.token import mask_on_screen
-from ..plugin_utils._callbacks import hide_from_callbacks
+from ..plugin_utils._ansible.callbacks import hide_from_callbacks
 from ..plugin_utils._ledger import BRIEFS, Brief
 from ..plugin_utils._turn import turns
 

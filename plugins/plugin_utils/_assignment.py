@@ -17,9 +17,9 @@ from ..module_utils._model.key import Key
 from ..module_utils._model.times import format_time
 from ..module_utils._reconcile.plan import MAKE, is_deliverable
 from ..module_utils._reconcile.report import unmanaged
-from ._calls import Provisioned
+from ._ansible.service import Provisioned
+from ._ansible.variables import Declaration, Definition
 from ._consumer import TOPIC
-from ._declaration import Declaration, Definition
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from ..module_utils._model.times import later
 from ..module_utils._reconcile.matching import Matches
 from ..module_utils._reconcile.report import label, owner_of
 from ..module_utils._reconcile.wanted import Wanted
+from ._ansible.inventory import with_reasons
+from ._ansible.variables import Declaration, Definition
 from ._assignment import blank_receipt, own_receipts
-from ._declaration import Declaration, Definition
-from ._fleet import with_reasons
 
 FINDINGS = (
     "overdue", "missing", "undeclared", "duplicate", "disabled", "account_wide", "old_generation", "stuck",

@@ -11,13 +11,13 @@ from ..module_utils._model.errors import CloudonixError
 from ..module_utils._model.times import NEVER, format_time
 from ..module_utils._reconcile.plan import check_prune_limit
 from ..module_utils._reconcile.report import label, to_action, to_lines
-from ._calls import Answer, Removing, ask, service_time
+from ._ansible.action import Result, Step
+from ._ansible.inventory import LATER_BATCH, Fleet, some, with_reasons
+from ._ansible.service import Answer, Removing, ask, service_time
+from ._ansible.sources import SourceRecord
 from ._environment import absentees, report
-from ._fleet import LATER_BATCH, Fleet, some, with_reasons
 from ._ledger import UNFINISHED, Ledger, Visit, visits
 from ._removal import Evidence, Verdict, decide
-from ._sources import SourceRecord
-from ._step import Result, Step
 
 _PAST = {"create": "created", "rotate": "rotated", "enable": "enabled", "disable": "disabled", "retire": "retired"}
 _PAST.update(prune="pruned", delete="deleted")

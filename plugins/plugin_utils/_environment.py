@@ -13,15 +13,15 @@ from ..module_utils._model.times import NEVER, later
 from ..module_utils._reconcile.plan import REMOVALS, REVOKE, Step
 from ..module_utils._reconcile.report import describe, to_action, to_diff, to_lines
 from ..module_utils._reconcile.wanted import DEFAULT_GRACE_PERIOD, Wanted
+from ._ansible.action import Result
+from ._ansible.action import Step as RoleStep
+from ._ansible.inventory import Fleet
+from ._ansible.service import Answer, Provisioned, Provisioning, ask, service_time
+from ._ansible.sources import SourceRecord
+from ._ansible.variables import Declaration, with_variable_names
 from ._assignment import Assigner, Assignment, blank_receipt, own_receipts
-from ._calls import Answer, Provisioned, Provisioning, ask, service_time
-from ._declaration import Declaration, with_variable_names
-from ._fleet import Fleet
 from ._ledger import LEDGERS, UNFINISHED, Brief, Ledger, Visit, visits
 from ._removal import Candidate
-from ._sources import SourceRecord
-from ._step import Result
-from ._step import Step as RoleStep
 from ._turn import Turn, turns
 
 

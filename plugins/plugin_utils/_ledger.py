@@ -10,9 +10,9 @@ from typing import Any
 
 from ..module_utils._files.receipts import Place, Receipt
 from ..module_utils._reconcile.wanted import Wanted
-from ._declaration import Declaration
+from ._ansible.store import Store
+from ._ansible.variables import Declaration
 from ._removal import Candidate
-from ._scratch import Store
 
 UNFINISHED = "its delivery or a handler did not finish"
 

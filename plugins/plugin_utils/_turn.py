@@ -14,10 +14,10 @@ from typing import Callable
 from ..module_utils._files.receipts import MOVED, MOVING, OWED, Receipt
 from ..module_utils._model.errors import CloudonixError
 from ..module_utils._reconcile.report import describe
+from ._ansible.hosts import MISSING, RUNNING, Remote, file_entry
+from ._ansible.service import service_time
+from ._ansible.store import Store
 from ._assignment import Assignment, Handover, Move, after
-from ._calls import service_time
-from ._remote import MISSING, RUNNING, Remote, file_entry
-from ._scratch import Store
 
 TASKS, HANDLERS = "tasks", "handlers"
 

@@ -10,11 +10,11 @@ from typing import Any
 
 from ansible.errors import AnsibleError
 
-from ..module_utils._model.errors import CloudonixError
-from ._declaration import Definition
-from ._internals import plain
+from ...module_utils._model.errors import CloudonixError
+from .play import plain
+from .variables import Definition
 
-_COLLECTION = os.path.realpath(f"{__file__}/../../..")
+_COLLECTION = os.path.realpath(f"{__file__}/../../../..")
 
 
 def check_dest(definition: Definition, variables: Mapping[str, Any], is_local: bool) -> None:

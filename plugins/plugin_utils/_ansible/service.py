@@ -15,12 +15,12 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta, timezone
 from typing import Any, TypeVar, cast
 
-from ..module_utils._model.errors import CloudonixError
-from ..module_utils._model.key import Key
-from ..module_utils._model.token import fingerprint, redact, unwrap
-from ..module_utils._reconcile.matching import Matches
-from ..module_utils._reconcile.plan import Plan, Step
-from ..module_utils._reconcile.wanted import Pruning, Wanted
+from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.key import Key
+from ...module_utils._model.token import fingerprint, redact, unwrap
+from ...module_utils._reconcile.matching import Matches
+from ...module_utils._reconcile.plan import Plan, Step
+from ...module_utils._reconcile.wanted import Pruning, Wanted
 
 
 @dataclass(frozen=True)
@@ -100,7 +100,7 @@ Reply = TypeVar("Reply", bound=Answer)
 
 def ask(access: Access, question: Provisioning | Removing | Surveying, kind: type[Reply]) -> Reply:
     root = __file__.rpartition(f"{os.sep}ansible_collections{os.sep}")[0]
-    start = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}._service_process import main; main()"
+    start = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.service_process import main; main()"
     process = subprocess.run(
         [sys.executable, "-B", "-c", start, root, *filter(os.path.isabs, sys.path)],
         input=pickle.dumps((access.options, question, kind)),

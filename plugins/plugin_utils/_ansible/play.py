@@ -14,7 +14,7 @@ from typing import Any
 from ansible.inventory.manager import IGNORED
 from ansible.utils.path import unfrackpath
 
-from ..module_utils._model.errors import CloudonixError
+from ...module_utils._model.errors import CloudonixError
 
 ROLE = "cpaas.cloudonix.api_keys"
 _DEFAULT_INVENTORY = "/etc/ansible/hosts"

@@ -10,19 +10,19 @@ from contextlib import closing, nullcontext
 from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
-from ..module_utils._api.client import Client
-from ..module_utils._api.connection import REMOTE_HINT, read_connection
-from ..module_utils._api.pacing import Clock
-from ..module_utils._entry.options import CONNECTION, validate
-from ..module_utils._files.locks import lock_names
-from ..module_utils._model.errors import CloudonixError
-from ..module_utils._model.token import fingerprint
-from ..module_utils._reconcile.apply import Execution
-from ..module_utils._reconcile.delivery import Delivery
-from ..module_utils._reconcile.live import LiveKeys
-from ..module_utils._reconcile.matching import match
-from ..module_utils._reconcile.plan import REMOVALS, TRY, Step, check_prune_limit, make_plan
-from ._calls import Answer, Provisioned, Provisioning, Removing, Surveyed, Surveying
+from ...module_utils._api.client import Client
+from ...module_utils._api.connection import REMOTE_HINT, read_connection
+from ...module_utils._api.pacing import Clock
+from ...module_utils._entry.options import CONNECTION, validate
+from ...module_utils._files.locks import lock_names
+from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.token import fingerprint
+from ...module_utils._reconcile.apply import Execution
+from ...module_utils._reconcile.delivery import Delivery
+from ...module_utils._reconcile.live import LiveKeys
+from ...module_utils._reconcile.matching import match
+from ...module_utils._reconcile.plan import REMOVALS, TRY, Step, check_prune_limit, make_plan
+from .service import Answer, Provisioned, Provisioning, Removing, Surveyed, Surveying
 
 
 def main() -> None:

@@ -11,13 +11,13 @@ from dataclasses import asdict, replace
 from functools import cached_property
 from typing import Any
 
-from ..module_utils._files.host_files import Found
-from ..module_utils._files.receipts import Receipt, parse_receipts
-from ..module_utils._model.errors import CloudonixError
-from ..module_utils._model.token import padded
-from ._declaration import Declaration, Definition
-from ._internals import plain
-from ._step import Step
+from ...module_utils._files.host_files import Found
+from ...module_utils._files.receipts import Receipt, parse_receipts
+from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.token import padded
+from .action import Step
+from .play import plain
+from .variables import Declaration, Definition
 
 RUNNING, STOPPED, MISSING = "running", "stopped", "missing"
 _NOT_FOUND = (

@@ -11,12 +11,12 @@ from ansible.module_utils.parsing.convert_bool import boolean
 from ansible.plugins.action import ActionBase
 from ansible.utils.display import Display
 
-from ..module_utils._api.connection import TOKEN_VARIABLE
-from ..module_utils._entry.options import CONNECTION
-from ..module_utils._model.errors import CloudonixError
-from ..module_utils._model.token import TOKEN_SHAPE, redact
-from ._calls import Access
-from ._internals import Run, plain
+from ...module_utils._api.connection import TOKEN_VARIABLE
+from ...module_utils._entry.options import CONNECTION
+from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.token import TOKEN_SHAPE, redact
+from .play import Run, plain
+from .service import Access
 
 Result = dict[str, Any]
 

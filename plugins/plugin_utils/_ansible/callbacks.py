@@ -17,7 +17,7 @@ from typing import Any
 
 from ansible.executor.task_queue_manager import DisplaySend, FinalQueue
 
-from ..module_utils._model.token import TOKEN_SHAPE
+from ...module_utils._model.token import TOKEN_SHAPE
 
 _SHOWN_DESPITE_NO_LOG = ("exception", "warnings", "deprecations")
 _put = FinalQueue.put

@@ -12,15 +12,15 @@ from typing import Any
 
 from ansible.module_utils.common.validation import check_type_bool, check_type_int, check_type_list
 
-from ..module_utils._entry.options import CONNECTION, ENTRY, FILE, Spec, validate
-from ..module_utils._files.host_files import Found
-from ..module_utils._files.receipts import Receipt
-from ..module_utils._model.errors import CloudonixError
-from ..module_utils._model.scope import Scope, read_owner
-from ..module_utils._model.values import Warn, read_text
-from ..module_utils._reconcile.wanted import Pruning, Wanted, name_of, read_entry, read_name, read_rotate_limit
-from ._calls import Access
-from ._consumer import CONSUMER, Consumer, read_consumer
+from ...module_utils._entry.options import CONNECTION, ENTRY, FILE, Spec, validate
+from ...module_utils._files.host_files import Found
+from ...module_utils._files.receipts import Receipt
+from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.scope import Scope, read_owner
+from ...module_utils._model.values import Warn, read_text
+from ...module_utils._reconcile.wanted import Pruning, Wanted, name_of, read_entry, read_name, read_rotate_limit
+from .._consumer import CONSUMER, Consumer, read_consumer
+from .service import Access
 
 _DEFAULTS = ("domain", "max_age", "issued_after", "grace_period", "overwrite", "unsafe_writes", "replaces")
 # The role's variables that a declaration is made from, each less its api_keys_ prefix.

@@ -10,10 +10,10 @@ from collections.abc import Collection, Mapping
 from functools import cached_property
 from typing import Any
 
-from ..module_utils._model.errors import CloudonixError
-from ._internals import Run, plain
-from ._scratch import Store
-from ._sources import definition_variables
+from ...module_utils._model.errors import CloudonixError
+from .play import Run, plain
+from .sources import definition_variables
+from .store import Store
 
 ENVIRONMENT = "api_keys_environment"
 LATER_BATCH = "in another batch"

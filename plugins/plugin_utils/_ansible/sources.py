@@ -8,11 +8,11 @@ import os
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
-from ..module_utils._files.records import read_record, record_path, update_record
-from ..module_utils._model.values import Warn
-from ._declaration import Declaration
-from ._internals import Run, plain
-from ._scratch import Store
+from ...module_utils._files.records import read_record, record_path, update_record
+from ...module_utils._model.values import Warn
+from .play import Run, plain
+from .store import Store
+from .variables import Declaration
 
 DEFINITIONS = "api_keys_definitions"
 INVENTORY = "the inventory"
