@@ -11,9 +11,9 @@ from typing import Any
 
 from ..module_utils._files.host_files import Found
 from ..module_utils._files.ownership import left_alone
-from ..module_utils._files.receipts import AWAITED, MOVED, MOVING, OWED, Place, Receipt
 from ..module_utils._model.errors import CloudonixError
 from ..module_utils._model.key import Key
+from ..module_utils._model.receipt import AWAITED, MOVED, MOVING, OWED, Place, Receipt
 from ..module_utils._model.times import format_time
 from ..module_utils._reconcile.plan import MAKE, is_deliverable
 from ..module_utils._reconcile.report import unmanaged

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from ..module_utils._files.receipts import MOVED, OWED
 from ..module_utils._model.key import Key, current, planned_key
+from ..module_utils._model.receipt import MOVED, OWED
 from ..module_utils._model.times import later
 from ..module_utils._reconcile.matching import Matches
 from ..module_utils._reconcile.report import label, owner_of

@@ -7,8 +7,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import asdict, replace
 
-from ..module_utils._files.receipts import MOVED
 from ..module_utils._model.errors import CloudonixError
+from ..module_utils._model.receipt import MOVED
 from ..module_utils._model.times import NEVER, later
 from ..module_utils._reconcile.plan import REMOVALS, REVOKE, Step
 from ..module_utils._reconcile.report import describe, to_action, to_diff, to_lines

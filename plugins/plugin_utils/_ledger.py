@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
 
-from ..module_utils._files.receipts import Place, Receipt
+from ..module_utils._model.receipt import Place, Receipt
 from ..module_utils._reconcile.wanted import Wanted
 from ._ansible.store import Store
 from ._ansible.variables import Declaration

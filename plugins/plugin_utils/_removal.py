@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from ..module_utils._files.receipts import AWAITED, MOVING, Receipt
 from ..module_utils._model.key import Key
+from ..module_utils._model.receipt import AWAITED, MOVING, Receipt
 from ..module_utils._model.times import later, parse_time
 from ..module_utils._reconcile.plan import Step
 

@@ -11,8 +11,8 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Callable
 
-from ..module_utils._files.receipts import MOVED, MOVING, OWED, Receipt
 from ..module_utils._model.errors import CloudonixError
+from ..module_utils._model.receipt import MOVED, MOVING, OWED, Receipt
 from ..module_utils._reconcile.report import describe
 from ._ansible.hosts import MISSING, RUNNING, Remote, file_entry
 from ._ansible.service import service_time

@@ -3,8 +3,9 @@ import re
 
 import pytest
 
-from plugins.module_utils._files.receipts import Receipt, read_receipts, update_receipts
+from plugins.module_utils._files.receipts import read_receipts, update_receipts
 from plugins.module_utils._files.records import record_path
+from plugins.module_utils._model.receipt import Receipt
 from support.ansible import ROOT
 
 ONE, OTHER = (Receipt("prod", f"prod:{name}", f"/etc/{name}") for name in "ab")

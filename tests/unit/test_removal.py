@@ -6,8 +6,8 @@ from datetime import datetime, timedelta, timezone
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from plugins.module_utils._files.receipts import AWAITED, MOVED, MOVING, OWED, Receipt, parse_receipts
 from plugins.module_utils._model.key import Key
+from plugins.module_utils._model.receipt import AWAITED, MOVED, MOVING, OWED, Receipt, parse_receipts
 from plugins.module_utils._model.times import format_time
 from plugins.module_utils._reconcile.plan import REVOKE, Step
 from plugins.plugin_utils._removal import Candidate, Evidence, decide

@@ -10,8 +10,9 @@ from typing import Any
 
 from .._files import host_files
 from .._files.commands import run_command
-from .._files.receipts import parse_receipts, update_receipts
+from .._files.receipts import update_receipts
 from .._files.records import record_path
+from .._model.receipt import parse_receipts
 from .._model.values import Warn
 
 

@@ -11,10 +11,11 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, cast
 
 from .._model.errors import CloudonixError
+from .._model.receipt import Receipt
 from .._model.token import fingerprint, padded
 from .._model.values import Warn
 from .destination import Destination, read_destination
-from .receipts import Receipt, read_receipts
+from .receipts import read_receipts
 from .token_file import NotThereYet, TokenFile, inspect
 
 Entry = Mapping[str, Any]

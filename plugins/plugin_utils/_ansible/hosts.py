@@ -12,8 +12,8 @@ from functools import cached_property
 from typing import Any
 
 from ...module_utils._files.host_files import Found
-from ...module_utils._files.receipts import Receipt, parse_receipts
 from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.receipt import Receipt, parse_receipts
 from ...module_utils._model.token import padded
 from .action import Step
 from .play import plain

@@ -14,8 +14,8 @@ from ansible.module_utils.common.validation import check_type_bool, check_type_i
 
 from ...module_utils._entry.options import CONNECTION, ENTRY, FILE, Spec, validate
 from ...module_utils._files.host_files import Found
-from ...module_utils._files.receipts import Receipt
 from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.receipt import Receipt
 from ...module_utils._model.scope import Scope, read_owner
 from ...module_utils._model.values import Warn, read_text
 from ...module_utils._reconcile.wanted import Pruning, Wanted, name_of, read_entry, read_name, read_rotate_limit
