@@ -25,6 +25,9 @@ class Owner:
     uuid: str = field(default_factory=lambda: str(uuid.uuid4()))
     # A subscriber's SIP password, or a profile's API key. It is not shaped like a token, so no pattern can hide it.
     password: str = field(default_factory=lambda: "pw" + secrets.token_hex(12), repr=False)
+    # Set it to a key's token to make the platform a consumer of that key.
+    authorization_api_key: "str | None" = field(default=None, repr=False)
+    active: bool = True
 
     @property
     def chain(self):
@@ -36,7 +39,8 @@ class Owner:
         return name in (self.name, str(self.id))
 
     def model(self):
-        common = {"id": self.id, "active": True, "profile": {"authorization-api-key": self.password}}
+        profile = {"authorization-api-key": self.authorization_api_key or self.password}
+        common = {"id": self.id, "active": self.active, "profile": profile}
         if self.level == "domain":
             return {**common, "domain": self.name, "uuid": self.uuid, "aliases": [{"alias": a} for a in self.aliases]}
         if self.level == "subscriber":

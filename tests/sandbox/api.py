@@ -76,9 +76,8 @@ class Api:
             owner = self._walk(caller, steps, request.method)
             if not rest:
                 return Response(200, owner.model())
-            if rest == ["applications"]:
-                below = [o for o in self.account.owners if o.parent is owner and caller in o.chain]
-                return Response(200, [o.model() for o in below if o.level == "application"])
+            if rest[0] in _CHILDREN.get(owner.level, ()):
+                return self._list_owners(caller, owner, rest[0][:-1])
             if len(rest) == 2:
                 return self._on_key(self._key(caller, owner, unquote(rest[1])), owner, request)
             if request.method == "GET":
@@ -93,7 +92,7 @@ class Api:
         answers, (level, name) = self.answers, steps[-1]
         if DEPTH[steps[0][0]] > DEPTH.get(answers.starts, 2):
             raise _Refusal(404, "No such path")
-        if not rest or (rest, level) == (["applications"], "domain"):
+        if not rest or rest[0] in _CHILDREN.get(level, ()):
             assert method == "GET", "a write to an owner would change the account itself"
             return
         spellings = ("keys", "apikeys") if answers.spelling == "both" else (answers.spelling,)
@@ -160,6 +159,14 @@ class Api:
         if self.answers.order == "shuffled":
             random.Random(len(keys)).shuffle(keys)
         return Response(200, [self._model(key, self.answers.nested == "all") for key in keys])
+
+    def _list_owners(self, caller, parent, level):
+        owners = [o for o in self.account.owners if o.parent is parent and o.level == level and caller in o.chain]
+        if not owners and self.answers.empty == "404":
+            raise _Refusal(404, f"No {level}s found")
+        if self.answers.order != "oldest":
+            owners.reverse()
+        return Response(200, [owner.model() for owner in owners])
 
     def _create(self, caller, owner, request):
         if caller not in owner.chain:

@@ -4,23 +4,36 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+
 from .._model.errors import CloudonixError
+from .._model.fields import number_of
 from .._model.key import Key, parse_key, split_name
+from .._model.profile import Profile, parse_profile
 from .transport import Reply
 
 MAX_LISTED_KEYS = 100_000
 
 
-def parse_listing(reply: Reply) -> tuple[list[Key], set[str | None]]:
-    """The live keys, and the names of any entries that cannot be read. If none can, it is no listing."""
+@dataclass(frozen=True)
+class Listing:
+    keys: list[Key]  # the live ones
+    unreadable: set[str | None]  # the names of the entries that cannot be read
+    profiles: set[Profile]  # of the domains that are nested in any entry
+
+
+def parse_listing(reply: Reply) -> Listing:
+    """If no entry can be read, it is no listing."""
     records = reply.json()
     if not isinstance(records, list):
         raise CloudonixError("the reply is not an array")
     if len(records) > MAX_LISTED_KEYS:
         raise CloudonixError(f"the reply holds {len(records)} entries; the limit is {MAX_LISTED_KEYS}")
-    keys, unreadable, problem = [], set(), None
+    keys, unreadable, profiles, problem = [], set(), set(), None
     for record in records:
         fields = record if isinstance(record, dict) else {}
+        if profile := parse_profile(fields.get("domain"), number_of(fields.get("domainId"))):
+            profiles.add(profile)
         try:
             if not fields.get("deletedAt"):
                 keys.append(parse_key(record))
@@ -29,4 +42,4 @@ def parse_listing(reply: Reply) -> tuple[list[Key], set[str | None]]:
             unreadable.add(split_name(str(fields.get("name")))[0])
     if problem and not keys:
         raise problem
-    return keys, unreadable
+    return Listing(keys, unreadable, profiles)

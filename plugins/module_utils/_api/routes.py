@@ -12,6 +12,7 @@ from typing import Any
 
 from .._model.errors import CloudonixError, Refused, attempting
 from .._model.key import Key, parse_key, shown_by
+from .._model.profile import Profile
 from .._model.scope import ACCOUNT, DEPTH, LEVELS, SELF, Scope
 from .access import Access, check_domain
 from .connection import Connection
@@ -33,6 +34,7 @@ class Routes:
         self._names_served = False  # for applications
         self._numbers: dict[tuple[str | None, str | None], int] = {}  # of applications, by domain and name
         self.unreadable: set[str | None] = set()  # the names of entries that had to be passed over
+        self.profiles: list[Profile] = []  # those that listings have shown, oldest first
 
     @property
     def level(self) -> str | None:
@@ -100,6 +102,12 @@ class Routes:
         """Where a key's own token may be able to read, whichever description of the service is true."""
         starts = (key.home.level, "customer")
         return list(dict.fromkeys(f"{self._owner_path(key.home, start)}/{self.spelling}" for start in starts))
+
+    def owner_paths(self, scope: Scope) -> list[str]:
+        """Where this token may be able to read the owner's own record, the likeliest first."""
+        if not self._access.callers(scope):
+            return []
+        return [self._owner_path(scope, start) for start in self._starts(scope)]
 
     def budget(self, scope: Scope) -> Budget:
         own = self._access.key
@@ -172,8 +180,10 @@ class Routes:
                 if refusal.status == 404 or (refusal.status in (400, 422) and by_name and scope.application):
                     continue
                 raise
-            keys, unreadable = parse_listing(reply)
-            self.unreadable |= unreadable
+            listing = parse_listing(reply)
+            keys = listing.keys
+            self.unreadable |= listing.unreadable
+            self.profiles.extend(listing.profiles)
             self.spelling = spelling
             self._names_served |= by_name and not (scope.names["application"] or "0").isdigit()
             for key in keys:

@@ -11,9 +11,10 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from .errors import CloudonixError
+from .fields import is_active, number_of, text_of
 from .scope import ACCOUNT, DEPTH, Scope, is_addressable
 from .times import parse_time
-from .token import fingerprint, mask_on_screen, redact
+from .token import fingerprint, mask_on_screen
 
 _GENERATION = re.compile(r"(.+)~([2-9]|[1-9][0-9]{1,17})", re.DOTALL)
 
@@ -121,34 +122,34 @@ def parse_key(record: object) -> Key:
     """A key from the service's object, with only the names that the service gave."""
     if not isinstance(record, dict):
         raise CloudonixError("an entry is not a key object")
-    number, token = _number(record.get("id")), record.get("keyId")
+    number, token = number_of(record.get("id")), record.get("keyId")
     if number is None or not token or not isinstance(token, str):
         raise CloudonixError("a key has no id or no keyId")
-    name, generation = split_name(_text(record, "name"))
+    name, generation = split_name(text_of(record, "name"))
     marks = {level: _owner_marks(record, level) for level in ("subscriber", "application", "domain")}
-    ids = {level: _number(*found) for level, found in marks.items()}
+    ids = {level: number_of(*found) for level, found in marks.items()}
     return Key(
         name=name,
         generation=generation,
         # An owner that is there but unreadable still narrows the key.
         scope=next((level for level, found in marks.items() if found), "customer"),
-        active=record.get("active", True) not in (False, "false"),
+        active=is_active(record),
         id=number,
         token=token,
         fingerprint=fingerprint(token),
-        type=_text(record, "type"),
+        type=text_of(record, "type"),
         is_user=record.get("type") == "user",
-        customer_id=_number(*_owner_marks(record, "tenant")),
-        domain=_text(record.get("domain"), "domain"),
+        customer_id=number_of(*_owner_marks(record, "tenant")),
+        domain=text_of(record.get("domain"), "domain"),
         domain_id=ids["domain"],
-        domain_uuid=_text(record.get("domain"), "uuid"),
-        application=_text(record.get("application"), "name"),
+        domain_uuid=text_of(record.get("domain"), "uuid"),
+        application=text_of(record.get("application"), "name"),
         application_id=ids["application"],
-        subscriber=_text(record.get("subscriber"), "msisdn"),
+        subscriber=text_of(record.get("subscriber"), "msisdn"),
         subscriber_id=ids["subscriber"],
-        created_at=_text(record, "createdAt"),
-        modified_at=_text(record, "modifiedAt"),
-        active_at=_text(record, "activeAt"),
+        created_at=text_of(record, "createdAt"),
+        modified_at=text_of(record, "modifiedAt"),
+        active_at=text_of(record, "activeAt"),
     )
 
 
@@ -165,12 +166,6 @@ def shown_by(key: Key, listing: Scope) -> Key:
     return key.at(listing)
 
 
-def _text(record: object, name: str) -> str | None:
-    value = record.get(name) if isinstance(record, dict) else None
-    # A JSON string can hold half of a surrogate pair, which no result can carry.
-    return redact(str(value)).encode(errors="replace").decode() if isinstance(value, (str, int)) else None
-
-
 def _owner_marks(record: Mapping[str, Any], level: str) -> list[object]:
     """Whatever says that the key has an owner of this level."""
     nested = record.get(level)
@@ -180,7 +175,3 @@ def _owner_marks(record: Mapping[str, Any], level: str) -> list[object]:
         nested.get("id") if isinstance(nested, dict) else None,
     )
     return [mark for mark in marks if mark not in (None, "")]
-
-
-def _number(*values: object) -> int | None:
-    return next((int(str(value)) for value in values if re.fullmatch(r"-?[0-9]{1,20}", str(value))), None)

@@ -15,6 +15,7 @@ from .._model.scope import ACCOUNT, Scope, above
 from .._model.token import fingerprint
 from .._model.values import Warn
 from .matching import Live
+from .platform_use import PlatformUse
 from .wanted import Pruning, Wanted
 
 
@@ -27,6 +28,7 @@ class LiveKeys:
         self._owned: dict[Scope, list[Key]] = {}
         self._by_fingerprint: dict[str | None, Key] = {}
         self._own_scope: Scope | None = None
+        self._platform = PlatformUse(client)
 
     def read(self, wanted_keys: Sequence[Wanted], pruning: Pruning | None, check_mode: bool, warn: Warn) -> Live:
         """All that a plan for these keys needs to know."""
@@ -117,6 +119,17 @@ class LiveKeys:
     def is_dead(self, token: str) -> bool:
         key = self.with_token(fingerprint(token))
         return not key.active if key else is_dead(self._client, token)
+
+    def platform_use(self, keys: Iterable[Key], ask: bool) -> dict[int | None, str]:
+        """By key id, the domain whose profile has that key's token as its authorization-api-key.
+
+        Without `ask`, only the listings so far count. With it, the profiles that they did not show are read.
+        One that the token may not read names no key; a read that fails in any other way raises CloudonixError.
+        """
+        keys = list(keys)
+        if ask:
+            self._platform.ask_about(keys)
+        return self._platform.domains(keys)
 
     def ids(self) -> set[int | None]:
         """Of every key that has been seen."""

@@ -1,0 +1,45 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The removals that the module api_key leaves out of a plan. The role has blockers of its own."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from .._model.errors import CloudonixError
+from .._model.profile import PLATFORM_SETTING
+from .._model.values import Warn
+from .live import LiveKeys
+from .plan import REMOVALS, Step
+
+_UNNAMED_REMOVALS = ("retire", "prune")  # the task does not name the key that goes
+
+
+def spare_platform_keys(steps: Sequence[Step], live_keys: LiveKeys, warn: Warn) -> list[Step]:
+    """The steps, less those that would retire or prune a key that the platform sends. A revocation only warns."""
+    try:
+        live_keys.platform_use((step.key for step in steps if step.action in REMOVALS), ask=True)
+    except CloudonixError as error:
+        warn(
+            f"{error} So it is not known whether a key is a domain's {PLATFORM_SETTING}, and this run retires "
+            "and prunes nothing. Run the task again later."
+        )
+        steps = [step for step in steps if step.action not in _UNNAMED_REMOVALS]
+    domains = live_keys.platform_use((step.key for step in steps), ask=False)
+    allowed = []
+    for step in steps:
+        domain = domains.get(step.key.id)
+        use = f"The token of {step.key} is the {PLATFORM_SETTING} of domain '{domain}'"
+        if domain and step.action in _UNNAMED_REMOVALS:
+            warn(
+                f"{use}, which Cloudonix sends to your endpoints, so the key is not {step.action}d. "
+                "Set another value in that domain's profile, and the next run removes the key."
+            )
+            continue
+        if domain and step.action in ("delete", "disable"):
+            warn(
+                f"{use}. Cloudonix goes on sending it to your endpoints after the key is {step.action}d. "
+                "Set another value in that domain's profile."
+            )
+        allowed.append(step)
+    return allowed
