@@ -4,3 +4,4 @@ action_groups:
   all:
     - api_key
     - api_key_info
+    - scope_info

@@ -16,6 +16,7 @@ options:
   api_url:
     description:
       - The address of the service. The environment variable E(CLOUDONIX_API_URL) replaces the default.
+      - It has no path such as C(/v1) or C(/customers/self), unless a gateway of your own needs one.
       - Plain C(http) is accepted for loopback only. Redirects are not followed.
     type: str
     default: https://api.cloudonix.io
@@ -66,6 +67,15 @@ options:
     type: bool
     default: false
     version_added: 1.1.0
+requirements:
+  - Python 3.9 or later
+  - requests, with urllib3 1.26 or 2
+notes:
+  - A proxy is taken from E(https_proxy) and E(no_proxy), and never from the operating system's settings.
+"""
+
+    SCOPE = r"""
+options:
   domain:
     description: The domain that owns the key, or that its owner is in. A name, an alias, a UUID or a number.
     type: raw
@@ -85,8 +95,4 @@ options:
       - Alone, it means the owner of O(api_token). V(customer) is the whole account.
     type: str
     choices: [customer, domain, application, subscriber]
-requirements:
-  - requests
-notes:
-  - A proxy is taken from E(https_proxy) and E(no_proxy), and never from the operating system's settings.
 """

@@ -10,12 +10,14 @@ version_added: 1.0.0
 description:
   - Returns the token of the newest generation of each named key, for a template or a secret store.
   - It only reads. A key that is missing or disabled is an error, never an empty string.
+    The error names any key with a name like the one given.
   - The result is a secret, so set C(no_log) on a task that uses it.
   - Each use costs a request. To use a token on many hosts, look it up once with C(run_once) and C(set_fact).
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
 extends_documentation_fragment:
   - cpaas.cloudonix.options
+  - cpaas.cloudonix.options.scope
 options:
   _terms:
     description: The names of the keys. The role's keys are named C(ENVIRONMENT:NAME).

@@ -12,10 +12,13 @@ description:
   - A key is known by its name within exactly one scope. A key for the whole account needs O(scope=customer).
   - Everything is checked before the first write. Keys are then created, files written, and only then keys removed.
   - No token is returned or printed unless O(reveal_token=true).
+  - A key whose token is a domain's C(authorization-api-key) is not retired or pruned, since Cloudonix itself sends
+    that token. A warning says so. O(state=absent) still deletes it, and warns.
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
 extends_documentation_fragment:
   - cpaas.cloudonix.options
+  - cpaas.cloudonix.options.scope
 attributes:
   check_mode:
     description: Reports the actions of the real run, and writes neither to the service nor to a disk.
@@ -27,14 +30,17 @@ attributes:
     description: A second run with the same options changes nothing, until a key comes of age.
     support: full
   action_group:
-    description: Use C(group/cpaas.cloudonix.all) in C(module_defaults) to set options for both modules.
+    description: Use C(group/cpaas.cloudonix.all) in C(module_defaults) to set options for all modules.
     support: full
     membership:
       - cpaas.cloudonix.all
 options:
   name:
     description:
-      - The key's name, of at most 255 characters. It may not end in C(~) and digits, which mark a generation.
+      - The key's name, of at most 255 characters. It stands for all generations of the key.
+      - A name that ends in C(~) and digits marks a generation, and is accepted only with O(state=absent).
+        V(billing~2) then deletes that one key. To delete only the first generation, give its O(id).
+        This was added in 1.2.0.
       - Give exactly one of O(name), O(id), O(key_token), O(fingerprint) and O(api_keys).
     type: raw
   id:
@@ -49,6 +55,7 @@ options:
   state:
     description:
       - V(absent) deletes every key of that name in the scope, of all generations, and removes its token from O(dest).
+      - If no key has that name but one has a name like it, a warning names that key.
       - Anything else in O(dest) is left, with a warning, unless it is a token that no longer works.
     type: str
     choices: [present, absent]
@@ -89,7 +96,9 @@ options:
     description: The group of O(dest). When unset, an existing file keeps its group.
     type: str
   overwrite:
-    description: Lets a raw O(dest) replace a file that holds something other than a token or a one-word placeholder.
+    description:
+      - Lets a raw O(dest) replace a file that holds something other than a token or a placeholder such as V(changeme).
+      - Without it, a word that could be a password or another service's key is not overwritten.
     type: bool
     default: false
     version_added: 1.1.0
@@ -108,7 +117,9 @@ options:
     description:
       - Rotates the key once it is this old by the service's clock. The successor is named C(NAME~2), then C(NAME~3).
       - Numbers with units, such as V(90d), V(1h30m), V(3 months) or V(1y). A month is 30 days, and a year 365.
-      - A key is due a twentieth of this early, and at most an hour, so that a daily run does not skip a day.
+      - V(3m) is three minutes, and gets a warning. Write V(3min) or V(3 months).
+      - A key is due slightly early, so that a daily run does not skip a day. The margin is a twentieth of this age,
+        or an hour if that is less.
       - A disabled key is not rotated.
     type: raw
   issued_after:
@@ -120,13 +131,17 @@ options:
     description:
       - How long an old generation outlives the creation of its successor. The first run after that deletes it.
       - A duration like O(max_age), or V(0), or V(forever).
+      - A key that is named like the role's, C(ENVIRONMENT:NAME), is retired only by a task that also has O(max_age)
+        or O(issued_after). Any other task leaves it to the role, and warns.
     type: raw
     default: 24h
   replaces:
     description:
       - An id, a full name, or a list of them. These are keys made some other way, in any scope, that this key succeeds.
+      - Several ids may also be one text, such as V(5002, 5003). Several names must be a list.
       - They overlap and retire like an old generation. Once they are gone, the option does nothing.
       - Never a user key, the token in use or a declared key. A name that fits two keys fails.
+      - If a name fits no key but one has a name like it, a warning names that key.
     type: raw
     version_added: 1.1.0
   rotate_limit:
@@ -224,6 +239,7 @@ options:
     description:
       - Deletes the unlisted keys whose name starts with this text, in and below the task's scope.
       - Never a user key, the token that the task is using, or that token's successor.
+      - Never a key whose token is a domain's C(authorization-api-key).
     type: str
   prune_limit:
     description: If more keys than this would be pruned, the task fails before any write.
@@ -236,6 +252,7 @@ options:
     type: bool
     default: false
 seealso:
+  - module: cpaas.cloudonix.scope_info
   - module: cpaas.cloudonix.api_key_info
   - plugin: cpaas.cloudonix.api_key
     plugin_type: lookup

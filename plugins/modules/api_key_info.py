@@ -9,11 +9,13 @@ short_description: List Cloudonix API keys
 version_added: 1.0.0
 description:
   - Lists the keys of a scope or, with no scope, all that the token can see. A key must pass every filter given.
+  - If O(name) or O(name_pattern) fits no key but nearly fits one, a warning names that key.
   - No token is returned or printed unless O(reveal_token=true).
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
 extends_documentation_fragment:
   - cpaas.cloudonix.options
+  - cpaas.cloudonix.options.scope
 attributes:
   check_mode:
     description: Only reads, so check mode makes no difference.
@@ -25,7 +27,7 @@ attributes:
     description: Changes nothing.
     support: full
   action_group:
-    description: Use C(group/cpaas.cloudonix.all) in C(module_defaults) to set options for both modules.
+    description: Use C(group/cpaas.cloudonix.all) in C(module_defaults) to set options for all modules.
     support: full
     membership:
       - cpaas.cloudonix.all
@@ -64,6 +66,7 @@ options:
     type: bool
     default: false
 seealso:
+  - module: cpaas.cloudonix.scope_info
   - module: cpaas.cloudonix.api_key
 """
 

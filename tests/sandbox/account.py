@@ -28,6 +28,7 @@ class Owner:
     # Set it to a key's token to make the platform a consumer of that key.
     authorization_api_key: "str | None" = field(default=None, repr=False)
     active: bool = True
+    created: datetime = datetime(2020, 1, 1, tzinfo=timezone.utc)
 
     @property
     def chain(self):
@@ -40,7 +41,7 @@ class Owner:
 
     def model(self):
         profile = {"authorization-api-key": self.authorization_api_key or self.password}
-        common = {"id": self.id, "active": self.active, "profile": profile}
+        common = {"id": self.id, "active": self.active, "createdAt": _iso(self.created), "profile": profile}
         if self.level == "domain":
             return {**common, "domain": self.name, "uuid": self.uuid, "aliases": [{"alias": a} for a in self.aliases]}
         if self.level == "subscriber":

@@ -101,6 +101,7 @@ API_KEY_INFO: Spec = {
     "older_than": {"type": "raw"},
     "reveal_token": {"type": "bool", "default": False},
 }
+SCOPE_INFO: Spec = {**CONNECTION, "domain": SCOPE["domain"]}
 ROLE_HOST: Spec = {
     "files": {
         "type": "list",
