@@ -146,6 +146,24 @@ def test_without_requests_the_modules_name_the_library_and_the_interpreter(ansib
     for result in results:
         assert "Python library (requests)" in result["msg"]
         assert str(bare_python) in result["msg"]
+        assert 'ansible_python_interpreter: "{{ ansible_playbook_python }}"' in result["msg"]
+
+
+def test_scope_info_takes_the_groups_defaults_and_prints_no_secret(ansible, sandbox, account, voice):
+    ansible.write("group_vars/all.yml", {"token": account.add_key("caller", voice).token})
+    defaults = {"module_defaults": {"group/cpaas.cloudonix.all": {"api_token": "{{ token }}"}}}
+    tasks = [
+        {"cpaas.cloudonix.scope_info": {}},
+        {"cpaas.cloudonix.scope_info": DOMAIN, "check_mode": True, **defaults},
+        {"cpaas.cloudonix.scope_info": {"domain": "vioce.example.com"}},
+    ]
+    (everything, own, misspelt), _ = ansible.results(tasks, *LOUD)
+    assert [entry["domain"] for entry in everything["domains"]] == ["staging.example.com", "voice.example.com"]
+    assert [entry["domain"] for entry in own["domains"]] == ["voice.example.com"]
+    assert [entry["subscriber"] for entry in own["subscribers"]] == ["+15555550100", "+15555550101", "0101"]
+    assert misspelt["failed"]
+    assert "Did you mean 'voice.example.com'?" in misspelt["msg"]
+    assert not sandbox.writes
 
 
 def test_the_lookup_gives_the_current_token_or_an_error(ansible, sandbox, account, voice):

@@ -1,4 +1,7 @@
+import ssl
+
 import pytest
+import trustme
 
 from plugins.module_utils._api.proxies import proxies_for
 from sandbox import Fault, Response, Sandbox, new_token
@@ -32,6 +35,23 @@ def test_a_private_ca_is_trusted_only_through_ca_path(tmp_path):
         assert modules.api_key(ca_path=str(tmp_path / "ca.pem"), **CI)["changed"]
         assert not modules.api_key(validate_certs=False, **CI)["changed"]
         assert names(sandbox) == ["ci"]
+
+
+def test_a_certificate_for_another_host_is_refused_at_once(tmp_path):
+    authority, context = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    authority.issue_cert("other.example.invalid").configure_cert(context)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    with Sandbox(tls=context) as sandbox:
+        modules = Modules(sandbox)
+        assert "was not accepted" in modules.refusal(ca_path=str(tmp_path / "ca.pem"), **CI)
+        assert (modules.clock.time, sandbox.log) == (0, [])
+
+
+def test_a_listing_that_is_cut_short_is_read_again(modules, sandbox):
+    sandbox.on_request = lambda request: request.number == 0 and Fault("cut", committed=True)
+    assert [key["name"] for key in modules.info()] == ["provisioning"]
+    sandbox.on_request = lambda request: Fault("cut", committed=True)
+    assert f"the reply from {sandbox.url} was cut short" in modules.refusal(retry_timeout=0, **CI)
 
 
 def test_a_service_that_is_down_is_named():

@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from urllib.parse import urlsplit
 
 from .._model.errors import CloudonixError
 from .._model.key import Key
@@ -19,6 +20,7 @@ class Access:
         self.depth = DEPTH[self.level or "customer"]  # no path that starts higher than this is worth trying
         self.key: Key | None = None  # the token's own record, once a listing has shown it
         self._denials: set[int] = set()
+        self._has_listed = False
 
     def callers(self, scope: Scope) -> list[str]:
         """The levels at which a path to this scope may start for this token, highest first."""
@@ -34,6 +36,7 @@ class Access:
 
     def learn(self, listing: Iterable[Key]) -> bool:
         """Look for the token in a listing. A service that serves higher paths tells us its level no other way."""
+        self._has_listed = True
         key = next((key for key in listing if key.token == self._connection.token), None)
         if key is not None and DEPTH[key.scope] >= self.depth:
             self.key, self.level = key, key.scope
@@ -46,7 +49,7 @@ class Access:
         if self._connection.from_environment:
             token += f" (from the environment variable {TOKEN_VARIABLE})"
         if 403 in self._denials and (self._connection.customer == SELF and self.level in (None, "subscriber")):
-            return CloudonixError(
+            return self._failure(
                 f"The service does not let {token} read keys: HTTP 403. A subscriber's token may not manage keys; "
                 "use a token of its domain or of the customer. Otherwise check that the token is complete and active."
             )
@@ -56,14 +59,14 @@ class Access:
             doubts.append(f"it is really of auth_scope {self._connection.auth_scope}")
         if self._connection.customer != SELF:
             doubts.append(f"it belongs to customer '{self._connection.customer}'")
-        return CloudonixError(f"The service rejected {token}: {answer}. Check that {', and that '.join(doubts)}.")
+        return self._failure(f"The service rejected {token}: {answer}. Check that {', and that '.join(doubts)}.")
 
     def not_found(self, scope: Scope) -> CloudonixError:
         doubt = "" if self._connection.customer == SELF else f", and customer '{self._connection.customer}'"
         check = "api_url" if scope == ACCOUNT else "the spelling"
         if (scope.subscriber or "").isdigit():
             check += " (a number that starts with + or 0 needs quotes)"
-        return CloudonixError(f"The service does not know {scope} (HTTP 404). Check {check}{doubt}.")
+        return self._failure(f"The service does not know {scope} (HTTP 404). Check {check}{doubt}.")
 
     def out_of_reach(self, scope: Scope) -> CloudonixError:
         """Why a token that the service accepts cannot work on this scope."""
@@ -79,6 +82,16 @@ class Access:
         return CloudonixError(
             f"api_token is too narrow: it is {holder}, and does not reach {scope}. "
             "Check the names, or use a token of that scope or of one above it."
+        )
+
+    def _failure(self, message: str) -> CloudonixError:
+        """A gateway may need a path in api_url, so one is doubted only when nothing has been served under it."""
+        url = urlsplit(self._connection.url)
+        if self._has_listed or not url.path:
+            return CloudonixError(message)
+        return CloudonixError(
+            f"api_url ends in {url.path}, and no keys were found under it. The service's own address has no path, "
+            f"so try api_url: {url.scheme}://{url.netloc}. If your gateway does need that path: {message}"
         )
 
 

@@ -16,9 +16,9 @@ from typing import Any
 
 from ansible.module_utils.basic import missing_required_lib
 
-from .._model.errors import CloudonixError, Unconfirmed
+from .._model.errors import CloudonixError, MissingLibrary, Unconfirmed
 from .._model.token import redact
-from .connection import REMOTE_HINT, Connection
+from .connection import Connection
 from .parallel import MAX_PARALLEL_DOMAINS
 from .proxies import proxies_for
 
@@ -50,7 +50,7 @@ class Reply:
 class Transport:
     def __init__(self, connection: Connection) -> None:
         if not HAS_REQUESTS:
-            raise CloudonixError(f"{missing_required_lib('requests')}. {REMOTE_HINT}")
+            raise MissingLibrary(f"{missing_required_lib('requests')}.")
         if connection.verify is False:
             urllib3.disable_warnings(urllib3.exceptions.InsecureRequestWarning)
         self._connection = connection
@@ -97,6 +97,7 @@ class Transport:
             allow_redirects=False,
             stream=True,
         ) as response:
+            response.raw.enforce_content_length = True  # urllib3 1.26 would take a short body for a whole one
             content = bytearray()
             for chunk in response.iter_content(2**16):
                 content += chunk
@@ -118,6 +119,9 @@ class Transport:
             return CloudonixError(
                 f"The certificate of {url} was not accepted: {root.verify_message}. For a private CA, set ca_path."
             )
+        # urllib3 1.26 checks the host's name itself. Where its class for that lives depends on the release.
+        if type(root).__name__ == "CertificateError":
+            return CloudonixError(f"The certificate of {url} was not accepted: it is for another host. Check api_url.")
         if isinstance(root, ssl.SSLError) and not isinstance(root, (ssl.SSLEOFError, ssl.SSLZeroReturnError)):
             return CloudonixError(f"TLS with {url} failed: {detail}. Check api_url and ca_path.")
         if any(isinstance(cause, (futures.TimeoutError, socket.timeout)) for cause in causes):

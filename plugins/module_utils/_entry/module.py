@@ -10,12 +10,18 @@ from typing import Any, Callable
 
 from ansible.module_utils.basic import AnsibleModule
 
-from .._model.errors import CloudonixError
+from .._model.errors import CloudonixError, MissingLibrary
 from .._model.token import TOKEN_SHAPE, mask_on_screen, redact
 from .._model.values import Warn
 from .options import Spec, without_unset
 
 Work = Callable[[dict[str, Any], Warn], dict[str, Any]]
+
+_PYTHON_HINT = (
+    "On localhost, use Ansible's own Python: give that host or this task the variable "
+    'ansible_python_interpreter: "{{ ansible_playbook_python }}". '
+    "From any other host, also add delegate_to: localhost."
+)
 
 
 class CloudonixModule(AnsibleModule):
@@ -42,6 +48,8 @@ class CloudonixModule(AnsibleModule):
         warnings: dict[str, None] = {}
         try:
             result = work(without_unset(self.params, self._given), warnings.setdefault)
+        except MissingLibrary as error:
+            result = {"failed": True, "changed": False, "msg": f"{error} {_PYTHON_HINT}"}
         except CloudonixError as error:
             result = {"failed": True, "changed": False, "msg": str(error)}
         except Exception:

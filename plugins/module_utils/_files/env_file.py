@@ -19,6 +19,7 @@ VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _MORE_SHELL = re.compile(r"[ \t]*(?:;|&&|\|\|)(?:\s|\Z|export\b|\w+=)|[ \t]+(?:\w+=|\\[\r\n])")
 _MORE_NAMES = re.compile(r"[ \t]+[A-Z_][A-Z0-9_]*(?:[\s;]|\Z)")
 _OWN_LINE = re.compile(r"""[ \t\xa0]*(?:(?:export|readonly|declare|typeset)[ \t]+(?:-\w+[ \t]+)?)?['"]?""")
+_EXPORTING = re.compile(r"(?:\A|[;&])[ \t]*(?:export|(?:declare|typeset)[ \t]+-x)[ \t]")
 _READ_ONLY = re.compile(r"\breadonly\s|\b(?:declare|typeset)\s+-\w*r")
 _REST_OF_LINE = re.compile(r"[ \t]*(?P<comment>#[^\r\n]*)?(?:\r\n|\r|\n|\Z)")
 _ASSIGNING_LINE = re.compile(r"(?<=[\r\n])" + DOTENV_HEAD.pattern, re.ASCII)
@@ -96,7 +97,9 @@ class EnvFile:
             if is_token:
                 raise self._ambiguous(name)
             return None
-        if shell and not dotenv and (shell.temporary or not (is_token or line is not None)):
+        # In `export B=keep T=x`, T is no part of B's value, whatever a dotenv reader makes of it.
+        exported = bool(shell and shell.declared and _EXPORTING.search(head))
+        if shell and not dotenv and (shell.temporary or not (is_token or exported or line is not None)):
             if _READ_ONLY.search(head):  # no later line can override it
                 raise self._ambiguous(name)
             return None

@@ -15,6 +15,7 @@ from typing import Callable
 from .._model.errors import CloudonixError
 from .._model.token import TOKEN_SHAPE, unwrap
 from .encoding import decode
+from .placeholders import is_placeholder
 
 # A word, perhaps marked as in <word>, ${word}, {{ word }} or %word%. `NAME=` is a template, not a padded token.
 _WORD = r"[\w.~+/!?*\x80-\xff-]{1,512}"
@@ -37,6 +38,16 @@ def check_replaceable(content: bytes) -> None:
         raise CloudonixError(
             "it holds something other than a token, which would be lost. To set one variable in it, use format: env "
             "and variable; for another kind of file, the role's tasks; or to replace it, overwrite: true"
+        )
+
+
+def check_no_other_secret(content: bytes, own: Collection[str]) -> None:
+    """One word is replaceable by its form, but it may be a password, or another service's key."""
+    word = sole_word(content) or ""
+    if not (TOKEN_SHAPE.fullmatch(word) or word in own or is_placeholder(word)):
+        raise CloudonixError(
+            "it holds a word that is neither a Cloudonix token nor a placeholder such as changeme. That may be "
+            "another secret, which would be lost. Check the path or, to replace it, set overwrite: true"
         )
 
 

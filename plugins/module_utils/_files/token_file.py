@@ -7,6 +7,7 @@ from __future__ import annotations
 import grp
 import os
 import pwd
+import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -20,9 +21,10 @@ from .destination import Destination
 from .disk import State
 from .env_file import EnvFile
 from .locks import lock_directory
-from .ownership import check_replaceable, sole_word
+from .ownership import check_no_other_secret, check_replaceable, sole_word
 
 _SAMPLE = "X" * 34  # stands for a token that is yet to be made
+_ENV_FILE_NAME = re.compile(r"(.*\.)?env|\.envrc|\.env[.-](?!.*(token|key)\Z).+", re.IGNORECASE)
 
 
 class NotThereYet(CloudonixError):
@@ -54,10 +56,16 @@ class TokenFile:
         """Whether the file, as it was found, needs no change. It never holds a planned key's empty token."""
         return token in self.values and token != "" and self._found == self._with_token(self._found, token)
 
-    def check_change(self) -> list[str]:
-        """Fail on all that can be known to stop a write. What is returned are warnings about it."""
+    def check_change(self, own: Collection[str] = ()) -> list[str]:
+        """Fail on all that can be known to stop a write. What is returned are warnings about it.
+
+        The tokens in `own` may be replaced even if they are not shaped like one.
+        """
         old = self._found
+        writes_raw = self.present and not self.destination.variable
         with self._explained():
+            if old and writes_raw and not self.destination.overwrite:
+                check_no_other_secret(old.content, own)
             new = self._with_token(old, _SAMPLE) if self.present else old
             in_place = self._in_place(old)
             if new and not in_place and len(new.content) > disk.MAX_FILE_BYTES:
@@ -67,6 +75,11 @@ class TokenFile:
             warnings = []
             if old and not in_place and (other := obstacles.other_name(self.path)):
                 warnings.append(f"{other}, which keeps the old token. To change both, set unsafe_writes: true")
+        if writes_raw and not self.tokens and _ENV_FILE_NAME.fullmatch(os.path.basename(self.destination.path)):
+            warnings.append(
+                "is named like an env file, but gets the bare token. For a line such as CLOUDONIX_API_TOKEN=..., "
+                "delete the file, and set format: env and variable"
+            )
         if old and new and self.destination.mode is None and old.mode != new.mode:
             warnings.append(
                 f"goes from mode {old.mode:04o} to {new.mode:04o}, since a token should not be readable by all. "

@@ -27,6 +27,10 @@ class Unconfirmed(CloudonixError):
     """No usable answer came, so a write may or may not have taken effect."""
 
 
+class MissingLibrary(CloudonixError):
+    """This Python lacks a library. How to choose another Python depends on who called."""
+
+
 @contextmanager
 def attempting(what: str) -> Iterator[None]:
     """Begin the message of any failure with what was being done."""

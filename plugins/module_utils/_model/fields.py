@@ -8,11 +8,23 @@ import re
 
 from .token import redact
 
+# No name that we accept has the first kind, so those are escaped for good. The second only reorders or breaks a line.
+_CONTROL = re.compile("[\x00-\x1f\x7f-\x9f]")
+_LAYOUT = re.compile("[\u2028-\u202e\u2066-\u2069]")
+
 
 def text_of(record: object, name: str) -> str | None:
     value = record.get(name) if isinstance(record, dict) else None
+    if not isinstance(value, (str, int)):
+        return None
     # A JSON string can hold half of a surrogate pair, which no result can carry.
-    return redact(str(value)).encode(errors="replace").decode() if isinstance(value, (str, int)) else None
+    text = redact(str(value)).encode(errors="replace").decode()
+    return _CONTROL.sub(_escape, text)
+
+
+def printable(text: str) -> str:
+    """For a line of output."""
+    return text if text.isascii() else _LAYOUT.sub(_escape, text)
 
 
 def number_of(*values: object) -> int | None:
@@ -22,3 +34,7 @@ def number_of(*values: object) -> int | None:
 
 def is_active(record: dict[str, object]) -> bool:
     return record.get("active", True) not in (False, "false")
+
+
+def _escape(character: re.Match[str]) -> str:
+    return character[0].encode("unicode_escape").decode()

@@ -11,12 +11,13 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from .errors import CloudonixError
-from .fields import is_active, number_of, text_of
+from .fields import is_active, number_of, printable, text_of
 from .scope import ACCOUNT, DEPTH, Scope, is_addressable
 from .times import parse_time
 from .token import fingerprint, mask_on_screen
 
 _GENERATION = re.compile(r"(.+)~([2-9]|[1-9][0-9]{1,17})", re.DOTALL)
+_NOBODY = (0, "0", -1, "-1")  # what a service writes for "no owner" where it cannot write null
 
 PUBLIC_FIELDS = (
     "id", "name", "generation", "scope", "type", "active", "customer_id", "domain", "domain_id", "application",
@@ -91,7 +92,7 @@ class Key:
 
     def __str__(self) -> str:
         number = "" if self.id is None else f" (id {self.id})"
-        return f"key '{self.stored_name}'{number}" if self.name else f"the unnamed key{number}"
+        return printable(f"key '{self.stored_name}'{number}") if self.name else f"the unnamed key{number}"
 
 
 def planned_key(name: str | None, generation: int, scope: Scope) -> Key:
@@ -174,4 +175,5 @@ def _owner_marks(record: Mapping[str, Any], level: str) -> list[object]:
         record.get(f"{level}-id"),
         nested.get("id") if isinstance(nested, dict) else None,
     )
-    return [mark for mark in marks if mark not in (None, "")]
+    is_named = any(text_of(nested, name) for name in ("name", "domain", "msisdn"))
+    return [mark for mark in marks if mark not in (None, "") and (is_named or mark not in _NOBODY)]

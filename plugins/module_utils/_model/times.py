@@ -9,6 +9,7 @@ from datetime import datetime, timedelta, timezone
 from email.utils import parsedate_to_datetime
 
 from .errors import CloudonixError
+from .values import Warn
 
 FOREVER = timedelta.max
 NEVER = datetime.max.replace(tzinfo=timezone.utc)
@@ -50,6 +51,20 @@ def read_duration(option: str, value: object, also: str = "") -> timedelta:
         raise CloudonixError(f"{option} '{text}' is ambiguous: M could be minutes or months. Write min or months.")
     seconds = sum(float(part[1]) * _SECONDS[part[2].lower()] for part in parts)
     return timedelta(seconds=seconds) if seconds < FOREVER.days * _DAY else FOREVER
+
+
+def warn_of_minutes(option: str, value: object, warn: Warn) -> None:
+    """For a duration in which m may be meant as months. Beside hours or seconds, as in 1h30m, it is not."""
+    text = str(value).strip()
+    parts = _PART.findall(text)
+    if any(unit != "m" and _SECONDS[unit.lower()] < _DAY for number, unit in parts):
+        return
+    for number, unit in parts:
+        if unit == "m" and float(number):
+            warn(
+                f"{option} '{text}' counts {number}m as minutes. For months, write '{number} months'; "
+                f"for minutes without this warning, '{number}min'."
+            )
 
 
 def read_seconds(option: str, value: object, may_be_zero: bool = False) -> float:

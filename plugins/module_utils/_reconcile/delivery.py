@@ -43,7 +43,8 @@ class Delivery:
         for step in steps:
             if step.action == "write" and step.wanted:
                 file = self._files[step.wanted]
-                for warning in file.check_change():
+                own = {key.token for key in (*matches.families[step.wanted], *matches.replaced[step.wanted])}
+                for warning in file.check_change(own):
                     warn(warning)
                 for token in file.tokens if step.phase == DELIVER else []:
                     key = live_keys.with_token(fingerprint(token))

@@ -7,12 +7,37 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from .._model.errors import CloudonixError
+from .._model.near import split_environment
 from .._model.profile import PLATFORM_SETTING
 from .._model.values import Warn
 from .live import LiveKeys
+from .matching import Matches
 from .plan import REMOVALS, Step
 
 _UNNAMED_REMOVALS = ("retire", "prune")  # the task does not name the key that goes
+
+
+def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list[Step]:
+    """The steps, less those that would end an overlap of the role's. Only the role knows whether its hosts moved."""
+    allowed = []
+    for step in steps:
+        if _ends_overlap_of_role(step, matches):
+            warn(
+                f"This task asks for no rotation, so it does not retire {step.key}: it is named like the role's keys, "
+                "and the role's hosts may still use it. The role retires it once they have moved. If it is not the "
+                f"role's, give this task max_age, or revoke it with id: {step.key.id} and state: absent."
+            )
+        else:
+            allowed.append(step)
+    return allowed
+
+
+def _ends_overlap_of_role(step: Step, matches: Matches) -> bool:
+    wanted = step.wanted
+    if step.action != "retire" or wanted is None or wanted.max_age or wanted.issued_after:
+        return False
+    environment = split_environment(step.key.name or "")[0]
+    return bool(environment) and step.key in matches.families[wanted]
 
 
 def spare_platform_keys(steps: Sequence[Step], live_keys: LiveKeys, warn: Warn) -> list[Step]:

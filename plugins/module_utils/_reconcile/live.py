@@ -11,7 +11,7 @@ from .._api.parallel import for_each_domain
 from .._api.trial import is_dead
 from .._model.errors import CloudonixError
 from .._model.key import Key
-from .._model.scope import ACCOUNT, Scope, above
+from .._model.scope import ACCOUNT, DEPTH, Scope, above
 from .._model.token import fingerprint
 from .._model.values import Warn
 from .matching import Live
@@ -48,7 +48,10 @@ class LiveKeys:
             if scope and not (owned.get(scope) or within.get(scope)):
                 client.routes.confirm_reach(scope)
         self.report_unreadable(wanted_keys, warn)
-        return Live(client.requester.now, client.connection.token, owned, within, client.connection.include_user_keys)
+        absent = {wanted.scope for wanted in wanted_keys if wanted.name and not wanted.present}
+        below = {scope: self.seen_below(scope) for scope in absent if scope}
+        connection = client.connection
+        return Live(client.requester.now, connection.token, owned, within, connection.include_user_keys, below)
 
     def report_unreadable(self, wanted_keys: Sequence[Wanted], warn: Warn) -> None:
         unreadable = self._client.routes.unreadable
@@ -106,6 +109,15 @@ class LiveKeys:
             if key.domain_id in ids or scope.domain in key.domain_spellings
         ]
         return list({key.id: key for key in account + found}.values())
+
+    def seen_below(self, scope: Scope) -> list[Key]:
+        """The keys of lower scopes that the listings so far have shown. It makes no request."""
+        if scope.level not in ("customer", "domain"):
+            return []
+        keys = self._listings.get(scope)
+        if keys is None:
+            keys = [key for key in self._listings.get(ACCOUNT) or [] if scope.domain in key.domain_spellings]
+        return [key for key in keys if DEPTH[key.scope] > DEPTH[scope.level]]
 
     def with_token(self, digest: str) -> Key | None:
         """The key whose token has this fingerprint, wherever it is that api_token can see it."""

@@ -10,7 +10,9 @@ from datetime import datetime
 
 from .._model.errors import CloudonixError
 from .._model.key import Key, named
+from .._model.near import NearKeys, list_keys
 from .._model.scope import Scope
+from .misses import missed_removal, missed_replacement
 from .wanted import Wanted, check_agreement
 
 
@@ -23,6 +25,7 @@ class Live:
     owned: Mapping[Scope, Sequence[Key]]  # the keys of exactly each scope
     within: Mapping[Scope | None, Sequence[Key]]  # the keys in and below each scope; for None, all that can be seen
     include_user_keys: bool = False
+    below: Mapping[Scope, Sequence[Key]] = field(default_factory=dict)  # as far as seen, for absent keys' scopes
 
 
 @dataclass
@@ -47,6 +50,8 @@ def match(wanted_keys: Sequence[Wanted], live: Live) -> Matches:
     for wanted in wanted_keys:
         if wanted.name is not None and wanted.scope is not None:
             family = families[wanted.scope].get(wanted.name, [])
+            if wanted.generation is not None:
+                family = _one_generation(wanted, family)
             if not live.include_user_keys and (wanted.scope, wanted.name) in logins:
                 matches.warnings.append(passed_over(logins[wanted.scope, wanted.name], wanted))
         else:
@@ -60,9 +65,16 @@ def match(wanted_keys: Sequence[Wanted], live: Live) -> Matches:
     for key in live.within.get(None, []):
         for label in dict.fromkeys((str(key.id), key.name, key.stored_name)):
             labelled.setdefault(label, []).append(key)
+    unmatched: list[tuple[Wanted, str]] = []
     for wanted in wanted_keys:
-        found = (_replaced(wanted, label, labelled.get(label, []), claims, live) for label in wanted.replaces)
-        matches.replaced[wanted] = [key for key in found if key]
+        replaced = matches.replaced[wanted] = []
+        for label in wanted.replaces:
+            if predecessor := _replaced(wanted, label, labelled.get(label, []), claims, live):
+                replaced.append(predecessor)
+            elif wanted.present:
+                unmatched.append((wanted, label))
+    matches.warnings += _missed_removals(matches, live)
+    matches.warnings += _missed_replacements(unmatched, matches, live)
     return matches
 
 
@@ -71,6 +83,43 @@ def passed_over(key: Key, wanted: Wanted) -> str:
         f"Passed over {key} in {wanted.scope}: its type is user, which marks a person's login. "
         "If all of this account's keys have that type, set include_user_keys: true."
     )
+
+
+def _one_generation(wanted: Wanted, family: Sequence[Key]) -> list[Key]:
+    keys = [key for key in family if key.generation == wanted.generation]
+    if len(keys) > 1:
+        raise CloudonixError(f"The name of {wanted} fits {len(keys)} keys: {list_keys(keys)}. Give the id instead.")
+    return keys
+
+
+def _missed_removals(matches: Matches, live: Live) -> list[str]:
+    missed: dict[Scope, list[Wanted]] = {}
+    for wanted, family in matches.families.items():
+        if not (wanted.present or family) and wanted.name and wanted.scope:
+            missed.setdefault(wanted.scope, []).append(wanted)
+    if not missed:
+        return []
+    managed = matches.managed
+    warnings = []
+    for scope, wanted_keys in missed.items():
+        keys = [key for key in (*live.owned[scope], *live.below.get(scope, ())) if key.id not in managed]
+        others = NearKeys(key for key in keys if live.include_user_keys or not key.is_user)
+        warnings += [warning for wanted in wanted_keys if (warning := missed_removal(wanted, others))]
+    return warnings
+
+
+def _missed_replacements(unmatched: Sequence[tuple[Wanted, str]], matches: Matches, live: Live) -> list[str]:
+    if not unmatched:
+        return []
+    managed = matches.managed
+    replaceable = (key for key in live.within.get(None, []) if not key.is_user and key.token != live.token)
+    others = NearKeys(key for key in replaceable if key.id not in managed)
+    warnings = []
+    for wanted, label in unmatched:
+        may_be_retired = any(key.has_reached(wanted.grace_period, live.now) for key in matches.families[wanted])
+        if warning := missed_replacement(wanted, label, others, may_be_retired):
+            warnings.append(warning)
+    return warnings
 
 
 def _replaced(

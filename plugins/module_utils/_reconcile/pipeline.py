@@ -17,7 +17,7 @@ from .._model.token import fingerprint
 from .._model.values import Warn
 from .apply import Execution
 from .delivery import Delivery
-from .holds import spare_platform_keys
+from .holds import spare_platform_keys, spare_role_keys
 from .live import LiveKeys
 from .matching import match
 from .plan import MAKE, REMOVALS, Step, make_plan
@@ -44,7 +44,8 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
         delivery.check(plan.steps, matches, live_keys, warn)
         for warning in plan.warnings:
             warn(warning)
-        allowed = spare_platform_keys(plan.steps, live_keys, warn)
+        allowed = spare_role_keys(plan.steps, matches, warn)
+        allowed = spare_platform_keys(allowed, live_keys, warn)
         deferred = {step: None for step in allowed if options["defer_removal"] and step.action in REMOVALS}
         steps = [step for step in allowed if step not in deferred]
 

@@ -14,9 +14,10 @@ from .._api.connection import read_connection
 from .._api.pacing import Clock
 from .._api.trial import try_successor
 from .._model.errors import CloudonixError
-from .._model.key import Key, current, named
+from .._model.key import Key, current, named, split_name
+from .._model.near import NearKeys, did_you_mean, split_environment
 from .._model.scope import DEPTH, read_scope
-from .._model.times import format_time, read_duration
+from .._model.times import format_time, read_duration, warn_of_minutes
 from .._model.token import mask_on_screen
 from .._model.values import Warn, read_text
 from .live import LiveKeys
@@ -35,6 +36,8 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
     name = None if options.get("name") is None else read_text("name", options["name"], warn)
     pattern = options.get("name_pattern")
     age = None if options.get("older_than") is None else read_duration("older_than", options["older_than"])
+    if age:
+        warn_of_minutes("older_than", options["older_than"], warn)
 
     with closing(Client(connection, clock or Clock())) as client:
         live_keys = LiveKeys(client)
@@ -43,6 +46,10 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
         live_keys.report_unreadable([], warn)
         now = client.requester.now
 
+    if name is not None and (near := _near_name(name, keys)):
+        warn(f"No key is named '{name}'. {did_you_mean(near)}")
+    if pattern is not None and (near := _near_pattern(pattern, keys)):
+        warn(f"No key's name matches '{pattern}'. {did_you_mean(near)}")
     matches = [
         key
         for key in keys
@@ -66,15 +73,39 @@ def current_tokens(names: Sequence[object], options: Mapping[str, Any], warn: Wa
         owned = live_keys.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
         live_keys.report_unreadable(wanted_keys, warn)
         keys = [key for keys in owned.values() for key in keys]
-        return [mask_on_screen(_working_key(client, wanted, keys).token) for wanted in wanted_keys]
+        below = [key for scope in owned for key in live_keys.seen_below(scope)]
+        return [mask_on_screen(_working_key(client, wanted, keys, below).token) for wanted in wanted_keys]
 
 
-def _working_key(client: Client, wanted: Wanted, keys: Sequence[Key]) -> Key:
+def _near_name(name: str, keys: Sequence[Key]) -> list[Key]:
+    """Nothing if a key has that very name."""
+    if any(name in (key.name, key.stored_name) for key in keys):
+        return []
+    return NearKeys(keys).near(split_name(name)[0] or name)
+
+
+def _near_pattern(pattern: str, keys: Sequence[Key]) -> list[Key]:
+    """The keys that would match but for their case, environment or generation. Nothing if a key does match."""
+    if any(key.name and fnmatchcase(key.name, pattern) for key in keys):
+        return []
+    near = []
+    for key in keys:
+        spellings = (key.name, split_environment(key.name)[1], str(key.stored_name)) if key.name else ()
+        if any(fnmatchcase(spelling.casefold(), pattern.casefold()) for spelling in spellings):
+            near.append(key)
+    return near
+
+
+def _working_key(client: Client, wanted: Wanted, keys: Sequence[Key], below: Sequence[Key]) -> Key:
     namesakes = [key for key in keys if key.name == wanted.name]
     family = named(namesakes, client.connection.include_user_keys).get(wanted.name)
     if not family:
-        hint = "Check the name: the role's keys are named ENVIRONMENT:NAME."
-        hint = passed_over(namesakes[0], wanted) if namesakes else hint
+        if namesakes:
+            hint = passed_over(namesakes[0], wanted)
+        elif near := NearKeys([*keys, *below]).near(wanted.name or ""):
+            hint = did_you_mean(near)
+        else:
+            hint = "Check the name: the role's keys are named ENVIRONMENT:NAME."
         raise CloudonixError(f"There is no {wanted}. {hint}")
     key = current(family)
     if not key.active:

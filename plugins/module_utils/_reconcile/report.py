@@ -7,6 +7,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from .._model.fields import printable
 from .._model.key import Key
 from .._model.scope import OWNER_OPTIONS
 from .plan import CLEAR, MAKE, REMOVALS, Step
@@ -22,12 +23,12 @@ def to_action(step: Step) -> dict[str, Any]:
 
 
 def owner_of(key: Mapping[str, Any]) -> str:
-    return "/".join(key[level] for level in OWNER_OPTIONS if key[level])
+    return printable("/".join(key[level] for level in OWNER_OPTIONS if key[level]))
 
 
 def label(key: Mapping[str, Any]) -> str:
     """The name on the service, for a key of a result or for an action."""
-    return (key["name"] or "(unnamed)") + (f"~{key['generation']}" if key["generation"] > 1 else "")
+    return printable(key["name"] or "(unnamed)") + (f"~{key['generation']}" if key["generation"] > 1 else "")
 
 
 def describe(key: Mapping[str, Any]) -> str:

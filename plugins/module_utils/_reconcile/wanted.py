@@ -12,9 +12,9 @@ from typing import Any
 
 from .._files.destination import Destination, read_destination
 from .._model.errors import CloudonixError
-from .._model.key import Key
+from .._model.key import Key, split_name
 from .._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
-from .._model.times import FOREVER, later, read_duration, read_time
+from .._model.times import FOREVER, later, read_duration, read_time, warn_of_minutes
 from .._model.token import TOKEN_SHAPE, fingerprint
 from .._model.values import Warn, read_fingerprint, read_id, read_text, read_token
 
@@ -22,6 +22,10 @@ MAX_WANTED_KEYS = 20_000
 IDENTITY_OPTIONS = ("name", "id", "key_token", "fingerprint")
 DEFAULT_GRACE_PERIOD = timedelta(hours=24)
 MAX_EARLY = timedelta(hours=1)
+# 30m is an ordinary grace period, while 1m is as likely to be meant as a month.
+_DOUBTFUL_GRACE_PERIOD = timedelta(minutes=3)
+_GENERATION_MARK = re.compile(r"~[0-9]+\Z")
+_SEVERAL_IDS = re.compile(r"\[?\s*[1-9][0-9]*(?:\s*,\s*[1-9][0-9]*)+\s*,?\s*\]?")
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,15 @@ class Wanted:
     reveal_token: bool = False
     dest: Destination | None = None
     replaces: tuple[str, ...] = ()  # ids and full names
+    generation: int | None = None  # of an absent key: only this one goes
 
     @property
     def identity(self) -> tuple[object, ...]:
-        return self.name, self.scope, self.id, self.fingerprint
+        return self.name, self.scope, self.id, self.fingerprint, self.generation
 
     def differences(self, other: Wanted) -> list[str]:
         """The options in which two declarations of one key disagree."""
-        names = [field.name for field in fields(self) if field.name not in (*IDENTITY_OPTIONS, "scope")]
+        names = [field.name for field in fields(self) if field.name not in (*IDENTITY_OPTIONS, "scope", "generation")]
         return [name.replace("present", "state") for name in names if getattr(self, name) != getattr(other, name)]
 
     def is_due(self, key: Key, now: datetime) -> bool:
@@ -66,6 +71,8 @@ class Wanted:
         return bool(self.issued_after and key.issued and key.issued < self.issued_after)
 
     def __str__(self) -> str:
+        if self.generation is not None and self.generation > 1:
+            return f"key '{self.name}~{self.generation}' in {self.scope}"
         if self.name is not None:
             return f"key '{self.name}' in {self.scope}"
         return f"the key with id {self.id}" if self.id is not None else f"the key with fingerprint {self.fingerprint}"
@@ -84,13 +91,13 @@ def read_wanted(options: Mapping[str, Any], warn: Warn) -> list[Wanted]:
     if len(given) != 1:
         raise CloudonixError(_exactly_one((*IDENTITY_OPTIONS, "api_keys"), given))
     if given != ["api_keys"]:
-        return [read_entry(options, {}, warn)]
+        return [read_entry(options, {}, warn, by_generation=True)]
     if len(options["api_keys"]) > MAX_WANTED_KEYS:
         raise CloudonixError(f"api_keys has {len(options['api_keys'])} entries; the limit is {MAX_WANTED_KEYS}.")
     unique: dict[object, Wanted] = {}
     for number, entry in enumerate(options["api_keys"], 1):
         try:
-            wanted = read_entry(entry, options, warn)
+            wanted = read_entry(entry, options, warn, by_generation=True)
         except CloudonixError as error:
             raise CloudonixError(f"Entry {number} of api_keys{name_of(entry)}: {error}") from None
         check_agreement(unique.setdefault(wanted.identity, wanted), wanted)
@@ -109,7 +116,10 @@ def check_agreement(one: Wanted, other: Wanted) -> None:
         )
 
 
-def read_entry(entry: Mapping[str, Any], defaults: Mapping[str, Any], warn: Warn) -> Wanted:
+def read_entry(
+    entry: Mapping[str, Any], defaults: Mapping[str, Any], warn: Warn, by_generation: bool = False
+) -> Wanted:
+    """With `by_generation`, an absent key's name may be NAME~2, which means that generation alone."""
     options = {**defaults, **entry}
     common: dict[str, Any] = {
         "scope": read_scope(inherit_scope(defaults, entry), warn),
@@ -134,14 +144,23 @@ def read_entry(entry: Mapping[str, Any], defaults: Mapping[str, Any], warn: Warn
             "or scope: customer for a key that reaches the whole account."
         )
     replaces = _read_replaces(options.get("replaces"), warn)
-    return Wanted(name=read_name(entry["name"], warn), replaces=replaces, **_read_rotation(options), **common)
+    if by_generation and not common["present"]:
+        name, generation = _read_name_to_revoke(entry["name"], warn)
+    else:
+        name, generation = read_name(entry["name"], warn), None
+    return Wanted(name=name, generation=generation, replaces=replaces, **_read_rotation(options, warn), **common)
 
 
 def read_name(value: object, warn: Warn) -> str:
     name = read_text("name", value, warn)
-    if re.search(r"~[0-9]+\Z", name):
+    if _GENERATION_MARK.search(name):
         raise CloudonixError(f"name '{name}' ends in ~ and digits, which marks a generation. Give the plain name.")
     return name
+
+
+def _read_name_to_revoke(value: object, warn: Warn) -> tuple[str | None, int | None]:
+    name = read_text("name", value, warn)
+    return split_name(name) if _GENERATION_MARK.search(name) else (name, None)
 
 
 def read_pick(options: Mapping[str, Any]) -> dict[str, Any]:
@@ -170,12 +189,13 @@ def read_pruning(options: Mapping[str, Any], warn: Warn) -> Pruning | None:
     return Pruning(prefix, scope, options["prune_limit"])
 
 
-def _read_rotation(options: Mapping[str, Any]) -> dict[str, Any]:
+def _read_rotation(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
     rotation: dict[str, Any] = {}
     if options.get("max_age") is not None:
         rotation["max_age"] = read_duration("max_age", options["max_age"])
         if not rotation["max_age"]:
             raise CloudonixError("max_age 0 would rotate on every run. Give an age such as 90d, or use issued_after.")
+        warn_of_minutes("max_age", options["max_age"], warn)
     if options.get("issued_after") is not None:
         rotation["issued_after"] = read_time("issued_after", options["issued_after"])
     grace = options.get("grace_period")
@@ -183,6 +203,8 @@ def _read_rotation(options: Mapping[str, Any]) -> dict[str, Any]:
         rotation["grace_period"] = FOREVER
     elif grace is not None:
         rotation["grace_period"] = read_duration("grace_period", grace, also="; or 0, or forever")
+        if rotation["grace_period"] <= _DOUBTFUL_GRACE_PERIOD:
+            warn_of_minutes("grace_period", grace, warn)
     return rotation
 
 
@@ -191,7 +213,14 @@ def _read_replaces(value: object, warn: Warn) -> tuple[str, ...]:
     if any(TOKEN_SHAPE.search(str(item)) for item in given):
         raise CloudonixError("replaces holds what looks like a token. Give the key's id or name, from api_key_info.")
     texts = (str(item) if isinstance(item, int) and not isinstance(item, bool) else item for item in given)
-    return tuple(sorted({read_text("replaces", text, warn) for text in texts}))
+    labels = set()
+    for text in texts:
+        # Only ids are split. A name can hold a comma, and its parts could be the names of other keys.
+        if isinstance(text, str) and _SEVERAL_IDS.fullmatch(text.strip()):
+            labels.update(re.findall("[0-9]+", text))
+        else:
+            labels.add(read_text("replaces", text, warn))
+    return tuple(sorted(labels))
 
 
 def read_rotate_limit(options: Mapping[str, Any]) -> int | None:

@@ -1,0 +1,61 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Warnings for a name that matched no key, where a key that nothing declares has a name like it. Pure."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+
+from .._model.key import Key
+from .._model.near import NearKeys, did_you_mean, is_respelling, list_keys, split_environment
+from .wanted import Wanted
+
+
+def missed_removal(wanted: Wanted, others: NearKeys) -> str | None:
+    """For an absent key that is not there. One generation is asked for only once, so its absence is always told."""
+    name = wanted.name or ""
+    near = others.near(re.sub(r"~[0-9]+\Z", "", name))
+    if near:
+        return (
+            f"There is no {wanted}, so nothing is revoked. {did_you_mean(near)} "
+            "Give its exact name and owner, or its id. If not, this state: absent has done its work and can go."
+        )
+    if wanted.generation is not None:
+        return f"There is no {wanted}. It is revoked already, or belongs somewhere else."
+    return None
+
+
+def missed_replacement(wanted: Wanted, label: str, others: NearKeys, may_be_retired: bool) -> str | None:
+    """For an entry of `replaces` that fits no key. Once its key may have been retired, little counts as near."""
+    if label.isdigit():
+        return None
+    start = f"replaces '{label}', of {wanted}, fits no key."
+    if listed := _listed_in(label, others):
+        return f"{start} If it means {list_keys(listed)}, write it as a list."
+    near = [key for key in others.near(label) if not _is_of_other_environment(key, label, wanted)]
+    if may_be_retired:
+        near = [key for key in near if is_respelling(label, key.name or "")]
+    if near:
+        return (
+            f"{start} {did_you_mean(near)} Give its exact name or its id. "
+            "If not, this replaces has done its work and can go."
+        )
+    return None
+
+
+def _listed_in(label: str, others: NearKeys) -> list[Key]:
+    """The keys of a label that is several names or ids in one text."""
+    parts = re.split(r"\s*[,;]\s*", label) if re.search("[,;]", label) else label.split()
+    found = [list(_exactly(part, others.near(part))) for part in parts if part]
+    return [key for keys in found for key in keys] if len(found) > 1 and all(found) else []
+
+
+def _exactly(label: str, keys: Iterable[Key]) -> Iterable[Key]:
+    return (key for key in keys if label in (key.name, str(key.id)))
+
+
+def _is_of_other_environment(key: Key, label: str, wanted: Wanted) -> bool:
+    """Such a key has consumers of its own, so it is never offered as one to replace."""
+    environment = split_environment(key.name or "")[0].casefold()
+    return environment not in {"", *(split_environment(name)[0].casefold() for name in (label, wanted.name or ""))}
