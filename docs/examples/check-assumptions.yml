@@ -48,6 +48,43 @@
       retries: 4
       no_log: true
 
+    - name: Look for keys that the platform made or uses, by reading only
+      no_log: true  # these objects hold passwords
+      block:
+        - name: List the account's keys
+          cpaas.cloudonix.api_key_info:
+          register: existing
+
+        - name: List the domain's applications
+          ansible.builtin.uri: {url: "{{ domain_url }}/applications"}
+          register: applications
+          retries: 4
+
+        - name: Read the domain's profile
+          ansible.builtin.uri: {url: "{{ domain_url }}"}
+          register: owner
+          retries: 4
+
+        - name: Note the keys that were made within a minute of their application
+          vars:
+            listed: "{{ applications.json if applications.status == 200 else [] }}"
+            its_own: "{{ listed | selectattr('id', 'eq', item.application_id) | first | default({}) }}"
+            times: "{{ [item.created_at, its_own.createdAt | default(none)] | select | map('truncate', 19, true, '', 0) | list }}"
+            moments: "{{ times | map('replace', 'T', ' ') | list }}"
+          ansible.builtin.set_fact:
+            platform_made: "{{ platform_made | default([]) + [item.id] }}"
+          loop: "{{ existing.api_keys | selectattr('scope', 'eq', 'application') | list }}"
+          when:
+            - moments | length == 2
+            - (moments[0] | to_datetime - moments[1] | to_datetime).total_seconds() | abs <= 60
+
+        - name: Note which key the profile names
+          vars:
+            sent: "{{ owner.json.profile['authorization-api-key'] | default('', true) | trim | regex_replace('^Bearer +') }}"
+          ansible.builtin.set_fact:
+            profile_is_set: "{{ sent | length > 0 }}"
+            profile_keys: "{{ existing.api_keys | selectattr('fingerprint', 'eq', (sent | hash('sha256'))[:16]) | map(attribute='id') | list }}"
+
     - name: Try things on keys of our own
       no_log: true  # every reply holds tokens
       block:
@@ -181,3 +218,6 @@
           - "A subscriber's key could be made: {{ 'api_key' in phone if subscriber is defined else 'not tried' }}"
           - "A subscriber's token on its keys: {{ 'HTTP ' ~ phone_read.status if 'status' in phone_read else 'not tried' }}"
           - "A new token, used at once: HTTP {{ at_once.status }}"
+          - "Ids of keys made with their application, so probably by the platform: {{ platform_made | default([]) | join(', ') or 'none' }}"
+          - "The profile has an authorization-api-key: {{ profile_is_set if owner.status == 200 else 'HTTP ' ~ owner.status }}"
+          - "Id of the key whose token that is: {{ profile_keys | join(', ') or 'none' }}"

@@ -99,7 +99,8 @@ def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
 
 def test_the_plugins_examples_run(ansible, sandbox, account, project):
     tasks = []
-    for kind, name in (("lookup", "api_key"), ("module", "api_key"), ("module", "api_key_info")):
+    modules = [("module", name) for name in ("api_key", "api_key_info", "scope_info")]
+    for kind, name in (("lookup", "api_key"), *modules):
         output = ansible.command("ansible-doc", "--json", "-t", kind, f"cpaas.cloudonix.{name}").output
         tasks += yaml.safe_load(relocate(json.loads(output)[f"cpaas.cloudonix.{name}"]["examples"], project))
     ansible.write("group_vars/all.yml", {"leaked_token": account.add_key("leaked", account.owner(**APPLICATION)).token})
@@ -108,7 +109,7 @@ def test_the_plugins_examples_run(ansible, sandbox, account, project):
     assert key_named(sandbox, "production:billing").token in (project / "hosts/localhost/billing.ini").read_text()
     assert [
         name for name in names(sandbox) if ":" not in name
-    ] == "billing ci-deploy ci-phone ci-reports ivr leaked".split()
+    ] == "billing ci-deploy ci-phone ci-reports ivr leaked softphone softphone softphone".split()
 
 
 @pytest.mark.system
@@ -116,6 +117,10 @@ def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox
     answers = {"duplicates": "409", "domain_listing": "own", "deleted": "listed", "above": "403", "patch": "ignored"}
     vars(sandbox.answers).update(answers, retry_after="seconds", budget="account", nested="none", order="newest")
     bystander = account.add_key("bystander", voice)
+    ivr = account.owner(**APPLICATION)
+    made_with_it = account.add_key("with", ivr, age=account.now() - ivr.created - timedelta(seconds=2))
+    account.add_key("later", ivr)
+    voice.authorization_api_key = made_with_it.token
 
     def limit_after_the_clean_up(request):
         if sum(bool(key.deleted) for key in account.keys.values()) == 4:
@@ -137,9 +142,11 @@ def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox
         "The collection's name: keys",
         "A subscriber's token on its keys: HTTP 200",
         "DELETE by keyId: HTTP 204",
+        f'probably by the platform: {made_with_it.id}"',
+        f'whose token that is: {made_with_it.id}"',
     ):
         assert run.says(line), run.output[-1500:]
-    assert names(sandbox) == ["bystander"]
+    assert names(sandbox) == ["bystander", "later", "with"]
     assert all(bystander.token not in request.path for request in sandbox.log)
 
 
@@ -164,6 +171,9 @@ def test_the_assumptions_playbook_works_under_the_newer_spec(ansible, sandbox, a
         "by its name: HTTP 404",
         "could be made: False",
         "used at once: HTTP 200",
+        "probably by the platform: none",
+        "has an authorization-api-key: True",
+        "whose token that is: none",
     ):
         assert run.says(line), run.output[-1500:]
     assert names(sandbox) == []
