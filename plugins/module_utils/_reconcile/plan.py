@@ -4,14 +4,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
 from typing import Callable
 
 from .._model.errors import CloudonixError
 from .._model.key import Key, current, planned_key
 from .._model.scope import ACCOUNT
-from .._model.times import format_time
+from .._model.times import NEVER, format_time, later
 from .matching import Live, Matches
 from .wanted import Pruning, Wanted
 
@@ -51,9 +52,16 @@ Delivered = Callable[[Wanted, "str | None"], bool]
 
 
 def make_plan(
-    matches: Matches, pruning: Pruning | None, live: Live, delivered: Delivered, rotate_limit: int | None = None
+    matches: Matches,
+    pruning: Pruning | None,
+    live: Live,
+    delivered: Delivered,
+    rotate_limit: int | None = None,
+    decided: Mapping[Wanted, bool] | None = None,
 ) -> Plan:
-    plan = Plan(warnings=list(matches.warnings), waiting=_beyond_limit(matches, live, rotate_limit))
+    """`decided` says of some keys whether to rotate them, whatever their age."""
+    decided = decided or {}
+    plan = Plan(warnings=list(matches.warnings), waiting=_beyond_limit(matches, live, rotate_limit, decided))
     for wanted, family in matches.families.items():
         if wanted.issued_after and wanted.issued_after > live.now:
             raise CloudonixError(
@@ -61,7 +69,7 @@ def make_plan(
                 f"{format_time(live.now)}. Every run would rotate. A time without an offset is read as UTC."
             )
         if wanted.present:
-            key = plan.keys[wanted] = _keep(plan, wanted, family, live)
+            key = plan.keys[wanted] = _keep(plan, wanted, family, live, decided.get(wanted))
             if wanted.dest and is_deliverable(key.active, wanted.active) and not delivered(wanted, key.token):
                 plan.steps.append(Step("write", DELIVER, key, wanted))
             plan.predecessors[wanted] = predecessors(key, family, matches.replaced[wanted])
@@ -95,7 +103,19 @@ def predecessors(key: Key, family: Sequence[Key], replaced: Sequence[Key] = ()) 
     return [other for other in (*older, *replaced) if key.active and other.active]
 
 
-def _beyond_limit(matches: Matches, live: Live, limit: int | None) -> dict[Wanted, Key]:
+def overlap_end(successors: Iterable[Key], grace_period: timedelta, now: datetime) -> datetime:
+    """When the first of a key's working successors has lived for the grace period."""
+    ends = [NEVER]
+    for key in successors:
+        born = now if key.id is None else key.issued
+        if key.active and not grace_period:
+            return now
+        if key.active and born:
+            ends.append(later(born, grace_period))
+    return min(ends)
+
+
+def _beyond_limit(matches: Matches, live: Live, limit: int | None, decided: Collection[Wanted]) -> dict[Wanted, Key]:
     """The keys that are due by age, but younger than the ones that use up the limit."""
     if limit is None:
         return {}
@@ -106,11 +126,12 @@ def _beyond_limit(matches: Matches, live: Live, limit: int | None) -> dict[Wante
         if (key.active if wanted.active is None else wanted.active)
         and wanted.is_due(key, live.now)
         and not wanted.is_distrusted(key)
+        and wanted not in decided
     ]
     return dict(sorted(due, key=lambda pair: (pair[1].issued, pair[1].id))[limit:])
 
 
-def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
+def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live, rotate: bool | None) -> Key:
     """Plan a present key, and return the one that will be current."""
     if not family:
         if wanted.name is None or wanted.scope is None:
@@ -134,7 +155,9 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
             "Set active: true to enable it, or active: false to keep it so."
         )
         return key
-    if wanted.is_due(key, live.now) and wanted not in plan.waiting:
+    if rotate is None:
+        rotate = wanted.is_due(key, live.now) and wanted not in plan.waiting
+    if rotate:
         key = planned_key(key.name, key.generation + 1, key.home)
         plan.steps.append(Step("rotate", MAKE, key, wanted))
     elif not key.active:
@@ -147,16 +170,14 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> Key:
 
 
 def _retire(plan: Plan, wanted: Wanted, family: list[Key], newest: Key, live: Live) -> None:
-    settled = [
-        key.generation for key in (*family, newest) if key.active and key.has_reached(wanted.grace_period, live.now)
-    ]
     for key in family:
+        successors = [other for other in (*family, newest) if other.generation > key.generation]
         if key.generation < newest.generation and key.token == live.token:
             plan.warnings.append(
                 f"This task runs with the token of {key}, which is not retired while in use. "
                 f"Switch api_token to its successor '{newest.stored_name}'; a later run will retire the old one."
             )
-        elif key.generation < max(settled, default=0):
+        elif overlap_end(successors, wanted.grace_period, live.now) <= live.now:
             plan.steps.append(Step("retire", REVOKE, key, wanted))
 
 
@@ -165,10 +186,7 @@ def _retire_replaced(plan: Plan, matches: Matches, live: Live) -> None:
     settled = {
         wanted
         for wanted, newest in plan.keys.items()
-        if newest.active
-        and any(
-            key.active and key.has_reached(wanted.grace_period, live.now) for key in (newest, *matches.families[wanted])
-        )
+        if newest.active and overlap_end((newest, *matches.families[wanted]), wanted.grace_period, live.now) <= live.now
     }
     held = {key.id for wanted, keys in matches.replaced.items() if wanted not in settled for key in keys}
     for wanted, keys in matches.replaced.items():
