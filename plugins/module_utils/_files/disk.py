@@ -30,7 +30,7 @@ def beside(path: str, suffix: str) -> str:
     return os.path.join(directory, f".{name}.cloudonix-{suffix}")
 
 
-def read(path: str) -> State | None:
+def read(path: str, limit: int | None = MAX_FILE_BYTES) -> State | None:
     try:
         if not stat.S_ISREG(os.lstat(path).st_mode):  # merely opening a device or a pipe can have effects
             raise CloudonixError("it is not a regular file")
@@ -39,8 +39,8 @@ def read(path: str) -> State | None:
         return None
     with open(descriptor, "rb") as file:
         status = os.fstat(descriptor)
-        if status.st_size > MAX_FILE_BYTES:
-            raise CloudonixError(f"it is larger than the limit of {MAX_FILE_BYTES // 2**20} MiB")
+        if limit and status.st_size > limit:
+            raise CloudonixError(f"it is larger than the limit of {limit // 2**20} MiB")
         mode = stat.S_IMODE(status.st_mode)
         return State(file.read(), mode, status.st_uid, status.st_gid, read_attributes(descriptor))
 

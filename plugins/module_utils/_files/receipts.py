@@ -5,8 +5,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import asdict
-from typing import Any
+from typing import Any, Callable
 
 from .._model.receipt import Receipt, parse_receipts
 from .records import read_record, update_record
@@ -16,12 +15,21 @@ def read_receipts(path: str) -> list[Receipt]:
     return parse_receipts(read_record(path).get("receipts"))
 
 
-def update_receipts(path: str, kept: Iterable[Receipt], dropped: Iterable[Receipt]) -> str | None:
+def update_receipts(
+    path: str,
+    kept: Iterable[Receipt],
+    dropped: Iterable[Receipt],
+    check: Callable[[list[Receipt]], None] | None = None,
+) -> str | None:
+    """What went wrong, if anything. `check` sees the stored ones under the lock, and may raise Overtaken."""
+
     def change(record: dict[str, Any]) -> dict[str, Any]:
         receipts = {receipt.place: receipt for receipt in parse_receipts(record.get("receipts"))}
+        if check:
+            check(list(receipts.values()))
         for receipt in dropped:
             receipts.pop(receipt.place, None)
         receipts.update((receipt.place, receipt) for receipt in kept)
-        return {"receipts": [asdict(receipt) for receipt in receipts.values()]}
+        return {"receipts": [receipt.stored() for receipt in receipts.values()]}
 
     return update_record(path, change)

@@ -10,7 +10,7 @@ import os
 import re
 from typing import Any, Callable
 
-from .._model.errors import CloudonixError
+from .._model.errors import CloudonixError, Overtaken
 from . import disk
 from .locks import lock_directory
 
@@ -41,6 +41,8 @@ def update_record(path: str, change: Callable[[dict[str, Any]], dict[str, Any]])
                 raise CloudonixError("a later release has written it")
             content = json.dumps({**change(read_record(path)), "version": VERSION}, indent=1, sort_keys=True)
             disk.replace_atomically(path, disk.State(f"{content}\n".encode()))
+    except Overtaken:
+        raise
     except (OSError, CloudonixError) as error:
         return f"Could not write {path}: {error.strerror if isinstance(error, OSError) else error}."
     return None

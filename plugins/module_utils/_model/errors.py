@@ -27,6 +27,10 @@ class Unconfirmed(CloudonixError):
     """No usable answer came, so a write may or may not have taken effect."""
 
 
+class Overtaken(CloudonixError):
+    """Another run has changed a file or a receipt since this one looked at it."""
+
+
 class MissingLibrary(CloudonixError):
     """This Python lacks a library. How to choose another Python depends on who called."""
 

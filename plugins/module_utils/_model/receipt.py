@@ -5,16 +5,28 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
+from typing import Any
 
 from .times import parse_time
 
-MOVING = "moving"  # delivered, or about to be, but the consumer may still be on an earlier token
-AWAITED = "awaited"  # the same, since a handler that the definition names was not in the play
-OWED = "owed"  # delivered, and nothing listened
+# The states of a receipt.
+MOVING = "moving"  # a turn has begun here, and has not ended
+AWAITED = "awaited"  # the token is delivered, but a known consumer has not been moved to it
+OWED = "owed"  # the token is delivered, and nothing says what reads it
 MOVED = "moved"
 
+# The states of one consumer, beside MOVED.
+BEHIND = "behind"
+WAIVED = "waived"  # behind, but api_keys_retire has said not to wait for it
+
+# The marks beside a file. They are seen by every user, whereas each has receipts of its own.
+PENDING_MARK, OWED_MARK = MARKS = ("pending", "owed")
+
 Place = tuple[str, ...]
+Consumers = dict[str, dict[str, str]]  # by source, and then by the action that moves it: each consumer's state
+
+_SINCE_1_2 = ("consumers", "earlier", "turn", "written")
 
 
 @dataclass(frozen=True)
@@ -26,14 +38,18 @@ class Receipt:
     tasks: str | None = None
     fingerprint: str | None = None
     state: str = MOVED
-    moved_at: str | None = None  # like all times here, by the service's clock
-    since: str | None = None  # before this, the consumer may have been on any earlier key
-    left: dict[str, str] = field(default_factory=dict)  # when it left each earlier key that is still alive
+    moved_at: str | None = None  # by the service's clock, like `since` and `left`
+    since: str | None = None  # when the role found the token here, without having delivered it
+    left: dict[str, str] = field(default_factory=dict)  # when its consumers left each earlier key that is still alive
     previous: str | None = None  # the fingerprint to go back to, until it has moved
     restarted: list[str] = field(default_factory=list)
-    running: list[str] = field(default_factory=list)  # the services that ran when an unfinished move began
+    running: list[str] = field(default_factory=list)  # the services that ran when an unfinished turn began
     stranded: list[str] = field(default_factory=list)  # live keys that were overwritten here, and nothing manages
     sources: list[str] = field(default_factory=list)
+    consumers: Consumers | None = None  # None in a receipt of release 1.1
+    earlier: list[str] = field(default_factory=list)  # the fingerprints that a consumer which is behind may be on
+    turn: str | None = None  # tells the last turn from any other run's
+    written: float | None = None  # when the token went into the file, by the host's clock
 
     @property
     def place(self) -> Place:
@@ -43,6 +59,26 @@ class Receipt:
     @property
     def where(self) -> str:
         return f"{self.variable} in {self.dest}" if self.variable else self.dest or f"the tasks of {self.tasks}"
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether a known consumer may still be on an earlier token."""
+        return self.state in (MOVING, AWAITED)
+
+    @property
+    def mark(self) -> str | None:
+        if self.is_unsettled:
+            return PENDING_MARK
+        return OWED_MARK if self.state == OWED and self.previous else None
+
+    def says_the_same(self, other: Receipt) -> bool:
+        """Times do not count, since the host corrects them as it stores a receipt."""
+        timeless: dict[str, Any] = {"moved_at": None, "since": None, "left": {}, "written": None}
+        return replace(self, **timeless) == replace(other, **timeless)
+
+    def stored(self) -> dict[str, Any]:
+        unused = _SINCE_1_2 if self.consumers is None else ()
+        return {name: value for name, value in asdict(self).items() if name not in unused}
 
 
 def parse_receipts(entries: object) -> list[Receipt]:
@@ -54,13 +90,28 @@ def _parse(entry: object) -> Receipt | None:
     if not isinstance(entry, Mapping) or not (entry.get("environment") and entry.get("name")):
         return None
     receipt = Receipt(**{part.name: entry[part.name] for part in fields(Receipt) if part.name in entry})
-    lists = (receipt.restarted, receipt.running, receipt.stranded, receipt.sources)
+    return receipt if _is_sound(receipt) and _has_sound_consumers(receipt) else None
+
+
+def _is_sound(receipt: Receipt) -> bool:
+    lists = (receipt.restarted, receipt.running, receipt.stranded, receipt.sources, receipt.earlier)
     if not isinstance(receipt.left, dict) or not all(isinstance(items, list) for items in lists):
-        return None
+        return False
     times = [*filter(None, (receipt.moved_at, receipt.since)), *receipt.left.values()]
-    optional = (receipt.dest, receipt.variable, receipt.tasks, receipt.fingerprint, receipt.previous)
+    optional = (receipt.dest, receipt.variable, receipt.tasks, receipt.fingerprint, receipt.previous, receipt.turn)
     texts = [receipt.environment, receipt.name, *times, *(item for items in lists for item in items)]
-    sound = all(isinstance(text, str) for text in (*texts, *(text for text in optional if text is not None)))
     return (
-        receipt if sound and all(map(parse_time, times)) and receipt.state in (MOVING, AWAITED, OWED, MOVED) else None
+        all(isinstance(text, str) for text in (*texts, *(text for text in optional if text is not None)))
+        and all(map(parse_time, times))
+        and receipt.state in (MOVING, AWAITED, OWED, MOVED)
+        and (receipt.written is None or isinstance(receipt.written, (int, float)))
+    )
+
+
+def _has_sound_consumers(receipt: Receipt) -> bool:
+    if receipt.consumers is None:
+        return True
+    return isinstance(receipt.consumers, dict) and all(
+        isinstance(actions, dict) and all(state in (MOVED, BEHIND, WAIVED) for state in actions.values())
+        for actions in receipt.consumers.values()
     )

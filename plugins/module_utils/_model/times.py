@@ -6,7 +6,6 @@ from __future__ import annotations
 
 import re
 from datetime import datetime, timedelta, timezone
-from email.utils import parsedate_to_datetime
 
 from .errors import CloudonixError
 from .values import Warn
@@ -100,6 +99,8 @@ def parse_time(text: str | None) -> datetime | None:
 
 
 def parse_http_date(text: str | None) -> datetime | None:
+    from email.utils import parsedate_to_datetime  # slow to import, and the role's hosts never need it
+
     try:
         time = parsedate_to_datetime(text or "")
     except (TypeError, ValueError):

@@ -1,0 +1,51 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""What a look at a host shows. It holds no token."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+
+from .receipt import Place, Receipt
+
+
+@dataclass(frozen=True)
+class Found:
+    """What one file held."""
+
+    path: str
+    holds: str | None = None  # the fingerprint for which it needs no change
+    fingerprints: list[str] = field(default_factory=list)  # of all tokens in it
+    padded: list[str] = field(default_factory=list)  # those tokens, if they may have to be tried against the service
+    has_other_content: bool = False
+    mark: str | None = None
+    modified: float | None = None
+    obstacle: str | None = None
+    not_there_yet: bool = False
+    taken: bool = False  # its key is absent, and another key goes here
+
+    @property
+    def token(self) -> str | None:
+        """The fingerprint of the token that a reader would get."""
+        return self.holds or (self.fingerprints[-1] if self.fingerprints else None)
+
+
+@dataclass(frozen=True)
+class Process:
+    """One that has a token in its environment, or among its systemd credentials."""
+
+    fingerprint: str
+    pid: int
+    name: str  # of its unit, or else of its program
+
+    def __str__(self) -> str:
+        return f"PID {self.pid} ({self.name})"
+
+
+@dataclass(frozen=True)
+class Observation:
+    store: str  # the path of the receipts, which depends on the user that Ansible runs as
+    receipts: list[Receipt] = field(default_factory=list)
+    files: dict[Place, Found] = field(default_factory=dict)  # of those receipts, where they could be read
+    declared: list[Found] = field(default_factory=list)  # the files that were asked for, in order
+    processes: list[Process] = field(default_factory=list)  # if they were asked for

@@ -1,0 +1,117 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""What the role can ask of a host. The controller decides; the host only carries out, and says how it went."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from typing import Any, Union
+
+from .receipt import MOVING, Receipt
+from .times import format_time, parse_time
+
+# The states of a service. Only a positive answer is STOPPED.
+RUNNING, STOPPED, FAILED, PASSING, MISSING, UNKNOWN = "running", "stopped", "failed", "in passing", "missing", "unknown"
+
+
+@dataclass(frozen=True)
+class Inspect:
+    """Tell a service's state. Given a verb, also fail where that cannot work."""
+
+    service: str
+    verb: str | None = None
+    files: list[str] = field(default_factory=list)  # whose tokens it reads
+    named: list[str] = field(default_factory=list)  # all the services that the host's definitions name
+
+
+@dataclass(frozen=True)
+class Restart:
+    """Restart or reload a service that runs, and start one that has failed."""
+
+    service: str
+    verb: str
+    force: bool  # it is meant to run, so start it whatever its state
+    named: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Settle:
+    """Fail if one of the services is down, or is started again, within this time."""
+
+    services: list[str]
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Run:
+    argv: list[str]
+    variables: dict[str, str]
+    timeout: float | None = None
+    retry_for: float | None = None  # seconds in which it is tried until it succeeds
+
+
+@dataclass(frozen=True)
+class Write:
+    """Put a token into a file, or take some out, if the file still holds the tokens that the run saw."""
+
+    file: dict[str, Any]  # the file options
+    seen: list[str]  # fingerprints
+    token: str | None = field(default=None, repr=False)
+    remove: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Record:
+    """Store receipts and set their files' marks, unless another run has changed one of those that this run saw."""
+
+    seen: list[Receipt]
+    keep: list[Receipt] = field(default_factory=list)
+    drop: list[Receipt] = field(default_factory=list)
+    now: str | None = None  # the time in `keep` that stands for the moment of storing
+
+    def overtaken(self, stored: list[Receipt]) -> list[Receipt]:
+        """Those that are not as the run saw them. One that is missing is lost, which stops nothing."""
+        places = {receipt.place for receipt in (*self.seen, *self.keep, *self.drop)}
+        concerned = [receipt for receipt in stored if receipt.place in places]
+        return [
+            receipt
+            for receipt in concerned
+            if not any(other.place == receipt.place and receipt.says_the_same(other) for other in self.seen)
+        ]
+
+    def after(self, elapsed: timedelta) -> list[Receipt]:
+        """What to keep, once the operations before this one have taken that long."""
+        planned = parse_time(self.now)
+        if planned is None:
+            return self.keep
+        now = format_time(planned + elapsed)
+        return [
+            replace(
+                receipt,
+                moved_at=now,
+                left={digest: now if time == self.now else time for digest, time in receipt.left.items()},
+            )
+            if receipt.moved_at == self.now and receipt.state != MOVING
+            else receipt
+            for receipt in self.keep
+        ]
+
+
+Operation = Union[Inspect, Restart, Settle, Run, Write, Record]
+
+
+@dataclass(frozen=True)
+class Outcome:
+    problem: str | None = None  # it failed, and this is why
+    overtaken: bool = False  # it failed because another run has been here
+    state: str = RUNNING  # the state that Inspect found, or in which Restart left a service alone
+    detail: str = ""  # about that state
+    started: float | None = None  # when a running service started, in whole seconds of the host's clock
+    warnings: list[str] = field(default_factory=list)
+    no_systemd: bool = False  # the controller must ask Ansible's modules; `state` is an init script's word
+
+    @property
+    def is_usual(self) -> bool:
+        """The operations that were sent along with this one assume that it is."""
+        return self.problem is None and self.state == RUNNING and not self.no_systemd
