@@ -52,7 +52,8 @@ def check_no_other_secret(content: bytes, own: Collection[str]) -> None:
 
 
 def removable(found: Iterable[str], own: Collection[str], is_dead: Callable[[str], bool]) -> set[str]:
-    return {value for value in found if value in own or (TOKEN_SHAPE.fullmatch(value) and is_dead(value))}
+    """Of tokens, or of their fingerprints."""
+    return {token for token in found if token in own or is_dead(token)}
 
 
 def left_alone(place: object, key: object) -> str:

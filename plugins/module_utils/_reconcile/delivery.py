@@ -10,7 +10,7 @@ from typing import cast
 from .._files.ownership import left_alone, removable
 from .._files.token_file import inspect
 from .._model.key import Key
-from .._model.token import fingerprint
+from .._model.token import TOKEN_SHAPE, fingerprint
 from .._model.values import Warn
 from .live import LiveKeys
 from .matching import Matches
@@ -29,7 +29,8 @@ class Delivery:
         for wanted, file in self._files.items():
             if not wanted.present:
                 own = {key.token for key in matches.families[wanted]}
-                self._doomed[wanted] = removable(file.values, own, live_keys.is_dead)
+                tokens = [value for value in file.values if value in own or TOKEN_SHAPE.fullmatch(value)]
+                self._doomed[wanted] = removable(tokens, own, live_keys.is_dead)
                 if set(file.values) - self._doomed[wanted]:
                     warn(left_alone(file.destination, wanted))
 

@@ -1,0 +1,141 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""All that speaks for or against removing an environment's keys, gathered once from the run's state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from ...module_utils._model.key import Key
+from ...module_utils._model.receipt import Receipt
+from . import notes
+from .attendance import missing_hosts
+from .candidates import Candidate
+from .definitions import Definition, Login
+from .holdings import Stores, read_receipts, unread
+from .host_receipts import may_be_on
+from .notes import Holding
+from .run_state import HostRecord, Look, RunState
+
+
+class Evidence:
+    def __init__(self, state: RunState, environment: str) -> None:
+        self.state = state
+        self.environment = environment
+        self.now = state.now(environment)
+        self.records = state.records_of(environment)
+        self.calls = state.calls_of(environment)
+        self.removals = state.removals_of(environment)
+
+    @cached_property
+    def missing(self) -> dict[str, str]:
+        return missing_hosts(self.state, self.environment)
+
+    @cached_property
+    def receipts(self) -> dict[str, Stores]:
+        return read_receipts(self.state, self.now)
+
+    def receipts_of(self, host: str) -> list[Receipt]:
+        return [receipt for places in self.receipts.get(host, {}).values() for receipt in places.values()]
+
+    def receipts_on(self, label: str | None) -> list[tuple[str, Receipt]]:
+        """With their hosts, those that have this name, or have or had the token of this fingerprint."""
+        return self._index.get(label, [])
+
+    def receipts_about(self, candidate: Candidate) -> list[tuple[str, Receipt]]:
+        return [
+            pair
+            for label in (candidate.key.fingerprint, *candidate.successor_names)
+            for pair in self.receipts_on(label)
+        ]
+
+    @cached_property
+    def noted(self) -> dict[str, list[tuple[str, Holding]]]:
+        """By fingerprint, where earlier runs saw it and this one has not looked. A host that has gone holds nothing."""
+        observed: dict[str, Stores] = {}  # as they were before this run released any source
+        for record in self.state.records:
+            if seen := record.observation:
+                observed.setdefault(record.host, {}).setdefault(
+                    seen.store, {item.place: item for item in seen.receipts}
+                )
+        found: dict[str, list[tuple[str, Holding]]] = {}
+        for host, holdings in self.state.notes_of(self.environment).holdings.items():
+            if host in self.state.play.inventory_hosts:
+                for holding in unread(unread(holdings, self.receipts.get(host, {})), observed.get(host, {})):
+                    for digest in holding.fingerprints:
+                        found.setdefault(digest, []).append((host, holding))
+        return found
+
+    @cached_property
+    def claims(self) -> dict[str, set[str]]:
+        """By key name, the sources that declare it and that this run has not seen."""
+        found = notes.claims(self.state.notes_of(self.environment).sources, self.state.sources_seen(self.environment))
+        seen: dict[str, set[str]] = {}
+        for record in self.records:
+            seen.setdefault(record.host, set()).update(record.declaration.sources_seen if record.declaration else ())
+        for host, sources in seen.items():
+            for receipt in self.receipts_of(host):
+                if receipt.environment == self.environment and (others := {*receipt.sources} - sources):
+                    found.setdefault(receipt.name, set()).update(others)
+        return found
+
+    @cached_property
+    def keys(self) -> dict[object, Key]:
+        """The current ones, by the identity of their definition."""
+        return {wanted.identity: key for call in self.state.calls for wanted, key in call.answer.plan.keys.items()}
+
+    @cached_property
+    def current_keys(self) -> dict[int | None, str]:
+        """By id, the keys that a definition of this run wants to have, with its environment."""
+        return {key.id: call.environment for call in self.state.calls for key in call.answer.plan.keys.values()}
+
+    @cached_property
+    def platform(self) -> dict[int | None, str]:
+        answers = (*(call.answer for call in self.calls), *(removal.answer for removal in self.removals))
+        return {number: domain for answer in answers for number, domain in answer.platform.items()}
+
+    @cached_property
+    def logins(self) -> list[Login]:
+        """Each way onto a host of the environment that this run has used."""
+        return list(dict.fromkeys(record.login for record in self.records))
+
+    def delivered_by(self, login: Login) -> list[Definition]:
+        """Of this environment or, for a host that has left it, of the one that it is in now."""
+        records = self._by_login.get(login, [])
+        return delivered([record for record in records if record.environment == self.environment] or records)
+
+    @cached_property
+    def _by_login(self) -> dict[Login, list[HostRecord]]:
+        found: dict[Login, list[HostRecord]] = {}
+        for record in self.state.records:
+            found.setdefault(record.login, []).append(record)
+        return found
+
+    @cached_property
+    def looks(self) -> dict[Login, Look]:
+        """Those of the present role call."""
+        own = (
+            look for look in self.state.looks if (look.call, look.environment) == (self.state.call, self.environment)
+        )
+        return {look.login: look for look in own}
+
+    @cached_property
+    def _index(self) -> dict[str | None, list[tuple[str, Receipt]]]:
+        index: dict[str | None, list[tuple[str, Receipt]]] = {}
+        for host in self.receipts:
+            for receipt in self.receipts_of(host):
+                for label in {receipt.name, *may_be_on(receipt), *receipt.left}:
+                    index.setdefault(label, []).append((host, receipt))
+        return index
+
+
+def delivered(records: Sequence[HostRecord]) -> list[Definition]:
+    """The definitions that put a token somewhere. Of two for one place and source, the later counts."""
+    latest = {
+        (item.place, item.source, item.consumer): item
+        for record in records
+        for item in record.definitions
+        if item.is_delivered and item.wanted.present
+    }
+    return list(latest.values())

@@ -1,0 +1,92 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""A host's receipts, as they stand once its files have been read."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime, timezone
+
+from ...module_utils._model.key import Key
+from ...module_utils._model.observation import Found, Observation
+from ...module_utils._model.receipt import PENDING_MARK, Place, Receipt
+from ...module_utils._model.times import format_time
+from .definitions import Declaration
+from .receipt_states import Released, Seen, transition
+
+Receipts = Mapping[Place, Receipt]
+
+
+@dataclass(frozen=True)
+class HostView:
+    """What a run knows of one host's files."""
+
+    observation: Observation
+    remembered: Receipts  # as this run's earlier role calls left them
+    check_mode: bool  # then none of that is on the host
+    now: datetime
+
+    def found(self, place: Place, found: Found | None = None) -> Found | None:
+        """What the file holds or, in check mode, would hold by now."""
+        found = found or self.observation.files.get(place)
+        receipt = self.remembered.get(place) if self.check_mode else None
+        if not (found and receipt):
+            return found
+        if receipt.fingerprint and receipt.fingerprint != found.token:
+            found = replace(found, holds=receipt.fingerprint, fingerprints=[receipt.fingerprint])
+        return replace(found, mark=receipt.mark)
+
+    def receipts(self) -> dict[Place, Receipt]:
+        """Each brought up to date with its file."""
+        known = self._known()
+        return {place: self.checked(receipt, self.found(place)) for place, receipt in known.items()}
+
+    def checked(self, receipt: Receipt, found: Found | None) -> Receipt:
+        if found is None:
+            return transition(receipt, Seen(None, None, None))
+        # Several variables can share a file, and so its mark.
+        own = {other.mark for other in self._known().values() if other.dest == receipt.dest} if found.mark else set()
+        mark = None if found.mark in own or PENDING_MARK in own else found.mark
+        modified = min(self.now, datetime.fromtimestamp(max(0, found.modified or 0), timezone.utc))
+        return transition(receipt, Seen(found.token, format_time(modified), mark))
+
+    def undeclared(
+        self, receipts: Iterable[Receipt], environment: str | None, declaration: Declaration
+    ) -> dict[Place, Receipt]:
+        """What is left of the receipts for which a role call has no definition.
+
+        It speaks for one environment, as another inventory can put the host into a second. None is for all of them.
+        """
+        present = {item.name for item in declaration.definitions if item.wanted.present}
+        absent = {item.name for item in declaration.definitions} - present
+        left = {}
+        for receipt in receipts:
+            sources = declaration.sources_seen if environment in (None, receipt.environment) else frozenset()
+            released = transition(receipt, Released(sources))
+            if self._is_still_there(released, absent):
+                left[released.place] = released
+        return left
+
+    def _is_still_there(self, receipt: Receipt, absent: Collection[str]) -> bool:
+        if not receipt.dest:
+            return bool(receipt.sources) and receipt.name not in absent
+        found = self.found(receipt.place)
+        if receipt.fingerprint is None:  # its first delivery is under way, or its absent key's consumer is awaited
+            return bool(receipt.sources)
+        return found is None or bool(found.token)
+
+    def _known(self) -> dict[Place, Receipt]:
+        stored = {receipt.place: receipt for receipt in self.observation.receipts}
+        return {**stored, **self.remembered} if self.check_mode else {**self.remembered, **stored}
+
+
+def digest_of(key: Key) -> str:
+    """A key that check mode does not make has no fingerprint, and needs something to go by."""
+    return key.fingerprint or f"planned {key.stored_name} in {key.home}"
+
+
+def may_be_on(receipt: Receipt) -> set[str]:
+    """The fingerprints that the place, or a known consumer of it, may hold."""
+    earlier = (*receipt.earlier, receipt.previous) if receipt.is_unsettled else ()
+    return {digest for digest in (receipt.fingerprint, *earlier) if digest}

@@ -1,0 +1,243 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""One role call for one environment: a single question to the service for all its hosts, and then each host's plan."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, replace
+
+from ...module_utils._model.errors import CloudonixError
+from ...module_utils._reconcile.plan import MAKE
+from ...module_utils._reconcile.wanted import Wanted
+from . import notes
+from .attendance import absent_hosts, open_troubles
+from .definitions import Declaration, is_named
+from .holdings import remembered
+from .host_plan import HostPlan, Wave
+from .host_receipts import HostView, may_be_on
+from .planning import Keys, plan_host
+from .run_state import HostRecord, RoleCall, RunState
+from .service import DeclaredKeys, Provisioning, Whereabouts
+
+NO_TOKEN = ""  # in place of a fingerprint
+Declaring = list[tuple[HostRecord, Declaration]]
+
+
+def declaring(state: RunState, environment: str) -> Declaring:
+    """The hosts of the present role call that have got through their declaration."""
+    present = (record for record in state.records_of(environment) if record.call == state.call)
+    return [(record, record.declaration) for record in present if record.declaration and not record.failure]
+
+
+def merge(state: RunState, environment: str) -> list[Wanted]:
+    """Each key once. Hosts must agree, and so must the batches of a play."""
+    hosts = declaring(state, environment)
+    _check_settings(hosts)
+    earlier = {
+        (item.source, item.wanted.identity): (record.host, item.wanted)
+        for record in state.records_of(environment)
+        if record.play == state.play.id and record.host not in state.play.batch
+        for item in record.definitions
+    }
+    merged: dict[object, tuple[str, Wanted]] = {}
+    for record, declaration in hosts:
+        for item in declaration.definitions:
+            host, wanted = record.host, item.wanted
+            first = merged.setdefault(wanted.identity, (host, wanted))
+            for other_host, other in (first, earlier.get((item.source, wanted.identity), first)):
+                if other != wanted:
+                    who = f"Host {host} defines" if host == other_host else f"Hosts {other_host} and {host} define"
+                    raise CloudonixError(
+                        f"{who} {wanted} in two ways ({', '.join(other.differences(wanted))}). "
+                        "Make the definitions agree, or give them different names."
+                    )
+    return [wanted for host, wanted in merged.values()]
+
+
+def question(state: RunState, environment: str, declared: Callable[[], DeclaredKeys]) -> Provisioning:
+    """`declared` looks through the inventory, which takes time, so it is called only where that matters."""
+    hosts, wanted = declaring(state, environment), merge(state, environment)
+    _check_delegation(state, environment)
+    settings = hosts[0][1].settings
+    # Definitions that nobody has set say nothing of what should go.
+    pruning = settings.pruning(environment) if any(item.has_definitions for record, item in hosts) else None
+    made = _made(state.calls_of(environment))
+    limit = settings.rotate_limit
+    definitions = [(record.host, item) for record, declaration in hosts for item in declaration.definitions]
+    receipts = [item for record, declaration in hosts if record.observation for item in record.observation.receipts]
+    places = {item.place for host, item in definitions if item.is_delivered}
+    own = [receipt for receipt in receipts if receipt.place in places]
+    return Provisioning(
+        wanted=wanted,
+        check_mode=state.check_mode,
+        whereabouts=_whereabouts(state, environment),
+        pruning=pruning,
+        spared=_spared(state, environment) if pruning else None,
+        rotate_limit=None if limit is None else max(0, limit - list(made.values()).count("rotate")),
+        rotate={item for item in wanted if is_named(item, environment, settings.rotate)},
+        retire={item for item in wanted if is_named(item, environment, settings.retire)},
+        made=made,
+        declared=declared() if any(item.replaces for item in wanted) else DeclaredKeys(),
+        obstacles={
+            item.wanted: f"On {host}: {item.found.obstacle}"
+            for host, item in definitions
+            if item.found and item.found.obstacle
+        },
+        found={
+            *(digest for host, item in definitions if item.found for digest in item.found.fingerprints),
+            *(digest for receipt in own for digest in (receipt.fingerprint, *receipt.stranded) if digest),
+        },
+        hints={digest for receipt in own for digest in (receipt.previous, *receipt.earlier, *receipt.left) if digest},
+        tokens_to_check={digest: token for record, item in hosts for digest, token in item.tokens_to_check.items()},
+    )
+
+
+def plan_hosts(state: RunState, environment: str, declared: Callable[[], DeclaredKeys], turn: str) -> list[HostPlan]:
+    """For a state that has the present role call."""
+    calls, hosts = state.calls_of(environment), declaring(state, environment)
+    answer = calls[-1].answer
+    if answer.error:
+        first, *others = (record.host for record, declaration in hosts)
+        see = f"The keys of {environment} were not provisioned. See the error of {first}."
+        refusals = {first: f"Environment {environment}: {answer.error}", **dict.fromkeys(others, see)}
+        return [HostPlan(host, refusal=refusal) for host, refusal in refusals.items()]
+    own_names = {wanted.name for wanted in answer.plan.keys}  # a key that changes its scope keeps its name
+    keys = Keys(
+        environment,
+        answer,
+        made={step.wanted for step in answer.done if step.phase == MAKE and step.wanted},
+        new=_made(calls).keys(),
+        managed=managed(state.calls) | {step.key.id for step in answer.plan.steps},
+        is_declared=lambda key: ":" in (key.name or "") and key.name not in own_names and declared().has(key),
+        handlers=state.play.handlers,
+    )
+    plans, views = [], _views(state, environment)
+    for record, declaration in hosts:
+        try:
+            plan = plan_host(record.host, declaration, views.get(record.host), keys)
+        except CloudonixError as error:
+            plans.append(HostPlan(record.host, refusal=str(error)))
+            continue
+        plan = replace(plan, turn=turn, check_mode=state.check_mode, clock_offset=answer.clock_offset)
+        plans.append(replace(plan, has_pending_handlers=record.host in state.play.pending_handlers))
+    notified = {name for plan in plans for delivery in plan.deliveries for name in delivery.notify}
+    at_a_time = 1 if notified & state.play.handlers.run_once else calls[-1].settings.hosts_at_a_time(len(hosts))
+    return _queue(plans, at_a_time, _stopped_at(state, environment))
+
+
+def managed(calls: Sequence[RoleCall]) -> set[int | None]:
+    """The ids of the keys that these role calls have a definition for."""
+    ids = {key.id for call in calls for key in call.answer.plan.keys.values()}
+    return ids.union(*(call.answer.matches.managed for call in calls))
+
+
+def declared_sources(state: RunState, environment: str) -> notes.SourceKeys:
+    declared: dict[str, set[tuple[str, str]]] = {source: set() for source in state.sources_seen(environment)}
+    for record in state.records_of(environment):
+        for item in record.definitions:
+            if item.wanted.present:
+                declared.setdefault(item.source, set()).add((item.name, str(item.wanted.scope)))
+    return {source: frozenset(keys) for source, keys in declared.items()}
+
+
+def _check_settings(hosts: Declaring) -> None:
+    first, settings = hosts[0][0].host, hosts[0][1].settings
+    for record, declaration in hosts:
+        if declaration.settings != settings:
+            ours, theirs = asdict(settings), asdict(declaration.settings)
+            differing = ", ".join(f"api_keys_{name}" for name in ours if ours[name] != theirs[name])
+            raise CloudonixError(
+                f"Hosts {first} and {record.host} differ in {differing}. Set one value for the environment."
+            )
+
+
+def _check_delegation(state: RunState, environment: str) -> None:
+    """Under delegate_to, two hosts would both prove their move by one machine's file."""
+    served: dict[object, HostRecord] = {}
+    for record in state.records_of(environment):
+        target = record.login.target or record.host
+        for item in record.definitions if record.play == state.play.id else ():
+            other = served.setdefault((target, item.place), record) if item.found else record
+            if other.host != record.host:
+                raise CloudonixError(
+                    f"delegate_to sends both {other.host} and {record.host} to {item.blank_receipt('').where} on "
+                    f"{target}, so one of them would never get its token. Remove delegate_to from the role, or run "
+                    f"it in a play of {target} alone."
+                )
+
+
+def _made(calls: Sequence[RoleCall]) -> dict[object, str]:
+    steps = (step for call in calls for step in call.answer.done)
+    return {step.wanted.identity: step.action for step in steps if step.phase == MAKE and step.wanted}
+
+
+def _views(state: RunState, environment: str) -> dict[str, HostView]:
+    now = state.now(environment)
+    earlier: dict[str, list[HostRecord]] = {}
+    for record in state.records:
+        if record.call < state.call:
+            earlier.setdefault(record.host, []).append(record)
+    return {
+        record.host: HostView(seen, remembered(earlier.get(record.host, []), seen.store, now), state.check_mode, now)
+        for record, declaration in declaring(state, environment)
+        if (seen := record.observation)
+    }
+
+
+def _whereabouts(state: RunState, environment: str) -> Whereabouts:
+    on: dict[Wanted, set[str | None]] = {}
+    views = _views(state, environment)
+    for record, declaration in declaring(state, environment):
+        if view := views.get(record.host):
+            receipts = view.receipts()
+            for item in (item for item in declaration.definitions if item.is_delivered):
+                receipt = receipts.get(item.place) or view.checked(item.blank_receipt(environment), item.found)
+                on.setdefault(item.wanted, set()).update(may_be_on(receipt) or {NO_TOKEN})
+                if receipt.is_unsettled:
+                    on[item.wanted].add(None)
+    elsewhere = {
+        digest
+        for host, holdings in state.notes_of(environment).holdings.items()
+        if host not in views and host in state.play.inventory_hosts
+        for holding in holdings
+        if holding.sources
+        for digest in holding.fingerprints
+    }
+    failed = any(record.failure for record in state.records_of(environment) if record.call == state.call)
+    unfinished = {wanted.identity for call in state.calls_of(environment) for wanted in call.answer.unfinished}
+    return Whereabouts(on, elsewhere, failed, unfinished)
+
+
+def _spared(state: RunState, environment: str) -> frozenset[object] | None:
+    """The prune limit is checked before any write only where this role call can be the one that prunes."""
+    if state.play.calls_again or absent_hosts(state, environment):
+        return None
+    seen = state.sources_seen(environment)
+    observations = [record.observation for record in state.records_of(environment) if record.observation]
+    claimed = {receipt.name for item in observations for receipt in item.receipts if {*receipt.sources} - seen}
+    return frozenset({*managed(state.calls), *claimed, *notes.claims(state.notes_of(environment).sources, seen)})
+
+
+def _stopped_at(state: RunState, environment: str) -> list[str]:
+    """The hosts at which earlier role calls have stopped the rollout."""
+    return [
+        record.host
+        for record in open_troubles(state, environment)
+        if record.call < state.call and record.progress and record.plan and record.plan.takes_turns
+        if record.progress.stopped_at is None
+    ]
+
+
+def _queue(plans: list[HostPlan], at_a_time: int, stopped_at: list[str]) -> list[HostPlan]:
+    queue = [plan.host for plan in plans if plan.takes_turns]
+    waves = {}
+    for position, host in enumerate(queue):
+        start = position - position % at_a_time
+        waves[host] = Wave(
+            number=position // at_a_time + 1,
+            after=tuple(queue[max(0, start - at_a_time) : start]),
+            stopped_at=next((other for other in stopped_at if other != host), None),
+            position=f"host {position + 1} of {len(queue)}" if len(queue) > 1 else None,
+        )
+    return [replace(plan, wave=waves.get(plan.host, plan.wave), may_wait=bool(queue)) for plan in plans]

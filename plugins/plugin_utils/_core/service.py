@@ -1,0 +1,174 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The role's three questions to the service, their answers, and the plan for an environment's keys."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+from sys import maxsize
+
+from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.key import Key, current
+from ...module_utils._reconcile.matching import Live, Matches, match
+from ...module_utils._reconcile.plan import TRY, Plan, Step, check_prune_limit, make_plan, predecessors
+from ...module_utils._reconcile.wanted import Pruning, Wanted
+
+
+@dataclass(frozen=True)
+class DeclaredKeys:
+    """The keys that the inventory declares, whichever hosts are in the play."""
+
+    names: Collection[str] = ()  # in full
+    picks: Collection[str] = ()  # the ids and fingerprints by which definitions pick keys
+    unreadable: Collection[str] = ()  # the environments whose definitions cannot be told from outside their play
+
+    def has(self, key: Key) -> bool:
+        environment, colon = (key.name or "").partition(":")[:2]
+        is_picked = str(key.id) in self.picks or key.fingerprint in self.picks
+        return is_picked or key.name in self.names or bool(colon and environment in self.unreadable)
+
+
+@dataclass
+class Answer:
+    error: str | None = None
+    warnings: list[str] = field(default_factory=list)
+    done: list[Step] = field(default_factory=list)
+    in_doubt: bool = False  # a write got no answer
+    platform: dict[int | None, str] = field(default_factory=dict)  # by key, the domain whose profile has its token
+
+
+@dataclass(frozen=True)
+class Whereabouts:
+    """Where the consumers of a role call's keys stand."""
+
+    on: Mapping[Wanted, Collection[str | None]]  # the fingerprints that each key's are on; None if one is unsettled
+    elsewhere: Collection[str]  # those that other hosts were last seen on
+    hosts_failed: bool  # so that some are not known
+    unfinished: Collection[object]  # the identities of which an earlier role call of this run has found that
+
+    def is_unfinished(self, wanted: Wanted, older: Sequence[Key]) -> bool:
+        """Whether the last rotation of this key has yet to reach every consumer."""
+        on = self.on.get(wanted, ())
+        if wanted.identity in self.unfinished or (older and (self.hosts_failed or None in on)):
+            return True
+        return any(key.fingerprint in on or key.fingerprint in self.elsewhere for key in older)
+
+
+@dataclass(frozen=True)
+class Provisioning:
+    """Create, rotate, enable and disable. Removals are only planned."""
+
+    wanted: list[Wanted]
+    check_mode: bool
+    whereabouts: Whereabouts
+    pruning: Pruning | None
+    spared: frozenset[object] | None  # the ids and names that will not be pruned; None if no pruning is in sight
+    rotate_limit: int | None
+    rotate: Collection[Wanted]  # by order
+    retire: Collection[Wanted]  # by order
+    made: Mapping[object, str]  # by identity, what this run has done already: create or rotate
+    declared: DeclaredKeys
+    obstacles: Mapping[Wanted, str]  # what would stop a successor from being delivered
+    found: Collection[str]  # the fingerprints in hosts' files and receipts
+    hints: Collection[str]  # more that are worth knowing, but not worth a request
+    tokens_to_check: Mapping[str, str] = field(repr=False)  # by fingerprint; tried if no listing has them
+
+
+@dataclass
+class Provisioned(Answer):
+    plan: Plan = field(default_factory=Plan)  # with each key as it now is
+    matches: Matches = field(default_factory=Matches)
+    unfinished: dict[Wanted, Key] = field(default_factory=dict)  # not rotated, as the last rotation is not through
+    live: dict[str, Key] = field(default_factory=dict)  # the keys of those fingerprints that were found
+    dead: set[str] = field(default_factory=set)  # the fingerprints of checked tokens that no longer work
+    own_fingerprint: str = ""
+    clock_offset: timedelta = timedelta()
+    visible: list[Key] = field(default_factory=list)  # for the audit: all that the token sees
+
+
+@dataclass(frozen=True)
+class Removing:
+    steps: list[Step]
+    successors: list[tuple[Key, Key]]  # each must still be there for its key to go
+    spare_platform: Collection[int | None]  # the keys that stay if the platform turns out to use them
+    check_mode: bool
+
+    def sparing(self, platform: Collection[int | None]) -> list[Step]:
+        return [step for step in self.steps if not (step.key.id in platform and step.key.id in self.spare_platform)]
+
+
+@dataclass(frozen=True)
+class Surveying:
+    wanted: list[Wanted]
+
+
+def plan_keys(question: Provisioning, live: Live) -> Provisioned:
+    """Whatever can be refused is refused here, before any write."""
+    matches = match(question.wanted, live)
+    _check_replaced(question, matches)
+    decided, unfinished = _decide_rotations(question, matches, live)
+    unlimited = question.pruning and replace(question.pruning, limit=maxsize)
+    plan = make_plan(matches, unlimited, live, lambda *file: True, question.rotate_limit, decided)
+    if question.pruning and question.spared is not None:
+        strays = [step.key for step in plan.steps if step.action == "prune"]
+        check_prune_limit([key for key in strays if question.spared.isdisjoint((key.id, key.name))], question.pruning)
+    for step in plan.steps:
+        if step.action == "rotate" and step.wanted and step.wanted in question.obstacles:
+            raise CloudonixError(f"{question.obstacles[step.wanted]} So {step.wanted} is not rotated.")
+    plan.trials += _more_trials(question, plan)
+    return Provisioned(warnings=list(plan.warnings), plan=plan, matches=matches, unfinished=unfinished)
+
+
+def survey_keys(question: Surveying, live: Live) -> Provisioned:
+    """The keys as they are, with nothing planned."""
+    matches, plan = match(question.wanted, live), Plan()
+    for wanted, family in matches.families.items():
+        if wanted.present and family:
+            plan.keys[wanted] = current(family)
+    return Provisioned(warnings=list(matches.warnings), plan=plan, matches=matches)
+
+
+def _check_replaced(question: Provisioning, matches: Matches) -> None:
+    own_names = {wanted.name for wanted in question.wanted}  # a key that changes its scope keeps its name
+    for wanted, keys in matches.replaced.items():
+        for key in keys:
+            if key.name not in own_names and question.declared.has(key):
+                raise CloudonixError(
+                    f"Refusing to replace {key} by {wanted}: the inventory still declares it for other hosts. "
+                    "Remove replaces. A host that has moved needs none."
+                )
+
+
+def _decide_rotations(
+    question: Provisioning, matches: Matches, live: Live
+) -> tuple[dict[Wanted, bool], dict[Wanted, Key]]:
+    """Where a key's age does not have the last word; and the keys whose rotation must wait."""
+    decided, unfinished = {}, {}
+    for wanted, family in matches.families.items():
+        if not (wanted.present and family):
+            continue
+        key = current(family)
+        if wanted.identity in question.made:
+            # Check mode has not really made it, and must plan the same again.
+            decided[wanted] = question.check_mode and question.made[wanted.identity] == "rotate"
+        elif wanted.is_distrusted(key) or not (wanted in question.rotate or wanted.is_due(key, live.now)):
+            continue
+        elif question.whereabouts.is_unfinished(wanted, predecessors(key, family)):
+            decided[wanted], unfinished[wanted] = False, key
+        elif wanted in question.rotate:
+            decided[wanted] = True
+    return decided, unfinished
+
+
+def _more_trials(question: Provisioning, plan: Plan) -> list[Step]:
+    """A successor is also tried before it goes to a late host, and before an order retires its predecessor."""
+    tried = {trial.wanted for trial in plan.trials}
+    trials = []
+    for wanted, working in plan.predecessors.items():
+        key = plan.keys[wanted]
+        has_late_host = any(digest != key.fingerprint for digest in question.whereabouts.on.get(wanted, ()))
+        if working and wanted not in tried and (has_late_host or wanted in question.retire):
+            trials.append(Step("try", TRY, key, wanted, working[0]))
+    return trials

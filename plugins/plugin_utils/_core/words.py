@@ -1,0 +1,26 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Lists and numbers in messages."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping
+
+
+def some(names: Collection[str], most: int = 20) -> str:
+    return ", ".join(list(names)[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def with_reasons(reasons: Mapping[str, str | None], most: int = 20) -> str:
+    by_reason: dict[str | None, list[str]] = {}
+    for name, reason in reasons.items():
+        by_reason.setdefault(reason, []).append(name)
+    return "; ".join(f"{some(names, most)} ({reason})" for reason, names in by_reason.items())
+
+
+def count(number: int, noun: str) -> str:
+    return f"1 {noun}" if number == 1 else f"{number} {noun}s"
+
+
+def sentence(text: str) -> str:
+    return f"{text.rstrip('.')}."
