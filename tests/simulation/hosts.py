@@ -1,0 +1,125 @@
+"""A fake host: it answers a look, and carries out operations."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+from plugins.module_utils._model.observation import Found, Observation, Process
+from plugins.module_utils._model.operations import Inspect, Outcome, Record, Restart, Run, Settle, Write
+from plugins.module_utils._model.receipt import MARKS, MOVING
+
+from .world import FAILED, RUNNING, STOPPED, UNKNOWN
+
+
+class Unreachable(Exception):
+    pass
+
+
+class Host:
+    def __init__(self, world, login, check_mode, is_unlucky):
+        self.world, self.name, self.check_mode, self.is_unlucky = world, login.host, check_mode, is_unlucky
+        self.machine = world.machines[login.host]
+        self.store = login.host, dict(login.keywords)["become_user"]
+
+    def reach(self):
+        if not self.machine.reachable or self.is_unlucky(f"{self.name} drops off the network", 0.3):
+            raise Unreachable
+
+    def look(self, definitions, processes=False):
+        self.reach()
+        receipts = list(self.machine.stores.get(self.store, {}).values())
+        files = {receipt.place: self._found(receipt.dest, False) for receipt in receipts if receipt.dest}
+        present = {item.file["dest"] for item in definitions if item.file and item.wanted.present}
+        declared = [
+            Found(item.file["dest"], taken=True)
+            if not item.wanted.present and item.file["dest"] in present
+            else self._found(item.file["dest"], item.wanted.present and not processes)
+            for item in definitions
+            if item.file
+        ]
+        return Observation(self.store[1], receipts, files, declared, self._processes() if processes else [])
+
+    def carry_out(self, operation, began):
+        self.world.tick()
+        if isinstance(operation, Inspect):
+            entry = self._unit(operation.service)
+            return Outcome(state=entry.state, started=entry.started if entry.state == RUNNING else None)
+        if isinstance(operation, Restart):
+            return self._restart(operation)
+        if self.check_mode:
+            return Outcome()
+        if isinstance(operation, Settle):
+            down = [name for name in operation.services if self._unit(name).state in (FAILED, STOPPED)]
+            return Outcome(f"{down[0]} is down" if down else None)
+        if isinstance(operation, Record):
+            return self._record(operation, self.world.now - began)
+        return self._write(operation) if isinstance(operation, Write) else self._run(operation)
+
+    def _unit(self, name):
+        return next(entry for entry in self.world.entries if entry.unit == name)
+
+    def _found(self, path, to_write):
+        token, written = self.machine.files.get(path, (None, None))
+        holds = token if to_write else None
+        return Found(path, holds, [token] if token else [], mark=self.machine.marks.get(path), modified=written)
+
+    def _processes(self):
+        world = self.world
+        own = [entry for entry in world.entries if world.machines[entry.host] is self.machine and entry.in_environment]
+        seen = [Process(token, 100, f"{entry.unit}.service") for entry in own if (token := world.token_of(entry))]
+        return seen + [Process(token, 200, "stray") for token in self.machine.strays]
+
+    def _restart(self, operation: Restart):
+        entry = self._unit(operation.service)
+        if entry.state in (STOPPED, UNKNOWN) and not operation.force:
+            return Outcome(state=entry.state)
+        if self.check_mode:
+            return Outcome()
+        if self.is_unlucky(f"{entry.unit} fails to start"):
+            entry.state = FAILED
+            return Outcome("it does not start")
+        # A reload does not give a process a new environment.
+        if not (operation.verb == "reload" and entry.in_environment and entry.state == RUNNING):
+            self.world.start(entry, by_role=True)
+        return Outcome()
+
+    def _run(self, operation: Run):
+        what, unit = operation.argv
+        entry = self._unit(unit)
+        if self.is_unlucky(f"the {what} of {unit} fails"):
+            return Outcome("ended with status 1")
+        if what == "verify":
+            is_well = self.world.is_well(entry, operation.variables["CLOUDONIX_KEY_FINGERPRINT"])
+            return Outcome(None if is_well else "ended with status 1")
+        if entry.installed and not entry.lies:
+            self.world.start(entry, by_role=True)
+        return Outcome()
+
+    def _write(self, operation: Write):
+        path = operation.file["dest"]
+        held = self.machine.token(path)
+        if self.is_unlucky(f"{path} cannot be written on {self.name}"):
+            return Outcome("the disk is full")
+        if operation.token is None:
+            if held in operation.remove:
+                del self.machine.files[path]
+        elif held not in (None, operation.token, *operation.seen):
+            return Outcome("another run has put a different token there", overtaken=True)
+        elif held != operation.token:
+            self.machine.files[path] = operation.token, self.world.now.timestamp()
+        return Outcome()
+
+    def _record(self, operation: Record, elapsed):
+        receipts = self.machine.stores.setdefault(self.store, {})
+        if operation.overtaken(list(receipts.values())):
+            return Outcome("another run has been here", overtaken=True)
+        for receipt in operation.drop:
+            receipts.pop(receipt.place, None)
+        for receipt in operation.after(timedelta(seconds=elapsed.total_seconds())):
+            is_new = receipt.dest in self.machine.files and receipt.written is None and receipt.state != MOVING
+            receipts[receipt.place] = (
+                replace(receipt, written=self.machine.files[receipt.dest][1]) if is_new else receipt
+            )
+        for dest in {receipt.dest for receipt in (*operation.keep, *operation.drop)} - {None}:
+            marks = {receipt.mark for receipt in receipts.values() if receipt.dest == dest}
+            self.machine.marks[dest] = next((mark for mark in MARKS if mark in marks), None)
+        return Outcome()

@@ -1,0 +1,350 @@
+"""A fake Ansible: it takes the core through a playbook as the role's actions do, and yields between any two steps."""
+
+import itertools
+from dataclasses import dataclass, field, replace
+from datetime import timedelta
+
+from plugins.module_utils._model.errors import CloudonixError
+from plugins.module_utils._model.operations import Outcome
+from plugins.module_utils._reconcile.wanted import Wanted
+from plugins.plugin_utils._core import last_look, removal, role_call, rollout
+from plugins.plugin_utils._core import progress as named
+from plugins.plugin_utils._core.actions import Handlers
+from plugins.plugin_utils._core.blockers import Case
+from plugins.plugin_utils._core.closing import closing_line, closing_warnings
+from plugins.plugin_utils._core.consumer import TOPIC, Consumer, TaskFile
+from plugins.plugin_utils._core.definitions import INVENTORY, Declaration, Definition, Login, Settings
+from plugins.plugin_utils._core.holdings import holdings_after
+from plugins.plugin_utils._core.notes import Notes
+from plugins.plugin_utils._core.play import Inventory, Play
+from plugins.plugin_utils._core.progress import Progress
+from plugins.plugin_utils._core.run_state import Check, HostRecord, Look, RoleCall, RunState
+from plugins.plugin_utils._core.service import Answer, DeclaredKeys, Provisioned
+from plugins.plugin_utils._core.status import status
+
+from . import service
+from .hosts import Host, Unreachable
+from .world import DOMAIN
+
+TURNS = itertools.count()
+LISTENING = Handlers({TOPIC: ("Restart",), "changed": ("Restart one",)})
+
+
+@dataclass(frozen=True)
+class Policy:
+    max_age: "timedelta | None" = None
+    grace_period: timedelta = timedelta()
+    prune_limit: "int | None" = None  # None turns pruning off
+    rotate_limit: "int | None" = None
+    rollout: int = 1
+
+
+@dataclass(frozen=True)
+class Playbook:
+    name: str
+    calls: tuple  # the source of each role call; each call also has the inventory's definitions, unless it hides them
+    hides_inventory: bool = False
+    has_handlers: bool = False
+    user: str = "root"
+    serial: "int | None" = None
+    two_plays: bool = False  # each over half of the hosts
+    is_nameless: bool = False
+
+    def sources(self, call):
+        return {call} if self.hides_inventory and call != INVENTORY else {call, INVENTORY}
+
+
+@dataclass(eq=False)
+class Run:
+    world: object
+    playbook: Playbook
+    policy: Policy
+    is_unlucky: object
+    before_removal: object
+    limit: "tuple | None" = None
+    check_mode: bool = False
+    rotate: tuple = ()
+    retire: tuple = ()
+    failed: set = field(default_factory=set)
+    unreachable: set = field(default_factory=set)
+    unseen: set = field(default_factory=set)  # the hosts with tokens that the last look did not reach
+    has_looked: bool = False
+    statuses: dict = field(default_factory=dict)  # the last of each environment
+    printed: dict = field(default_factory=dict)  # with it
+    state: RunState = None
+
+    def steps(self):
+        hosts = [host for host in self.world.environments if self.limit is None or host in self.limit]
+        self.state = RunState(0, self.check_mode, Play("", (), frozenset(), frozenset()), self.world.now, [])
+        for number, own in enumerate((hosts[::2], hosts[1::2]) if self.playbook.two_plays else (hosts,)):
+            size = self.playbook.serial or len(own) or 1
+            for start in range(0, len(own), size):
+                batch, later = own[start : start + size], own[start + size :]
+                play = Play(str(number), tuple(own), frozenset(batch), frozenset(), frozenset(later))
+                for position, source in enumerate(self.playbook.calls, 1):
+                    if self._alive(batch):
+                        yield from self._call(
+                            replace(play, calls_again=position < len(self.playbook.calls)), batch, source
+                        )
+                if not self._alive(batch):  # Ansible ends the run with a batch that has no host left
+                    return
+
+    def _alive(self, hosts):
+        return [host for host in hosts if host not in self.failed and host not in self.unreachable]
+
+    def _refresh(self, play=None, **changes):
+        world = self.world
+        play = replace(
+            play or self.state.play,
+            inventory_hosts=frozenset(world.environments),
+            failed=frozenset(self.failed - self.unreachable),
+            unreachable=frozenset(self.unreachable),
+            handlers=LISTENING if self.playbook.has_handlers else Handlers(),
+        )
+        names = set(world.environments.values())
+        notes = {name: Notes(dict(world.sources.get(name, {})), dict(world.holdings)) for name in names}
+        changes = {"inventory": Inventory(dict(world.environments)), **changes}
+        self.state = replace(self.state, play=play, clock=world.now, notes=notes, **changes)
+
+    def _update(self, host, **changes):
+        number = self.state.call
+        records = [replace(r, **changes) if (r.call, r.host) == (number, host) else r for r in self.state.records]
+        self.state = replace(self.state, records=records)
+
+    def _host(self, login):
+        return Host(self.world, login, self.check_mode, self.is_unlucky)
+
+    def _call(self, play, batch, source):
+        self._refresh(play, call=self.state.call + 1)
+        for host in self._alive(batch):
+            self.state = replace(self.state, records=[*self.state.records, self._declare(host, source)])
+            yield
+        self._refresh()
+        plans = []
+        for environment in self.state.environments:
+            if role_call.declaring(self.state, environment):
+                plans.append(self._provision(environment))
+                yield
+        for own in plans:
+            for plan in sorted((plan for plan in own if plan.has_turn), key=lambda plan: plan.wave.number):
+                yield from self._take_turn(plan)
+        self._refresh()
+        for environment in self.state.environments:
+            if removal.is_due(self.state, environment) and set(batch) - self.unreachable:
+                yield from self._remove(environment)
+        self._refresh()
+        for environment in self.state.environments:
+            self._close(environment)
+        for host in self._alive(batch) if play.calls_again else ():
+            if self.is_unlucky(f"a task fails on {host} between two role calls"):
+                self.failed.add(host)
+
+    def _declare(self, host, source):
+        world, book, environment = self.world, self.playbook, self.world.environments[host]
+        login = Login(host, keywords=(("become_user", book.user),))
+        record = HostRecord(self.state.call, self.state.play.id, login, self.check_mode, environment)
+        sources = book.sources(source)
+        entries = [entry for entry in world.entries_of(host) if entry.source in sources]
+        definitions = [self._definition(entry, environment) for entry in entries]
+        limit = self.policy.prune_limit
+        settings = Settings(
+            prune=limit is not None,
+            prune_limit=limit,
+            domain=DOMAIN.domain,
+            rotate_limit=self.policy.rotate_limit,
+            rollout=str(self.policy.rollout),
+            rotate=self.rotate,
+            retire=self.retire,
+        )
+        is_nameless = book.is_nameless and source != INVENTORY
+        seen = frozenset(sources - {source} if is_nameless else sources)
+        declaration = Declaration(settings, definitions, sources_seen=seen, has_nameless_source=is_nameless)
+        if not any(item.is_delivered for item in definitions):
+            return replace(record, declaration=declaration)
+        try:
+            observation = self._host(login).look(definitions)
+        except Unreachable:
+            self.unreachable.add(host)
+            return replace(record, declaration=declaration, failure=named.UNREACHABLE)
+        files = iter(observation.declared)
+        definitions = [replace(item, found=next(files)) if item.file else item for item in definitions]
+        tokens = {token: token for found in observation.declared for token in found.fingerprints}
+        declaration = replace(declaration, definitions=definitions, tokens_to_check=tokens)
+        return replace(record, declaration=declaration, observation=observation)
+
+    def _definition(self, entry, environment):
+        wanted = Wanted(
+            f"{environment}:{entry.name}",
+            DOMAIN,
+            present=not entry.absent,
+            max_age=self.policy.max_age,
+            grace_period=self.policy.grace_period,
+            replaces=(entry.replaces,) if entry.replaces else (),
+        )
+        options = {
+            "restart": {"restart": (entry.unit,)},
+            "reload": {"reload": (entry.unit,)},
+            "command": {"command": ("command", entry.unit)},
+            "notify": {"notify": ("changed",)},
+            "rereads": {"rereads": True},
+            "tasks": {"tasks": TaskFile(entry.path, entry.path)},
+        }.get(entry.kind, {})
+        if entry.verify:
+            options["verify"] = ("verify", entry.unit)
+        if entry.drains:
+            options.update(drain=TaskFile("drain", entry.unit), resume=TaskFile("resume", entry.unit))
+        file = None if entry.kind in ("none", "tasks") else {"dest": entry.path}
+        return Definition(wanted, entry.source, file, Consumer(**options))
+
+    def _declared(self):
+        world = self.world
+        own = (entry for entry in world.entries if entry.source == INVENTORY and not entry.absent)
+        return DeclaredKeys({f"{world.environments.get(entry.host)}:{entry.name}" for entry in own})
+
+    def _provision(self, environment):
+        state = self.state
+        try:
+            answer = service.provision(
+                self.world, role_call.question(state, environment, self._declared), self.is_unlucky
+            )
+        except CloudonixError as error:
+            answer = Provisioned(error=str(error))
+        settings = role_call.declaring(state, environment)[0][1].settings
+        self.state = replace(
+            state, calls=[*state.calls, RoleCall(state.call, environment, state.play, settings, answer)]
+        )
+        plans = role_call.plan_hosts(self.state, environment, self._declared, f"turn {next(TURNS)}")
+        for plan in plans:
+            self._update(plan.host, plan=plan)
+        self._take_notes(Case(replace(self.state, inventory=None), environment))
+        return plans
+
+    def _take_notes(self, case):
+        if not self.check_mode and any(not call.answer.error for call in case.calls):
+            self.world.sources.setdefault(case.environment, {}).update(removal.sources_to_note(case))
+            self.world.holdings.update(holdings_after(self.world.holdings, case.receipts, case.state))
+
+    def _take_turn(self, plan):
+        if plan.refusal:
+            self.failed.add(plan.host)
+            return
+        present = {record.host: record for record in self.state.records if record.call == self.state.call}
+        progress = rollout.begin_turn(plan, {host: present[host].progress for host in plan.wave.after})
+        progress = yield from self._drive(present[plan.host].login, plan, progress)
+        self._update(plan.host, progress=progress)
+        if not self.check_mode and not progress.trouble:
+            self._install(present[plan.host])
+
+    def _drive(self, login, plan, progress):
+        host, world = self._host(login), self.world
+        try:
+            while steps := rollout.next_steps(plan, progress, world.now):
+                host.reach()
+                taken, began = [], world.now
+                for step in steps:
+                    yield
+                    outcome = host.carry_out(step.operation, began) if step.operation else self._for_ansible(host, step)
+                    if outcome is None:  # a handler has failed, and Ansible runs nothing more on the host
+                        self.failed.add(plan.host)
+                        return progress
+                    taken.append((step, outcome))
+                    if step.line or outcome.problem:
+                        direction = "back: " if step.back else ""
+                        world.tell(f"    {plan.host}: {direction}{step.line or step.name} {outcome.problem or ''}")
+                    if not outcome.is_usual:
+                        break
+                progress = rollout.advance(plan, progress, taken, world.now)
+        except Unreachable:
+            self.unreachable.add(plan.host)
+            return replace(progress, unreachable=True)
+        progress = rollout.advance(plan, progress, [], world.now)
+        if progress.failure() or plan.errors:
+            self.failed.add(plan.host)
+        return progress
+
+    def _for_ansible(self, host, step):
+        world = self.world
+        if self.check_mode or not (step.notify or step.files or step.deliveries):
+            return Outcome()
+        if self.is_unlucky(f"the {step.name} on {host.name} fail"):
+            return None if step.notify else Outcome("A task failed")
+        for delivery, _ in step.deliveries:
+            host.machine.files[delivery.path] = delivery.key.token, world.now.timestamp()
+        for entry in world.entries_of(host.name):
+            if entry.unit in step.files:
+                entry.drained = step.name == named.DRAIN
+            if entry.installed and {"handler": TOPIC, "notify": "changed"}.get(entry.kind) in step.notify:
+                world.start(entry, by_role=True)
+        return Outcome()
+
+    def _install(self, record):
+        """A consumer is first started once the role has delivered its token."""
+        sources = {item.source for item in record.definitions}
+        for entry in self.world.entries_of(record.host):
+            if entry.source in sources and not entry.absent and self.world.machines[entry.host].token(entry.path):
+                if not entry.installed and (entry.kind != "handler" or self.playbook.has_handlers):
+                    entry.installed = True
+                    self.world.start(entry)
+
+    def _remove(self, environment):
+        orders = removal.looks_due(Case(self.state, environment))
+        self.has_looked, self.unseen = True, set()
+        looks = []
+        for order in orders:
+            looks.append(self._look(order))
+            yield
+        self._refresh(looks=[*self.state.looks, *looks])
+        case = Case(self.state, environment)
+        items = removal.going(case)
+        if items:
+            try:
+                question = removal.removing(case, items)
+                answer = service.remove(
+                    self.world, question, lambda step: self.before_removal(self, case, step), self.is_unlucky
+                )
+            except CloudonixError as error:
+                answer = Answer(error=str(error))
+            self._refresh(removals=[*self.state.removals, removal.to_removal(case, items, answer)])
+            for step in answer.done:
+                self.world.tell(f"    {step.action} {step.key.token}")
+            if answer.error:
+                self.failed.add(case.records[-1].host)
+            yield
+            if not self.check_mode and any(step.action != "delete" for step in answer.done):
+                for order, look in zip(orders, looks):
+                    yield from self._check(order, look)
+        self.has_looked = False
+
+    def _look(self, order):
+        blank, host, now = (
+            Look(self.state.call, order.environment, order.login),
+            self._host(order.login),
+            self.world.now,
+        )
+        try:
+            if order.is_hopeless:
+                raise Unreachable
+            observation = host.look(order.definitions, processes=True)
+        except Unreachable:
+            if order.definitions:
+                self.unseen.add(order.login.host)
+            return replace(blank, problem=named.UNREACHABLE)
+        services = {item.service: host.carry_out(item, now) for item in last_look.inspections(order.definitions)}
+        verified = {name: host.carry_out(run, now) for name, run in last_look.verifications(order, services).items()}
+        return replace(blank, observation=observation, services=services, verified=verified)
+
+    def _check(self, order, look):
+        host, now = self._host(order.login), self.world.now
+        runs = last_look.checks_afterwards(order, look)
+        if failures := [name for name, run in runs.items() if host.carry_out(run, now).problem]:
+            plan = last_look.mending(order, look, failures, self.state.play.handlers, f"turn {next(TURNS)}", now)
+            progress = yield from self._drive(order.login, plan, Progress())
+            check = Check(self.state.call, order.environment, order.login, None, plan, progress)
+            self.state = replace(self.state, checks=[*self.state.checks, check])
+
+    def _close(self, environment):
+        case = Case(self.state, environment)
+        latest = self.statuses[environment] = status(case)
+        self.printed[environment] = " ".join((closing_line(latest), *closing_warnings(latest)))
+        self.world.tell(f"    {self.printed[environment]}")
+        self._take_notes(case)

@@ -1,0 +1,211 @@
+"""Single histories for the simulated fleet. Each run is also held to the simulation's promises."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from plugins.plugin_utils._core.definitions import INVENTORY
+from simulation import promises
+from simulation.playbook import Playbook, Policy, Run
+from simulation.world import Entry, Machine, World
+
+DAILY = Playbook("daily", (INVENTORY,))
+SITE = Playbook("site", ("role a",), has_handlers=True)
+
+
+class Story:
+    def __init__(self):
+        self.world, self.policy = World(), Policy(max_age=timedelta(days=30))
+
+    def add(self, host, kind, source=INVENTORY, name="a", **fields):
+        self.world.machines.setdefault(host, Machine())
+        self.world.environments.setdefault(host, "prod")
+        path = None if kind == "none" else f"/{name}"
+        self.world.entries.append(Entry(source, host, name, kind, path, f"{kind}{len(self.world.entries)}", **fields))
+        return self.world.entries[-1]
+
+    def start(self, playbook, **options):
+        def before_removal(run, case, step):
+            promises.check_removal(run, case, step, notes_are_whole=True, is_alone=True)
+
+        return Run(self.world, playbook, self.policy, lambda *mishap: False, before_removal, **options)
+
+    def run(self, playbook=DAILY, days=0, **options):
+        """What holds any key afterwards."""
+        self.world.tick(days=days, seconds=1)
+        run = self.start(playbook, **options)
+        for _ in run.steps():
+            pass
+        promises.check_run(run, is_alone=True)
+        return {blocker.check for status in run.statuses.values() for key in status.keys for blocker in key.blockers}
+
+    def kill_after_the_write(self, entry, playbook=DAILY):
+        self.world.tick(days=31)
+        machine = self.world.machines[entry.host]
+        old = machine.token(entry.path)
+        next(None for _ in self.start(playbook).steps() if machine.token(entry.path) != old)
+
+    def keys(self):
+        return sorted(key.stored_name for key in self.world.keys.values() if key.name != "provisioning")
+
+
+@pytest.fixture
+def story():
+    return Story()
+
+
+@pytest.mark.parametrize("options", [{"days": 31}, {"rotate": ("a",)}], ids=["by age", "by order"])
+def test_a_batch_that_finishes_a_rotation_does_not_let_the_next_batch_start_another(story, options):
+    first = story.add("h1", "restart")
+    story.run()
+    story.add("h2", "restart")
+    story.kill_after_the_write(first)
+    story.run(replace(DAILY, serial=1), **options)
+    assert story.keys() == ["prod:a~2"]
+
+
+def test_a_host_that_has_taken_its_tasks_to_another_environment_holds_no_key_of_the_first(story):
+    story.add("h1", "restart", "role a")
+    story.add("h2", "tasks", "role a")
+    story.run(SITE)
+    story.world.environments["h2"] = "stage"
+    story.run(SITE, days=31)
+    assert story.keys() == ["prod:a~2", "stage:a"]
+
+
+def test_a_host_that_two_inventories_put_into_two_environments_keeps_the_receipts_of_both(story):
+    entry = story.add("h1", "tasks")
+    for environment in ("prod", "stage", "prod"):
+        story.world.environments["h1"], entry.path = environment, f"/{environment}"
+        story.run()
+    assert len(story.world.machines["h1"].stores["h1", "root"]) == 2
+
+
+def test_a_process_on_a_host_that_has_left_the_environment_holds_its_key(story):
+    story.add("h1", "none", name="b")
+    story.add("h2", "reload", in_environment=True)
+    story.policy = Policy(prune_limit=10)
+    story.run()
+    story.world.environments["h2"] = "stage"
+    assert story.run() == {"process"}
+    assert "prod:a" in story.keys()
+
+
+def test_a_handler_that_only_another_users_receipts_know_of_holds_the_key(story):
+    story.add("h1", "handler")
+    as_other_user = replace(SITE, user="deploy")
+    story.run(as_other_user)
+    assert story.run(days=31) == {"last_seen"}
+    story.run(as_other_user)
+    assert story.keys() == ["prod:a~2"]
+
+
+def test_a_killed_turn_whose_definition_is_gone_holds_only_the_keys_that_it_may_be_on(story):
+    gone = story.add("h1", "restart")
+    story.add("h2", "restart")
+    story.run()
+    story.kill_after_the_write(gone)
+    story.world.entries.remove(gone)
+    assert story.run() == {"unmoved"}
+    story.run(retire=("a",))
+    story.run(days=31)
+    story.run(retire=("a",))
+    assert story.run(days=31) == set()
+    assert story.keys() == ["prod:a~4"]
+
+
+def test_a_key_that_two_keys_replace_waits_for_both(story):
+    old = story.world.add_key("by hand")
+    story.add("h1", "restart", replaces=old.name)
+    story.add("h1", "notify", name="b", replaces=old.name)
+    assert story.run() == {"unmoved"}
+    story.run(replace(DAILY, has_handlers=True))
+    assert story.keys() == ["prod:a", "prod:b"]
+
+
+def test_an_absent_key_waits_only_for_the_hosts_of_the_play(story):
+    story.add("h1", "none", absent=True)
+    story.add("h2", "restart", name="b")
+    story.world.add_key("prod:a")
+    story.world.machines["h2"].reachable = False
+    assert story.run() == {"attendance"}
+    story.run(limit=("h1",))
+    assert story.keys() == []
+
+
+def test_a_source_that_is_gone_is_waited_for_once(story):
+    story.add("h1", "restart")
+    gone = story.add("h1", "command", "role a")
+    story.run(SITE)
+    story.world.entries.remove(gone)
+    assert story.run(days=31) == {"unmoved"}
+    story.run(retire=("a",))
+    assert story.run(days=31) == set()
+    assert story.keys() == ["prod:a~3"]
+
+
+def test_check_mode_expects_a_restarted_unit_to_drop_any_token_that_it_has(story):
+    entry = story.add("h1", "restart", in_environment=True)
+    story.run()
+    machine = story.world.machines["h1"]
+    machine.files[entry.path] = story.world.add_key("prod:a", 2).token, story.world.now.timestamp()
+    machine.stores.clear()
+    assert story.run(check_mode=True, days=31) == story.run() == set()
+
+
+def test_a_waiver_does_not_outlast_a_restart_that_another_user_has_recorded(story):
+    story.add("h1", "notify")
+    deploy = replace(DAILY, user="deploy")
+    story.run(deploy)
+    story.run(SITE)
+    story.run(deploy, retire=("a",))
+    assert "unmoved" in story.run(deploy, days=31)
+
+
+def test_a_later_batch_does_not_prune_the_successor_that_another_run_has_made(story):
+    story.policy = replace(story.policy, prune_limit=10)
+    story.add("h1", "none")
+    story.add("h2", "none", name="b")
+    story.run()
+    slow = story.start(replace(DAILY, serial=1))
+    steps = slow.steps()
+    next(None for _ in steps if slow.state.calls)
+    story.run(rotate=("a",))
+    list(steps)
+    assert story.keys() == ["prod:a~2", "prod:b"]
+
+
+def test_check_mode_foresees_the_pruning_of_a_key_that_two_users_have_delivered(story):
+    story.policy = replace(story.policy, prune_limit=10)
+    story.add("h1", "restart")
+    gone = story.add("h1", "rereads", name="b")
+    deploy = replace(DAILY, user="deploy")
+    story.run()
+    story.run(deploy)
+    story.run()
+    story.world.entries.remove(gone)
+    assert story.run(deploy, check_mode=True) == story.run(deploy) == set()
+    assert story.keys() == ["prod:a"]
+
+
+def test_a_host_that_a_playbook_no_longer_contacts_holds_its_key_until_the_order(story):
+    gone = story.add("h1", "restart")
+    story.add("h1", "command", "role a")
+    site = replace(SITE, hides_inventory=True)
+    story.run()
+    story.run(site)
+    story.world.entries.remove(gone)
+    story.run()
+    assert story.run(site, days=31) == {"unmoved"}
+    story.run(site, retire=("a",))
+    assert story.keys() == ["prod:a~2"]
+
+
+def test_a_handler_is_remembered_beside_a_command_of_the_same_source_and_file(story):
+    story.add("h1", "command")
+    story.add("h1", "handler")
+    story.run(replace(DAILY, has_handlers=True))
+    assert story.run(days=31) == {"unmoved"}
+    assert story.run(replace(DAILY, has_handlers=True)) == set()
+    assert story.keys() == ["prod:a~2"]
