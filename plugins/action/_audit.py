@@ -5,82 +5,97 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Sequence
-from datetime import timedelta
+from dataclasses import replace
 
 from ansible.module_utils.common.validation import check_type_list
 
 from ..module_utils._model.errors import CloudonixError
-from ..module_utils._model.key import Key
-from ..plugin_utils._ansible.action import Result, Step
-from ..plugin_utils._ansible.inventory import Fleet, with_reasons
-from ..plugin_utils._ansible.service import Surveyed, Surveying, ask, service_time
-from ..plugin_utils._ansible.variables import Declaration, with_variable_names
-from ..plugin_utils._audit import FINDINGS, Entry, examine, in_order, select, to_table
-from ..plugin_utils._environment import merge
-from ..plugin_utils._ledger import audited
-from ..plugin_utils._metrics import to_metrics, write_metrics
+from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.auditing import audit_looks, audited
+from ..plugin_utils._ansible.inventory import require_environment
+from ..plugin_utils._ansible.output_files import write_output
+from ..plugin_utils._ansible.service import ask
+from ..plugin_utils._ansible.state_file import clock, with_inventory, with_notes
+from ..plugin_utils._ansible.variables import with_variable_names
+from ..plugin_utils._core import role_call
+from ..plugin_utils._core.attendance import absent_hosts
+from ..plugin_utils._core.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
+from ..plugin_utils._core.blockers import Case
+from ..plugin_utils._core.metrics import FIRST_WORDS, to_metrics
+from ..plugin_utils._core.run_state import RoleCall, RunState
+from ..plugin_utils._core.service import Provisioned, Surveying
+from ..plugin_utils._core.table import to_table
+from ..plugin_utils._core.words import some, with_reasons
 
 
-class ActionModule(Step):
+class ActionModule(RoleAction):
     def take(self) -> Result:
         fail_on, metrics_file = self._fail_on(), self._metrics_file()
-        fleet = Fleet(self.context, self.variables)
-        environments: dict[str, list[Declaration]] = {}
-        for declaration in sorted(audited(self.context.play).values(), key=lambda item: (item.environment, item.host)):
-            environments.setdefault(declaration.environment, []).append(declaration)
-        entries: list[Entry] = []
-        visible: dict[str | None, Key] = {}
-        errors, offset = [], timedelta()
-        for environment, declarations in environments.items():
-            try:
-                survey = ask(declarations[0].access, Surveying(merge(declarations, {})), Surveyed)
-            except CloudonixError as error:
-                survey = Surveyed(error=str(error))
-            if survey.error:
-                errors.append(f"Environment {environment}: {with_variable_names(survey.error)}")
-                continue
-            offset = survey.clock_offset
-            entries += self._examine(fleet, declarations, survey)
-            visible.update((key.fingerprint, key) for key in survey.keys)
-        if self.flag("audit_unmanaged"):
-            entries += self._unmanaged(fleet, set(environments), entries, list(visible.values()))
-
-        now = service_time(offset)
-        rows = [entry.row(now) for entry in entries]
+        state = self._state()
+        if not any(record.environment or record.failure for record in state.records):
+            require_environment(self)
+        environments = sorted(name for name in state.environments if role_call.declaring(state, name))
+        state = replace(state, calls=[self._survey(state, environment) for environment in environments])
+        errors = [f"Environment {call.environment}: {call.answer.error}" for call in state.calls if call.answer.error]
+        entries = self._entries(state)
+        rows = [entry.row(state.now(entry.environment or environments[-1])) for entry in entries]
         # A partial audit writes no metrics, so that their age raises the alarm.
-        if metrics_file and not errors and not self.check_mode:
-            write_metrics(metrics_file, to_metrics(entries, now))
+        failed = sorted({record.host for record in state.records if record.failure} | state.play.failed)
+        if metrics_file and failed:
+            self.warn(f"api_keys_metrics_file is left as it is, since {some(failed)} failed.")
+        elif metrics_file and environments and not errors and not self.check_mode:
+            text = to_metrics(entries, os.path.basename(metrics_file), state.clock)
+            write_output("api_keys_metrics_file", metrics_file, FIRST_WORDS, text)
         if fatal := select(rows, fail_on):
             errors.append(f"The audit found {'; '.join(fatal)}.")
         return {"rows": rows, "table": to_table(rows), "errors": errors}
 
-    def _examine(self, fleet: Fleet, declarations: Sequence[Declaration], survey: Surveyed) -> list[Entry]:
-        first, hosts = declarations[0], {item.host for item in declarations}
-        tells = all(item.in_inventory for item in declarations)
-        absentees = fleet.absentees(first.environment, hosts, first.shared.environment_hosts, tells)
-        if absentees:
-            self.warn(f"No key of {first.environment} is called undeclared, for want of {with_reasons(absentees)}.")
-        for warning in (*survey.warnings, *survey.matches.warnings):
-            self.warn(warning)
-        for declaration in declarations:
-            if declaration.unread:
-                self.warn(f"The files of {declaration.host} could not be read: {declaration.unread}")
-        return examine(declarations, survey.keys, survey.matches, service_time(survey.clock_offset), not absentees)
+    def _state(self) -> RunState:
+        records = sorted(audited(self.play.id).values(), key=lambda record: record.host)
+        play = self.play.facts({record.host for record in records})
+        state = RunState(0, False, play, clock(), records, looks=audit_looks(self.play.id).values())
+        return with_inventory(self, with_notes(state))
 
-    def _unmanaged(self, fleet: Fleet, environments: set[str], entries: list[Entry], keys: list[Key]) -> list[Entry]:
-        known = {*environments, *map(fleet.inventory_environment, self.variables["groups"]["all"])}
-        owned = {entry.key.fingerprint for entry in entries}
-        strays = [key for key in keys if key.fingerprint not in owned]
-        strays = [key for key in strays if ":" not in (key.name or "") or (key.name or "").split(":")[0] not in known]
-        return in_order(Entry(None, key, ["unmanaged"]) for key in strays)
+    def _survey(self, state: RunState, environment: str) -> RoleCall:
+        declaration = role_call.declaring(state, environment)[0][1]
+        try:
+            answer = ask(declaration.access, Surveying(role_call.merge(state, environment)), Provisioned)
+        except CloudonixError as error:
+            answer = Provisioned(error=str(error))
+        for warning in answer.warnings:
+            self.warn(warning)
+        if answer.error:
+            answer = replace(answer, error=with_variable_names(answer.error))
+        return RoleCall(0, environment, state.play, replace(declaration.settings, retire=()), answer)
+
+    def _entries(self, state: RunState) -> list[Entry]:
+        entries: list[Entry] = []
+        calls = [call for call in state.calls if not call.answer.error]
+        for environment in (call.environment for call in calls):
+            absent = absent_hosts(state, environment)
+            absent.update({record.host: record.failure for record in state.records_of(environment) if record.failure})
+            if absent:
+                self.warn(f"No key of {environment} is called undeclared, for want of {with_reasons(absent)}.")
+            entries += examine(Case(state, environment), is_whole=not absent)
+        for look in state.looks:
+            if look.problem:
+                self.warn(f"The files of {look.login.host} could not be read: {look.problem}")
+        if self.flag("audit_unmanaged"):
+            visible = {key.fingerprint: key for call in calls for key in call.answer.visible}
+            known = {*state.environments, *(state.inventory.environments.values() if state.inventory else ())}
+            entries += unmanaged(visible.values(), entries, known, {n for call in calls for n in call.answer.platform})
+        return entries
 
     def _fail_on(self) -> list[str]:
         findings = [str(name).strip() for name in check_type_list(self.setting("audit_fail_on") or [])]
         for name in set(findings) - set(FINDINGS):
             raise CloudonixError(f"api_keys_audit_fail_on has '{name}'. The findings are {', '.join(FINDINGS)}.")
-        # A host that could not be asked is never taken as fine.
-        return list(dict.fromkeys([*findings, *["unreachable"] * ("stale_file" in findings)]))
+        for names, flag in ((HOST_FINDINGS, "audit_hosts"), (("unmanaged",), "audit_unmanaged")):
+            for name in [] if self.flag(flag) else sorted(set(findings) & set(names)):
+                self.warn(f"api_keys_audit_fail_on has {name}, which is never found without api_keys_{flag}: true.")
+        if set(findings) & set(HOST_FINDINGS):  # a host that could not be asked is never taken as fine
+            findings.append("unreachable")
+        return list(dict.fromkeys(findings))
 
     def _metrics_file(self) -> str | None:
         given = self.setting("metrics_file")

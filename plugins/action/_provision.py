@@ -1,34 +1,127 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The role's second step. The first host to come provisions its whole environment; each then collects its part."""
+"""Once for all hosts: call the service for each environment, and give each host its plan.
+
+It runs as run_once, where a failure would stop every environment. So each host fails by itself, in its turn.
+"""
 
 from __future__ import annotations
 
+import secrets
+from dataclasses import replace
+from functools import cache
+
 from ansible.plugins.loader import lookup_loader
 
-from ..plugin_utils._ansible.action import Result, Step
-from ..plugin_utils._environment import Round
-from ..plugin_utils._ledger import BRIEFS, ENVIRONMENTS, LEDGERS, inbox
+from ..module_utils._model.errors import CloudonixError
+from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.agendas import to_agendas
+from ..plugin_utils._ansible.closing import take_notes, to_result, write_reports
+from ..plugin_utils._ansible.inventory import declared_keys, read_inventory, require_environment
+from ..plugin_utils._ansible.note_files import read_sources
+from ..plugin_utils._ansible.service import ask
+from ..plugin_utils._ansible.state_file import Call, load, with_inventory
+from ..plugin_utils._ansible.variables import with_variable_names
+from ..plugin_utils._core import role_call
+from ..plugin_utils._core.blockers import Case
+from ..plugin_utils._core.host_plan import HostPlan
+from ..plugin_utils._core.orders import check_orders
+from ..plugin_utils._core.removal import is_due
+from ..plugin_utils._core.run_state import RoleCall, RunState
+from ..plugin_utils._core.service import DeclaredKeys, Provisioned
+from ..plugin_utils._core.status import distinct_steps, status
 
 # The strategy loads this file before it forks. Otherwise each host's worker would load the lookup for the next tasks.
 lookup_loader.get("cpaas.cloudonix._role", class_only=True)
 
 
-class ActionModule(Step):
+class ActionModule(RoleAction):
     def take(self) -> Result:
-        environment = ENVIRONMENTS.get(self.host)
-        if environment is None:
+        call = Call.present()
+        if call.flags.get("provisioned"):
             return {}
-        waiting = inbox(environment)
-        with LEDGERS.lock(environment):
-            if waiting.get(self.host):
-                order = {host: number for number, host in enumerate(self.variables["ansible_play_batch"])}
-                declarations = [item for item in waiting.values() if item.play == self.context.play]
-                declarations.sort(key=lambda item: order.get(item.host, len(order)))
-                for host, brief in Round(self, declarations).run().items():
-                    BRIEFS.put(host, brief)
-                    waiting.discard(host)
-        brief = BRIEFS[self.host]
-        for warning in brief.warnings:
-            self.warn(warning)
-        return {**brief.result, "_ansible_verbose_always": "actions" in brief.result}
+        call.flags.put("provisioned", True)
+        self._declared = cache(self._declared_keys)
+        plans: dict[str, list[HostPlan]] = {}
+        steps, in_doubt = [], False
+        for state in load(self):
+            present = [record for record in state.records if record.call == call.number]
+            call.flags.put("all recorded", {record.host for record in present} >= state.play.batch & state.play.failed)
+            if self.variables.get("_api_keys_required") and not any(
+                item.environment or item.failure for item in present
+            ):
+                require_environment(self)
+            known = len(distinct_steps(step for earlier in state.calls for step in earlier.answer.done))
+            state = self._provision(state, plans)
+            steps += distinct_steps(step for each in state.calls for step in each.answer.done)[known:]
+            if any(is_due(state, environment) for environment in state.environments):
+                call.flags.put("is due", True)
+            in_doubt |= any(each.answer.in_doubt for each in state.calls if each.number == call.number)
+        agendas = to_agendas(plans, has_timeout=self.timeout is not None)
+        for host, agenda in agendas.items():
+            call.agendas.put(host, agenda)
+        call.flags.put("has turns", any(agenda.file != "idle" for agenda in agendas.values()))
+        return to_result(steps, in_doubt)
+
+    def _provision(self, state: RunState, plans: dict[str, list[HostPlan]]) -> RunState:
+        environments = [name for name in state.environments if role_call.declaring(state, name)]
+        if any(item.settings.prune for name in environments for record, item in role_call.declaring(state, name)):
+            state = with_inventory(self, state)
+        self._accounts = {
+            item.settings.account for name in environments for record, item in role_call.declaring(state, name)
+        }
+        refusal = self._check_orders(state)
+        for environment in environments:
+            settings = role_call.declaring(state, environment)[0][1].settings
+            answer = Provisioned(error=refusal) if refusal else self._ask(state, environment)
+            role = RoleCall(state.call, environment, state.play, settings, answer)
+            Call.present().role_calls.put(f"{environment} {state.check_mode}", (state.check_mode, role))
+            state = replace(state, calls=[*state.calls, role])
+            own = role_call.plan_hosts(state, environment, self._declared, secrets.token_hex(8))
+            plans[f"{environment} {state.check_mode}"] = own
+            state = self._hand_out(state, own)
+            for warning in dict.fromkeys((*answer.warnings, *(text for plan in own for text in plan.warnings))):
+                self.warn(warning)
+        # Noted now, since a run can be killed before its end.
+        cases = [Case(replace(state, inventory=None), environment) for environment in environments]
+        for case in cases:
+            take_notes(self, case)
+        write_reports(self, ((case, status(case)) for case in cases if case.records[-1].report_file), finished=False)
+        return state
+
+    def _hand_out(self, state: RunState, plans: list[HostPlan]) -> RunState:
+        store, by_host = Call.present().plans, {plan.host: plan for plan in plans}
+        for plan in plans:
+            store.put(plan.host, plan)
+        records = [
+            replace(record, plan=by_host[record.host])
+            if record.call == state.call and record.host in by_host
+            else record
+            for record in state.records
+        ]
+        return replace(state, records=records)
+
+    def _check_orders(self, state: RunState) -> str | None:
+        try:
+            for warning in check_orders(state, self._declared):
+                self.warn_once(warning)
+        except CloudonixError as error:
+            return str(error)
+        return None
+
+    def _ask(self, state: RunState, environment: str) -> Provisioned:
+        try:
+            question = role_call.question(state, environment, self._declared)
+        except CloudonixError as error:
+            return Provisioned(error=str(error))
+        answer = ask(role_call.declaring(state, environment)[0][1].access, question, Provisioned)
+        return replace(answer, error=with_variable_names(answer.error)) if answer.error else answer
+
+    def _declared_keys(self) -> DeclaredKeys:
+        """With those that other environments' plays have declared, as far as the controller has noted them."""
+        declared = declared_keys(self)
+        own = {record.environment for record in Call.present().records.values()}
+        others = {name for name in read_inventory(self, {}).environments.values() if name} - own
+        noted = (read_sources(account, environment) for account in self._accounts for environment in others)
+        names = {name for sources in noted for keys in sources.values() for name, owner in keys}
+        return replace(declared, names={*declared.names, *names})

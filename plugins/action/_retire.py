@@ -1,38 +1,51 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The role's last step. The first host to come closes the round of its environment."""
+"""By one host of each environment: remove the keys that nothing holds."""
 
 from __future__ import annotations
 
-from ..plugin_utils._ansible.action import Result, Step
-from ..plugin_utils._closing import close
-from ..plugin_utils._ledger import ENVIRONMENTS, LEDGERS, POSTPONED
+from dataclasses import replace
+
+from ..module_utils._model.errors import CloudonixError
+from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.closing import to_result
+from ..plugin_utils._ansible.service import ask
+from ..plugin_utils._ansible.state_file import Call, cases, latest_declaration
+from ..plugin_utils._ansible.variables import with_variable_names
+from ..plugin_utils._core.blockers import Case
+from ..plugin_utils._core.removal import going, removal_warnings, removing, to_removal
+from ..plugin_utils._core.run_state import Removal
+from ..plugin_utils._core.service import Answer
 
 
-class ActionModule(Step):
+class ActionModule(RoleAction):
     def take(self) -> Result:
-        own, more_to_declare = ENVIRONMENTS[self.host], self.context.is_used_again()
-        results = [self._close(own, more_to_declare, earlier=False)]
-        if not more_to_declare:  # the play's earlier uses of the role may have been for other environments
-            results += [self._close(environment, False, earlier=True) for environment in POSTPONED.values()]
-        merged: Result = {flag: any(result.get(flag) for result in results) for flag in ("changed", "failed")}
-        if lines := [result["msg"] for result in results if "msg" in result]:
-            merged.update(msg="\n".join(lines), _ansible_verbose_always=True)
-        if actions := [action for result in results for action in result.get("actions", [])]:
-            diffs = [result["diff"] for result in results if "diff" in result]
-            merged.update(actions=actions, diff=diffs, _ansible_verbose_always=True)
-        return merged
+        call = Call.present()
+        environments = call.errands[self.host][0]
+        removals = []
+        for case in cases(self) if environments else ():
+            if (case.state.check_mode, case.environment) in environments and (removal := self._remove(case)):
+                call.removals.put(f"{case.environment} {case.state.check_mode}", (case.state.check_mode, removal))
+                is_done = not case.state.check_mode and any(step.action != "delete" for step in removal.answer.done)
+                call.flags.put(f"removed {case.environment}", is_done)
+                removals.append(removal)
+        answers = [removal.answer for removal in removals]
+        result = to_result([step for answer in answers for step in answer.done], any(item.in_doubt for item in answers))
+        if errors := [f"Environment {item.environment}: {item.answer.error}" for item in removals if item.answer.error]:
+            result.update(failed=True, msg=" ".join(errors))
+        return result
 
-    def _close(self, environment: str, more_to_declare: bool, earlier: bool) -> Result:
-        with LEDGERS.lock(environment):
-            ledger = LEDGERS[environment]
-            due = (not ledger.open and POSTPONED.get(environment)) if earlier else ledger.open
-            if not due:
-                return {}
-            ledger.open = False
-            POSTPONED.discard(environment)
-            if more_to_declare:
-                POSTPONED.put(environment, environment)
-            result = close(self, ledger, more_to_declare)
-            LEDGERS.put(environment, ledger)
-            return result
+    def _remove(self, case: Case) -> Removal | None:
+        items, declaration = going(case), latest_declaration(case.state, case.environment)
+        if not (items and declaration):
+            return None
+        try:
+            answer = ask(declaration.access, removing(case, items), Answer)
+        except CloudonixError as error:
+            answer = Answer(error=str(error))
+        if answer.error:
+            answer = replace(answer, error=with_variable_names(answer.error))
+        removal = to_removal(case, items, answer)
+        for warning in removal_warnings(removal):
+            self.warn(warning)
+        return removal

@@ -14,7 +14,7 @@ author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
 options:
   _terms:
-    description: V(brief) or V(turn), or V(key) and the number of a delivery in the host's turn.
+    description: The name of a question, and what it takes.
     type: list
     elements: raw
     required: true
@@ -26,29 +26,88 @@ from ansible.plugins.lookup import LookupBase
 
 from ..module_utils._model.token import mask_on_screen
 from ..plugin_utils._ansible.callbacks import hide_from_callbacks
-from ..plugin_utils._ledger import BRIEFS, Brief
-from ..plugin_utils._turn import turns
+from ..plugin_utils._ansible.state_file import Agenda, Call
+from ..plugin_utils._ansible.turns import paused_turns
+from ..plugin_utils._core.progress import TurnStep
 
 
 class LookupModule(LookupBase):
     def run(self, terms: list[Any], variables: Any = None, **kwargs: Any) -> list[Any]:
         hide_from_callbacks()
-        if terms[0] == "no_log":
-            return [terms[1]]
-        host = variables.get("inventory_hostname")
-        if host is None:  # ansible-core 2.16 templates an include's path again, for its directory, with no host
-            return [{"pause": None}]
-        if terms[0] == "brief":
-            brief = BRIEFS.get(host) or Brief()
-            # A flag, since a Jinja test in the task would have each host's worker load all test plugins.
-            served = brief.keys is not None
-            return [{"served": served, "result": brief.keys, "waves": brief.waves, "goes_on": brief.goes_on}]
-        turn = turns()[host]
-        if terms[0] == "turn":
-            handovers = [{"number": number, "file": item.path} for number, item in enumerate(turn.handovers)]
-            return [{"pause": turn.pause, "handovers": handovers}]
-        handover = turn.handovers[int(terms[1])]
-        hide_from_callbacks(handover.key.token, handover.previous.token if handover.previous else "")
-        previous = mask_on_screen(handover.previous.token) if handover.previous else None
-        fields = {"previous_token": previous, "changed": handover.changed, "dest": handover.dest}
-        return [{**handover.key.public(reveal_token=True), **fields}]
+        # ansible-core 2.16 templates an include's path again, for its directory, with no host.
+        host = variables.get("inventory_hostname") or ""
+        return [_QUESTIONS[terms[0]](host, *terms[1:])]
+
+
+def _call(host: str) -> dict[str, bool]:
+    """The same for every host, as run_once needs it to be."""
+    flags = Call.present().flags
+    return {
+        "one_will_do": bool(flags.get("all recorded")),
+        "no_turns": not flags.get("has turns"),
+        "nothing_due": not flags.get("is due"),
+        "no_removals": not flags.get("has removals"),
+        "no_pauses": not len(paused_turns()),
+    }
+
+
+def _agenda(host: str) -> dict[str, Any]:
+    agenda = Call.present().agendas.get(host) or Agenda()
+    # A flag, since a Jinja test in the task would have each host's worker load all test plugins.
+    return {
+        "served": agenda.results is not None,
+        "results": agenda.results,
+        "file": agenda.file,
+        "waves": [agenda.wave],
+    }
+
+
+def _weighing(host: str) -> str:
+    call = Call.present()
+    # If no host has got as far as _declare, the present call is still the one before, which is closed.
+    is_open = call.records.get(host) and not call.flags.get("closed")
+    return "weighing" if is_open and call.flags.get("is due") else "idle"
+
+
+def _removal(host: str) -> dict[str, Any]:
+    errands = Call.present().errands.get(host)
+    looks = [
+        {"number": number, "host": order.login.target or order.login.host, **dict(order.login.keywords)}
+        for number, order in enumerate(errands[1] if errands else ())
+    ]
+    return {"file": "removal" if errands else "idle", "errands": looks}
+
+
+def _pause(host: str) -> dict[str, Any]:
+    turn, step = paused_turns().get(host), _step(host)
+    deliveries = [{"number": number, "file": item.path} for number, (item, changed) in enumerate(step.deliveries)]
+    return {
+        "file": turn.pause.file if turn and turn.pause else "idle",
+        "was_rescued": bool(turn and turn.pause and turn.pause.was_rescued),
+        "files": list(step.files),
+        "deliveries": deliveries,
+    }
+
+
+def _key(host: str, number: object) -> dict[str, Any]:
+    delivery, changed = _step(host).deliveries[int(str(number))]
+    previous = delivery.previous.token if delivery.previous else None
+    hide_from_callbacks(delivery.key.token, previous or "")
+    fields = {"previous_token": previous and mask_on_screen(previous), "changed": changed, "dest": delivery.dest}
+    return {**delivery.key.public(reveal_token=True), **fields}
+
+
+def _step(host: str) -> TurnStep:
+    turn = paused_turns().get(host)
+    return turn.pause.step if turn and turn.pause and turn.pause.step else TurnStep("")
+
+
+_QUESTIONS: dict[str, Any] = {
+    "call": _call,
+    "agenda": _agenda,
+    "weighing": _weighing,
+    "removal": _removal,
+    "pause": _pause,
+    "key": _key,
+    "no_log": lambda host, value: value,
+}

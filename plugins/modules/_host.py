@@ -8,7 +8,7 @@ module: _host
 short_description: Private to the api_keys role
 version_added: 1.1.0
 description:
-  - Looks at a host's token files, writes them, runs a command or records receipts.
+  - Looks at a host's token files, receipts and processes, and carries out the operations of its turn.
   - Not for use in playbooks, since any release may change it.
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
@@ -17,37 +17,18 @@ attributes:
     description: Writes nothing.
     support: full
 options:
-  step:
-    description: What to do.
-    type: str
-    choices: [look, write, run, record]
-    required: true
-  details:
-    description: The command, or the receipts and where they are kept.
+  request:
+    description: What to look at, and the operations to carry out.
     type: json
-    default: "{}"
+    required: true
+  tokens:
+    description: The tokens that those operations write.
+    type: list
+    elements: str
+    default: []
   pad:
     description: A secret under which tokens that are found are hidden.
     type: str
-  files:
-    description: The files, each with the file options of M(cpaas.cloudonix.api_key).
-    type: list
-    elements: dict
-    default: []
-    suboptions:
-      label: {description: The key's name for messages., type: str}
-      present: {description: Whether the file is to hold a token., type: bool}
-      mark: {description: Whether to mark the file as pending., type: bool}
-      token: {description: The token., type: str}
-      remove: {description: The fingerprints of the tokens to remove., type: list, elements: str}
-      dest: {description: The path., type: path}
-      format: {description: The format., type: str, choices: [raw, env]}
-      variable: {description: The variable., type: str}
-      mode: {description: The mode., type: raw}
-      owner: {description: The owner., type: str}
-      group: {description: The group., type: str}
-      overwrite: {description: Whether to replace other content., type: bool}
-      unsafe_writes: {description: Whether it may be written in place., type: bool}
 """
 
 EXAMPLES = r"""
@@ -56,14 +37,16 @@ EXAMPLES = r"""
     name: cpaas.cloudonix.api_keys
 """
 
-from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.host import serve
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import ROLE_HOST
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.serve import serve
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.wire import decode_request, encode_reply
 
 
 def main() -> None:
     module = CloudonixModule(ROLE_HOST)
-    module.run(lambda options, warn: serve(options, module.check_mode))
+    request = decode_request(module.params["request"], module.params["tokens"])
+    module.run(lambda options, warn: encode_reply(serve(request, options.get("pad"), module.check_mode)))
 
 
 if __name__ == "__main__":

@@ -17,9 +17,9 @@ attributes:
     description: Writes nothing.
     support: full
 options:
-  failed_task:
-    description: The name of the user's task that has failed.
-    type: str
+  tasks_succeeded:
+    description: Only notes how the user's tasks have ended.
+    type: bool
 """
 
 EXAMPLES = r"""

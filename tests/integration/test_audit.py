@@ -1,3 +1,4 @@
+import os
 from datetime import timedelta
 
 import pytest
@@ -77,7 +78,9 @@ def test_unmanaged_and_stuck_keys_are_in_the_table_and_the_metrics(ansible, sand
     lines = path.read_text().splitlines()
     unmanaged = [line.split('key="')[1].split('",')[0] for line in lines if 'finding="unmanaged"' in line]
     assert unmanaged == [r"by \"hand\"", "prod-eu:other", "provisioning"]
-    labels = f'{{environment="prod",key="prod:old",scope="domain",owner="voice.example.com",id="{old.id}"}}'
+    labels = (
+        f'{{environment="prod",key="prod:old",scope="domain",owner="voice.example.com",id="{old.id}",file="keys.prom"}}'
+    )
     assert f"cloudonix_api_key_created_timestamp_seconds{labels} {old.created.timestamp():.0f}" in lines
     (due,) = [
         int(line.split()[-1]) for line in lines if line.startswith(f"cloudonix_api_key_due_timestamp_seconds{labels}")
@@ -103,3 +106,18 @@ def test_the_check_after_a_leak_reports_a_disabled_key_from_before_it(ansible, a
     account.offset += timedelta(hours=1)
     variables = f"api_keys_issued_after={account.now() - timedelta(minutes=5):%FT%TZ} api_keys_audit_fail_on=overdue"
     assert ansible.playbook("cpaas.cloudonix.audit", "-e", variables, fails=True).says("prod:off, prod:old")
+
+
+@pytest.mark.system
+def test_the_metrics_file_keeps_its_group_and_is_left_alone_if_an_environment_is_missing(fleet, ansible):
+    path = ansible.write("keys.prom", "")
+    path.chmod(0o640)
+    group = 1 if os.geteuid() == 0 else os.getegid()
+    os.chown(path, -1, group)
+    ansible.playbook("cpaas.cloudonix.audit", "-e", f"api_keys_metrics_file={path}")
+    assert (path.stat().st_gid, path.stat().st_mode & 0o777) == (group, 0o640)
+    before = path.read_text()
+    assert "stage[1]" in before
+    ansible.write("group_vars/staging.yml", {"api_keys_max_age": "soon"})
+    ansible.playbook("cpaas.cloudonix.audit", "-e", f"api_keys_metrics_file={path}", fails=True)
+    assert path.read_text() == before

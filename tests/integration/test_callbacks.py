@@ -1,7 +1,9 @@
 """What AWX, ARA and CI reports keep: all that callbacks are handed."""
 
 import shutil
+from base64 import b64encode
 from datetime import timedelta
+from itertools import product
 
 import pytest
 
@@ -12,6 +14,9 @@ from support.fleet import ROTATING, a_play
 DELIVER = [
     {"name": "Keep it", "set_fact": {"kept": "{{ api_keys_key.token }}"}},
     {"name": "Store it", "copy": {"content": "{{ kept }}", "dest": "{{ home }}/running"}},
+    {"name": "Encode it", "debug": {"msg": "{{ (item ~ api_keys_key.token) | b64encode }}"}, "loop": ["", "a", "a:"]},
+    {"name": "Encode it alone", "debug": {"msg": "{{ api_keys_key.token | b64encode }}"}},
+    {"name": "Be warned of it", "find": {"paths": "{{ home }}/{{ kept }}"}},
     {"name": "Go through both", "debug": {"msg": "{{ item }}"}, "loop": ["{{ kept }}", "{{ api_keys_key }}"]},
     {
         "name": "Tell the application",
@@ -42,6 +47,8 @@ def test_no_callback_receives_a_token_in_runs_that_create_fail_go_back_rotate_an
         for text in (events, recorded.read_text()):
             assert "Store it" in text
             assert_no_secret(text, sandbox)
+            for token, prefix in product(account.keys, ("", "a", "a:")):
+                assert b64encode((prefix + token).encode()).decode()[4:-4] not in text
         recorded.unlink()
         return fleet.token("web1", "running")
 

@@ -141,12 +141,23 @@ def kill_processes_with(variable):
 
 
 @pytest.mark.parametrize(
-    "point", ["_provision 1", "POST", "_move 1", "written", "restarted", "_move 2", "_retire 1", "DELETE"]
+    "point",
+    [
+        "_provision 1",
+        "POST",
+        "_move 1",
+        "wrote web1",
+        "restarted web1",
+        "wrote web2",
+        "_retire 1",
+        "DELETE",
+        "_check 1",
+    ],
 )
 def test_after_a_killed_run_every_token_works_and_the_next_run_finishes(fleet, ansible, sandbox, point):
     stopped = ansible.directory / "stopped"
-    stop = f'[ "$STOP_AT" != %s ] || {{ touch {stopped}; sleep 600; }}'
-    definition = billing(command=f"{stop % 'written'}; {COPY}", verify=stop % "restarted")
+    stop = '[ "$STOP_AT" != "%s {{ inventory_hostname }}" ] || ' + f"{{ touch {stopped}; sleep 600; }}"
+    definition = billing(command=f"{stop % 'wrote'}; {COPY}", verify=stop % "restarted")
     fleet.declare(production=({"web1": {}, "web2": {}}, {**ROTATING, **definition}))
     fleet.start_on_old_key("web1", "web2")
     ansible.write("callbacks/stopper.py", STOPPER)

@@ -29,7 +29,7 @@ def test_tasks_see_both_tokens_during_the_overlap_and_leave_none_behind(fleet, a
     fleet.declare(production=({"web1": {}}, {**ROTATING, **by_tasks(), "api_keys_grace_period": "1h"}))
     ansible.write("deliver.yml", [{"import_tasks": "log.yml"}, {"include_tasks": "store.yml"}])
     ansible.write("log.yml", [LOG])
-    ansible.write("store.yml", [STORE])
+    ansible.write("store.yml", [{"block": [{"fail": {"msg": "{{ api_keys_key.token }}"}}], "rescue": [STORE]}])
     old = fleet.start_on_old_key("web1").token
     assert fleet.provision("--check").says("the tasks of deliver.yml")
     fleet.playbook([a_play(post_tasks=[save("hostvars[inventory_hostname]")])], "-vvvv", "--diff")

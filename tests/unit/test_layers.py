@@ -10,7 +10,7 @@ from support.ansible import ROOT
 LAYERS = [
     ("modules", "lookup", "action", "doc_fragments"),
     ("plugin_utils",),
-    *((f"module_utils.{name}",) for name in ("_entry", "_reconcile", "_api", "_files", "_model")),
+    *((f"module_utils.{name}",) for name in ("_entry", "_host", "_reconcile", "_api", "_files", "_model")),
 ]
 SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.glob("plugins/**/*.py"))
 
@@ -43,3 +43,28 @@ def test_no_layer_imports_from_one_above_it():
 )
 def test_one_file_knows_each_library(name, user):
     assert [str(path) for path in SOURCES if name in imports(path)] == [f"plugins/module_utils/{user}"]
+
+
+CORE = [path for path in SOURCES if "_core" in path.parts]
+PURE = ("__future__", "collections", "dataclasses", "datetime", "difflib", "functools", "itertools", "json", "re")
+PURE += ("shlex", "sys.maxsize", "textwrap", "typing", "plugins.plugin_utils._core", "plugins.module_utils._model")
+PURE += tuple(f"plugins.module_utils._reconcile.{name}" for name in ("matching", "plan", "report", "wanted"))
+PURE += ("plugins.module_utils._files.ownership",)
+
+
+def test_the_core_imports_no_ansible_and_nothing_that_reaches_a_disk_or_the_network():
+    names = {name for path in CORE for name in imports(path)}
+    assert len(names) > 100
+    assert [name for name in names if not any(f"{name}.".startswith(f"{pure}.") for pure in PURE)] == []
+
+
+def test_the_core_opens_no_file_and_reads_no_clock():
+    calls = [
+        node.func
+        for path in CORE
+        for node in ast.walk(ast.parse((ROOT / path).read_text()))
+        if isinstance(node, ast.Call)
+    ]
+    impure = {"open", "print", "datetime.now", "datetime.utcnow", "datetime.today"}
+    assert len(calls) > 100
+    assert impure.isdisjoint(map(ast.unparse, calls))

@@ -103,22 +103,9 @@ API_KEY_INFO: Spec = {
 }
 SCOPE_INFO: Spec = {**CONNECTION, "domain": SCOPE["domain"]}
 ROLE_HOST: Spec = {
-    "files": {
-        "type": "list",
-        "elements": "dict",
-        "default": [],
-        "options": {
-            **FILE,
-            "label": {"type": "str"},
-            "present": {"type": "bool"},
-            "mark": {"type": "bool"},
-            "token": {"type": "str", "no_log": True},
-            "remove": {"type": "list", "elements": "str"},
-        },
-    },
+    "request": {"type": "json", "required": True},
+    "tokens": {"type": "list", "elements": "str", "default": [], "no_log": True},
     "pad": {"type": "str", "no_log": True},
-    "step": {"type": "str", "required": True, "choices": ["look", "write", "run", "record"]},
-    "details": {"type": "json", "default": "{}"},
 }
 
 

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from .._model.errors import CloudonixError
-from .env_file import VARIABLE_NAME
 
+VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
 _SYMBOLIC_MODE = re.compile(r"[ugo]+=[rwx]*(,[ugo]+=[rwx]*)*")
 
 

@@ -13,8 +13,6 @@ from .._model.token import TOKEN_SHAPE
 from .encoding import decode
 from .env_syntax import DOTENV_HEAD, Site, line_end, line_end_within, read_as_dotenv, read_as_shell
 
-VARIABLE_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
-
 # After a value, what is more of a shell's statement, and not more of an unquoted value.
 _MORE_SHELL = re.compile(r"[ \t]*(?:;|&&|\|\|)(?:\s|\Z|export\b|\w+=)|[ \t]+(?:\w+=|\\[\r\n])")
 _MORE_NAMES = re.compile(r"[ \t]+[A-Z_][A-Z0-9_]*(?:[\s;]|\Z)")

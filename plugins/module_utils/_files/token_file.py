@@ -11,17 +11,19 @@ import re
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
-from typing import Any, Callable
+from typing import TYPE_CHECKING, Any, Callable
 
-from .._model.errors import CloudonixError
-from .._model.token import BEARER_SYNTAX, TOKEN_SHAPE
+from .._model.errors import CloudonixError, Overtaken
+from .._model.token import BEARER_SYNTAX, TOKEN_SHAPE, fingerprint
 from . import disk, obstacles
 from .attributes import ACL
 from .destination import Destination
 from .disk import State
-from .env_file import EnvFile
 from .locks import lock_directory
 from .ownership import check_no_other_secret, check_replaceable, sole_word
+
+if TYPE_CHECKING:
+    from .env_file import EnvFile
 
 _SAMPLE = "X" * 34  # stands for a token that is yet to be made
 _ENV_FILE_NAME = re.compile(r"(.*\.)?env|\.envrc|\.env[.-](?!.*(token|key)\Z).+", re.IGNORECASE)
@@ -46,7 +48,7 @@ class TokenFile:
                 self._with_token(self._found, _SAMPLE)
                 if not os.path.isdir(directory := os.path.dirname(self.path)):
                     raise NotThereYet(f"the directory {directory} does not exist. Create it first")
-            self.values = self._values()
+            self.values = self._values(self._found)
 
     @property
     def tokens(self) -> list[str]:
@@ -87,46 +89,40 @@ class TokenFile:
             )
         return [f"{self.destination.path} {warning}." for warning in warnings]
 
-    def write(self, token: str) -> None:
+    def write(self, token: str, seen: Collection[str] | None = None) -> None:
+        """Given the fingerprints that were seen in it, fail if it now holds any other token but this one."""
+
+        def with_token(old: State | None) -> State:
+            held = {fingerprint(other) for value in self._values(old) for other in TOKEN_SHAPE.findall(value)}
+            if seen is not None and not held <= {*seen, fingerprint(token)}:
+                raise Overtaken("another run has put a different token there since this one looked")
+            return self._with_token(old, token)
+
         if not BEARER_SYNTAX.fullmatch(token):
             raise CloudonixError(f"Cannot write dest {self.destination.path}: the token has characters that none has.")
-        self._change(lambda old: self._with_token(old, token))
+        self._change(with_token)
 
     def remove(self, tokens: Collection[str]) -> None:
         def without(old: State | None) -> State | None:
             if old and self.destination.variable:
-                return replace(old, content=EnvFile(old.content, self.destination.variable).without(tokens))
+                return replace(old, content=_env_file(old.content, self.destination.variable).without(tokens))
             return None if old and sole_word(old.content) in tokens else old
 
         self._change(without)
 
-    @property
-    def pending(self) -> bool:
-        """Whether the file has changed since its consumer last moved."""
-        return os.path.lexists(disk.beside(self.path, "pending"))
-
-    def set_pending(self, pending: bool) -> None:
-        mark = disk.beside(self.path, "pending")
-        with self._explained(), suppress(FileExistsError if pending else FileNotFoundError):
-            if not pending:
-                if self.pending:
-                    os.unlink(mark)
-            elif not obstacles.against_renaming(mark, exists=False):  # else the file is written in place
-                os.close(os.open(mark, os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o600))
-
-    def _values(self) -> list[str]:
+    def _values(self, found: State | None) -> list[str]:
         """The variable's values, or the raw file's text."""
-        if not self._found:
+        if not found:
             return []
         if self.destination.variable:
-            return [value for value in EnvFile(self._found.content, self.destination.variable).values() if value]
-        word = sole_word(self._found.content)
-        return [self._found.content.decode("latin-1")] if word is None else [word] if word else []
+            return [value for value in _env_file(found.content, self.destination.variable).values() if value]
+        word = sole_word(found.content)
+        return [found.content.decode("latin-1")] if word is None else [word] if word else []
 
     def _with_token(self, found: State | None, token: str) -> State:
         old, wanted = found or State(b""), self.destination
         if wanted.variable:
-            content = EnvFile(old.content, wanted.variable).with_value(token)
+            content = _env_file(old.content, wanted.variable).with_value(token)
         else:
             content = f"{token}\n".encode()
             if not wanted.overwrite:
@@ -182,7 +178,7 @@ class TokenFile:
             yield
         except (OSError, CloudonixError) as error:
             cause = error.strerror if isinstance(error, OSError) else str(error).rstrip(".")
-            kind = NotThereYet if isinstance(error, NotThereYet) else CloudonixError
+            kind = type(error) if isinstance(error, (NotThereYet, Overtaken)) else CloudonixError
             raise kind(f"Cannot write dest {self.destination.path}: {cause}.") from None
 
 
@@ -201,6 +197,12 @@ def inspect(destinations: Sequence[tuple[str, Destination, bool]]) -> list[Token
         else None
         for file in files
     ]
+
+
+def _env_file(content: bytes, variable: str) -> EnvFile:
+    from .env_file import EnvFile  # a host compiles each file that is imported, on every call
+
+    return EnvFile(content, variable)
 
 
 def _overlap(one: Destination, other: Destination) -> bool:

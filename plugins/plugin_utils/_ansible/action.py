@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 import os
+import time
 from typing import Any
 
 from ansible.module_utils.parsing.convert_bool import boolean
@@ -15,24 +16,30 @@ from ...module_utils._api.connection import TOKEN_VARIABLE
 from ...module_utils._entry.options import CONNECTION
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.token import TOKEN_SHAPE, redact
-from .play import Run, plain
-from .service import Access
+from .._core.definitions import Access, Login
+from .play import Playing, plain
+from .store import Store
 
 Result = dict[str, Any]
 
+_INHERITED: dict[str, str] = {}  # one worker runs all the items of a loop
+_WARNED: Store[bool] = Store("warned")
 
-class Step(ActionBase):
+
+class RoleAction(ActionBase):
     def take(self) -> Result:
         raise NotImplementedError
 
     def run(self, tmp: None = None, task_vars: Any = None) -> Result:
         super().run(tmp, task_vars)
         self.variables: dict[str, Any] = task_vars
-        self.context = Run(self, task_vars)
-        self.host = self.context.host
+        self.play = Playing(self, task_vars)
+        self.host = self.play.host
         self.check_mode = bool(self._task.check_mode)
+        self.timeout: float | None = self._task.timeout or None
         self.discovered: dict[str, str] = {}  # facts that spare later tasks the search for the host's Python
-        self._environment = self._take_environment()
+        self._start = time.monotonic()
+        self._environment, self.host_environment = self._take_environment()
         try:
             return {"changed": False, **self.take()}
         except CloudonixError as error:
@@ -42,6 +49,22 @@ class Step(ActionBase):
 
     def warn(self, message: str) -> None:
         Display().warning(redact(message))
+
+    def warn_once(self, message: str) -> None:
+        """Before ansible-core 2.19, each host's worker would show it again."""
+
+        def show() -> bool:
+            self.warn(message)
+            return True
+
+        _WARNED.remember(message, show)
+
+    def seconds_left(self) -> float | None:
+        """For the host, if the task has a timeout. The rest is for reaching it, and for saying how it went."""
+        if self.timeout is None:
+            return None
+        margin = min(10.0, max(2.5, self.timeout / 4))
+        return max(0.5, self.timeout - margin - (time.monotonic() - self._start))
 
     def template(self, value: object) -> Any:
         return plain(self._templar.template(value))
@@ -66,19 +89,32 @@ class Step(ActionBase):
         options.update({name: value for name in CONNECTION if (value := self.setting(name)) is not None})
         return Access(options, self._environment)
 
+    def login(self) -> Login:
+        state_dir, target = self.setting("state_dir"), plain(self._task.delegate_to)
+        variables = self.variables["ansible_delegated_vars"][target] if target else self.variables
+        manager = variables.get("ansible_facts", {}).get("service_mgr") or variables.get("ansible_service_mgr")
+        return Login(
+            self.host,
+            None if state_dir is None else str(state_dir),
+            None if target == self.host else target,
+            self.play.login_keywords(),
+            tuple(self.host_environment.items()),
+            self.template(manager) if manager else None,
+        )
+
     def on_host(self, module: str, arguments: dict[str, Any]) -> Result:
         result = dict(self._execute_module(module, arguments, task_vars=self.variables))
         facts = result.get("ansible_facts") or {}
         self.discovered.update({name: facts[name] for name in facts if name.startswith("discovered_interpreter")})
         return result
 
-    def _take_environment(self) -> dict[str, str]:
+    def _take_environment(self) -> tuple[dict[str, str], dict[str, str]]:
         """The play's `environment` goes onto each remote command line, so a token in it is kept for our own calls."""
-        given = self.context.environment()
+        given = self.play.environment()
         environment = {name: str(value) for name, value in plain(given).items()}
-        public = {name: text for name, text in given.items() if not TOKEN_SHAPE.search(environment.get(name, ""))}
+        public = {name: text for name, text in environment.items() if not TOKEN_SHAPE.search(text)}
         public.pop(TOKEN_VARIABLE, None)
-        self.context.set_environment(public)
+        self.play.set_environment({name: text for name, text in given.items() if name in public})
         if TOKEN_VARIABLE in os.environ:  # a local host inherits this process's
-            environment.setdefault(TOKEN_VARIABLE, os.environ.pop(TOKEN_VARIABLE))
-        return environment
+            _INHERITED[TOKEN_VARIABLE] = os.environ.pop(TOKEN_VARIABLE)
+        return {**_INHERITED, **environment}, public

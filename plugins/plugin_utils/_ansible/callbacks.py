@@ -9,6 +9,7 @@ is a fork that runs one task, so no other task is touched. The result stays whol
 
 from __future__ import annotations
 
+import base64
 import multiprocessing
 import pickle
 import re
@@ -25,10 +26,16 @@ _patterns = {TOKEN_SHAPE.pattern}
 
 
 def hide_from_callbacks(*tokens: str) -> None:
-    """For the task that is being run: mask these tokens, and anything shaped like one."""
+    """For the task that is being run: mask these tokens, also in Base64, and anything shaped like one."""
     if multiprocessing.parent_process():
-        _patterns.update(re.escape(token) for token in tokens if token)
+        _patterns.update(re.escape(form) for token in tokens for form in (token, *_in_base64(token)) if form)
         FinalQueue.put = _put_masked
+
+
+def _in_base64(token: str) -> list[str]:
+    """Base64 encodes three bytes at a time, so a token has three forms, by where it stands in the encoded text."""
+    parts = (token.encode()[start:] for start in range(3))
+    return [base64.b64encode(part[: len(part) // 3 * 3]).decode() for part in parts]
 
 
 def _put_masked(queue: Any, message: Any) -> None:
@@ -52,8 +59,9 @@ def _mask_report(report: Any) -> None:
             for item in (result, *(result["results"] if isinstance(result.get("results"), list) else ())):
                 if isinstance(item, MutableMapping) and name in item:
                     item[name] = _masked(item[name])
-        elif getattr(result, name, None):
-            setattr(result, name, _masked(getattr(result, name)))
+        elif value := getattr(result, name, None):
+            # Some are read-only properties, over an attribute with an underscore.
+            setattr(result, f"_{name}" if hasattr(result, f"_{name}") else name, _masked(value))
 
 
 def _masked(value: Any) -> Any:

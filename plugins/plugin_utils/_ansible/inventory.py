@@ -1,125 +1,146 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Which hosts belong to an environment, and why some of them have not come through."""
+"""What the inventory says of all its hosts, whichever of them are in the play. Reading a host takes milliseconds."""
 
 from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Collection, Mapping
-from functools import cached_property
+from collections.abc import Mapping
+from contextlib import suppress
+from difflib import get_close_matches
 from typing import Any
 
 from ...module_utils._model.errors import CloudonixError
-from .play import Run, plain
+from .._core.play import UNTOLD, Inventory
+from .._core.service import DeclaredKeys
+from .._core.words import with_reasons
+from .action import RoleAction
+from .play import plain
 from .sources import definition_variables
 from .store import Store
 
 ENVIRONMENT = "api_keys_environment"
-LATER_BATCH = "in another batch"
-UNKNOWN = object()
+
+_INVENTORIES: Store[Inventory] = Store("inventories")  # by play
+_DECLARED: Store[DeclaredKeys] = Store("declared keys")  # by play
+_TEXTS: Store[str] = Store("definitions' texts")  # by play
 
 
-def setbacks() -> Store[str]:
-    """By host, why it got no further than its declaration, where Ansible has let it go on."""
-    return Store("setbacks")
+def require_inventory(action: RoleAction) -> None:
+    faults = _faults(action)
+    if faults and all(faults.values()):
+        raise CloudonixError(f"No inventory could be read: {with_reasons(faults)}.")
 
 
-def bystanders(play: str) -> Store[bool]:
-    """The hosts that have been through the role in this play, and so shown which environment they are in."""
-    return Store("seen", play)
+def require_environment(action: RoleAction) -> None:
+    """For the shipped playbooks, which would otherwise pass without doing anything."""
+    if any(read_inventory(action, {}).environments.values()):
+        return
+    if not action.variables["groups"]["all"]:
+        advice = "The inventory has no hosts. Name one with -i."
+    else:
+        advice = _misnamed(action) or "Set it in group_vars, in a file that is named exactly like the group."
+    raise CloudonixError(f"No host of the inventory has {ENVIRONMENT}, so there is nothing to do. {advice}")
 
 
-class Fleet:
-    def __init__(self, run: Run, variables: Mapping[str, Any]) -> None:
-        self._run = run
-        self._variables = variables
-
-    def require_inventory(self) -> None:
-        if self._faults and all(self._faults.values()):
-            raise CloudonixError(f"No inventory could be read: {with_reasons(self._faults)}.")
-
-    @cached_property
-    def play_hosts(self) -> set[str]:
-        return set(plain(self._variables["ansible_play_hosts_all"]))
-
-    def absentees(
-        self, environment: str, came: Collection[str], named: Collection[str] | None, inventory_tells: bool
-    ) -> dict[str, str]:
-        """The environment's hosts that have not declared their keys, each with the reason. In doubt, a host is one."""
-        others = [
-            host for host in (plain(self._variables["groups"]["all"]) if named is None else named) if host not in came
-        ]
-        if named is not None:
-            return {host: self.whereabouts(host) for host in others}
-        absentees = {f"any hosts of {path}": fault for path, fault in self._faults.items() if fault}
-        for host in others:
-            theirs = self.inventory_environment(host)
-            if theirs == environment:
-                absentees[host] = self.whereabouts(host)
-            elif bystanders(self._run.play).get(host):
-                continue
-            elif theirs is UNKNOWN or (theirs is None and not inventory_tells):
-                absentees[host] = f"may belong to it; set {ENVIRONMENT} in the inventory, or {ENVIRONMENT}_hosts"
-            elif theirs is None and self._has_definitions(host):
-                absentees[host] = f"has definitions but no {ENVIRONMENT}"
-        return absentees
-
-    def inventory_environment(self, host: str, untemplated: Mapping[str, Any] | None = None) -> object:
-        try:
-            value = plain((untemplated or self._run.untemplated(host)).get(ENVIRONMENT))
-            if _is_template(value):
-                value = plain(self._variables["hostvars"][host][ENVIRONMENT])
-        except Exception:  # a template that needs the host's facts, or the play's variables
-            return UNKNOWN
-        return None if value is None else UNKNOWN if _is_template(value) else str(value).strip()
-
-    def whereabouts(self, host: str) -> str:
-        if self._run.is_unreachable(host):
-            return "unreachable"
-        if setback := setbacks().get(host):
-            return setback
-        if host not in self.play_hosts:
-            return "not in this play"
-        if host not in self._alive:
-            return "failed"
-        return "skipped the role" if host in self._batch or host not in self._later else LATER_BATCH
-
-    def _has_definitions(self, host: str) -> bool:
-        variables = self._run.untemplated(host)
-        return any(variables[name] for name in definition_variables(variables))
-
-    @cached_property
-    def _alive(self) -> set[str]:
-        return set(self._variables["ansible_play_hosts"])
-
-    @cached_property
-    def _batch(self) -> set[str]:
-        return set(self._variables["ansible_play_batch"])
-
-    @cached_property
-    def _later(self) -> set[str]:
-        hosts = list(self._variables["ansible_play_hosts_all"])
-        return set(hosts[hosts.index(self._run.host) :]) if self._run.host in hosts else set()
-
-    @cached_property
-    def _faults(self) -> dict[str, str | None]:
-        return {path: _fault(path, parsed) for path, parsed in self._run.inventory_files().items()}
+def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
+    """`known` has the environments of hosts that have already said what the inventory gives them."""
+    before = _INVENTORIES.get(action.play.id) or Inventory({})
+    environments, has_definitions = {**before.environments, **known}, set(before.has_definitions)
+    for host in plain(action.variables["groups"]["all"]):
+        if host not in environments:
+            variables = action.play.untemplated(host)
+            environments[host] = environment_of(action, host, variables)
+            if any(variables[name] for name in definition_variables(variables)):
+                has_definitions.add(host)
+    faults = {path: fault for path, fault in _faults(action).items() if fault}
+    inventory = Inventory(environments, frozenset(has_definitions), faults)
+    if inventory != before:
+        _INVENTORIES.put(action.play.id, inventory)
+    return inventory
 
 
-def with_reasons(reasons: Mapping[str, str | None]) -> str:
-    by_reason: dict[str | None, list[str]] = {}
-    for name, reason in reasons.items():
-        by_reason.setdefault(reason, []).append(name)
-    return "; ".join(f"{some(names)} ({reason})" for reason, names in by_reason.items())
+def environment_of(action: RoleAction, host: str, untemplated: Mapping[str, Any]) -> str | None:
+    try:
+        value = plain(untemplated.get(ENVIRONMENT))
+        if _is_template(value):
+            value = plain(action.variables["hostvars"][host][ENVIRONMENT])
+    except Exception:  # a template that needs the host's facts, or the play's variables
+        return UNTOLD
+    if value is None:
+        return None
+    return UNTOLD if _is_template(value) else str(value).strip()
 
 
-def some(names: Collection[str], most: int = 20) -> str:
-    return ", ".join(list(names)[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+def declared_keys(action: RoleAction) -> DeclaredKeys:
+    def work_out() -> DeclaredKeys:
+        names, picks, unreadable = set[str](), set[str](), set[str]()
+        for host, environment in read_inventory(action, {}).environments.items():
+            entries = _entries(action, host) if environment else []
+            if entries is None:
+                unreadable.add(str(environment))
+            for entry in entries or ():
+                picks.update(str(entry[option]) for option in ("id", "fingerprint") if entry.get(option))
+                if entry.get("name"):
+                    names.add(f"{environment}:{str(entry['name']).strip()}")
+        return DeclaredKeys(names, picks, unreadable)
+
+    return _DECLARED.remember(action.play.id, work_out)
+
+
+def definitions_text(action: RoleAction) -> str:
+    """All hosts' definitions, untemplated."""
+
+    def work_out() -> str:
+        texts: set[str] = set()
+        for host in action.variables["groups"]["all"]:
+            variables = action.play.untemplated(host)
+            with suppress(Exception):  # such as a vaulted value whose password is not given
+                texts.update(str(plain(variables[name])) for name in definition_variables(variables))
+        return " ".join(texts)
+
+    return _TEXTS.remember(action.play.id, work_out)
+
+
+def _entries(action: RoleAction, host: str) -> list[dict[str, Any]] | None:
+    """What picks each key that the host wants to have. None if that cannot be told from outside its play."""
+    variables = action.play.untemplated(host)
+    entries: list[Any] = []
+    try:
+        for name in definition_variables(variables):
+            given = variables[name]
+            if not isinstance(given, list) or _is_template(str(list(map(_picking, given)))):
+                given = action.variables["hostvars"][host][name]
+            entries += map(_picking, given)
+    except Exception:
+        return None
+    return None if _is_template(str(entries)) else [entry for entry in entries if entry.get("state") != "absent"]
+
+
+def _picking(entry: Any) -> Any:
+    if not isinstance(entry, Mapping):
+        return plain(entry)
+    return {option: plain(entry[option]) for option in ("name", "id", "fingerprint", "state") if option in entry}
+
+
+def _misnamed(action: RoleAction) -> str | None:
+    groups = plain(list(action.variables["groups"]))
+    directory = os.path.join(action.variables.get("inventory_dir") or "", "group_vars")
+    for name in sorted(os.listdir(directory)) if os.path.isdir(directory) else ():
+        stem = os.path.splitext(name)[0]
+        if stem not in groups and name not in groups:
+            near = get_close_matches(stem, groups, n=1, cutoff=0.5)
+            return f"group_vars/{name} is named like no group" + (f"; did you mean {near[0]}?" if near else ".")
+    return None
 
 
 def _is_template(value: object) -> bool:
     return isinstance(value, str) and ("{{" in value or "{%" in value)
+
+
+def _faults(action: RoleAction) -> dict[str, str | None]:
+    return {path: _fault(path, parsed) for path, parsed in action.play.inventory_files().items()}
 
 
 def _fault(path: str, parsed: bool) -> str | None:

@@ -5,14 +5,16 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ansible.errors import AnsibleError
 
 from ...module_utils._model.errors import CloudonixError
+from .._core.consumer import TaskFile
+from .._core.definitions import Definition
+from .action import RoleAction
 from .play import plain
-from .variables import Definition
 
 _COLLECTION = os.path.realpath(f"{__file__}/../../../..")
 
@@ -27,9 +29,10 @@ def check_dest(definition: Definition, variables: Mapping[str, Any], is_local: b
         )
 
 
-def find_tasks(name: str, role_paths: Iterable[str], variables: Mapping[str, Any], loader: Any) -> str:
+def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
     """As include_tasks would for the user: in the calling roles, and by the playbook. Then by the inventory."""
-    roles = [f"{path}/{folder}" for path in role_paths for folder in ("tasks", "")]
+    name, variables, role_paths = file.name, action.variables, action.play.calling_roles()
+    roles = [f"{path}/{folder}" for path in role_paths.values() for folder in ("tasks", "")]
     playbook = [] if _is_ours(variables["playbook_dir"]) else [plain(variables["playbook_dir"])]
     inventory = plain(variables.get("inventory_dir"))
     homes = [*playbook, *([inventory, os.path.dirname(inventory)] if inventory else [])]
@@ -39,16 +42,39 @@ def find_tasks(name: str, role_paths: Iterable[str], variables: Mapping[str, Any
     )
     path = next(filter(os.path.isfile, tried), None)
     if path is None:
-        raise CloudonixError(f"tasks {name} was not found on the controller. Looked for {', '.join(tried)}.")
-    try:
-        tasks = loader.load_from_file(path)
-    except AnsibleError:
-        tasks = None
+        raise CloudonixError(f"{option} {name} was not found on the controller. Looked for {', '.join(tried)}.")
+    tasks = _load(path, action)
     if not (
         tasks and isinstance(tasks, list) and all(isinstance(task, Mapping) and "hosts" not in task for task in tasks)
     ):
-        raise CloudonixError(f"tasks {path} is not a list of tasks in YAML.")
-    return os.path.abspath(path)
+        raise CloudonixError(f"{option} {path} is not a list of tasks in YAML.")
+    role = next((role for role, home in role_paths.items() if path.startswith(os.path.join(home, ""))), None)
+    skipped = set(plain(list(variables.get("ansible_skip_tags") or ())))
+    left_out = skipped & set(_tags(tasks, [path], action)) if skipped else set()
+    return TaskFile(name, os.path.abspath(path), role, tuple(sorted(left_out)))
+
+
+def _load(path: str, action: RoleAction) -> Any:
+    try:
+        return action._loader.load_from_file(path)
+    except AnsibleError:
+        return None
+
+
+def _tags(tasks: object, files: list[str], action: RoleAction) -> Iterator[str]:
+    """Of the tasks, their blocks, and the files that they name in plain words. `files` lead to these tasks."""
+    for task in (task for task in tasks if isinstance(task, Mapping)) if isinstance(tasks, list) else ():
+        tags = task.get("tags") or []
+        yield from (str(tag).strip() for tag in (tags if isinstance(tags, list) else str(tags).split(",")))
+        for keyword, value in task.items():
+            if keyword in ("block", "rescue", "always"):
+                yield from _tags(value, files, action)
+            elif str(keyword).endswith(("include_tasks", "import_tasks")):
+                options = value if isinstance(value, Mapping) else {"file": value}
+                path = os.path.normpath(os.path.join(os.path.dirname(files[-1]), str(options.get("file"))))
+                yield from _tags([options.get("apply")], files, action)
+                if path not in files and os.path.isfile(path):
+                    yield from _tags(_load(path, action), [*files, path], action)
 
 
 def _is_ours(directory: str) -> bool:

@@ -15,24 +15,32 @@ from ansible.inventory.manager import IGNORED
 from ansible.utils.path import unfrackpath
 
 from ...module_utils._model.errors import CloudonixError
+from .._core.actions import Handlers
+from .._core.play import Play
 
 ROLE = "cpaas.cloudonix.api_keys"
+_LOGIN_KEYWORDS = ("connection", "remote_user", "become", "become_method", "become_user")
 _DEFAULT_INVENTORY = "/etc/ansible/hosts"
 
 
-class Run:
-    """The run, as one action sees it."""
+class Playing:
+    """The play, as one action sees it."""
 
     def __init__(self, action: Any, variables: Mapping[str, Any]) -> None:
         self._action, self._task, self._variables = action, action._task, variables
         self._manager = self._task.get_variable_manager()
         self.host: str = plain(variables["inventory_hostname"])
-        self.play: str = self._task.get_play()._uuid
+        self.id: str = self._task.get_play()._uuid
 
     @property
     def playbook(self) -> str:
-        """The name of the file that holds the play."""
-        return os.path.basename(str(self._task.get_play().get_path()).rpartition(":")[0])
+        """The name of the file that holds the play. Before ansible-core 2.19, it is empty for one in JSON."""
+        return os.path.basename(self.playbook_path)
+
+    @property
+    def playbook_path(self) -> str:
+        path = str(self._task.get_play().get_path()).rpartition(":")[0]
+        return path and os.path.abspath(path)
 
     @property
     def strategy(self) -> str:
@@ -88,32 +96,83 @@ class Run:
             if path != _DEFAULT_INVENTORY or os.path.exists(path)
         }
 
-    def is_unreachable(self, host: str) -> bool:
-        return host in self._loop[0]._tqm._unreachable_hosts
+    def login_keywords(self) -> tuple[tuple[str, Any], ...]:
+        values = ((name, plain(getattr(self._task, name))) for name in _LOGIN_KEYWORDS)
+        return tuple((name, value) for name, value in values if value is not None)
 
-    def listeners(self) -> set[str]:
-        """The names and topics that can be notified. Notifying any other is fatal."""
-        names: set[str] = set()
+    @property
+    def moment(self) -> tuple[object, ...]:
+        """Equal for the hosts that run one task together, and for no others."""
+        iterator = self._loop[1]
+        return self.id, next(iter(iterator.host_states)), iterator.cur_task, len(iterator.all_tasks)
+
+    def facts(self, met: Collection[str]) -> Play:
+        """`met` are the hosts that have come to the role in this play."""
+        strategy, iterator = self._loop
+        hosts = tuple(plain(self._variables["ansible_play_hosts_all"]))
+        batch = frozenset(plain(list(iterator.host_states)))
+        if self._task.get_play().order == "shuffle":  # anew for each batch
+            later = set(hosts) - batch - set(met)
+        else:
+            later = set(hosts[max((n for n, host in enumerate(hosts) if host in batch), default=len(hosts)) + 1 :])
+        failed = set(hosts) - set(self._variables["ansible_play_hosts"])
+        failed |= {plain(host) for host, state in iterator.host_states.items() if _has_failed(state)}
+        unreachable = frozenset(plain(list(strategy._tqm._unreachable_hosts)))
+        return Play(
+            id=self.id,
+            hosts=hosts,
+            batch=batch,
+            inventory_hosts=frozenset(plain(self._variables["groups"]["all"])),
+            later=frozenset(later - failed - unreachable),
+            failed=frozenset(failed - unreachable),
+            unreachable=unreachable,
+            calls_again=self._calls_again(),
+            handlers=self.handlers(),
+            pending_handlers=frozenset(self.hosts_with_pending_handlers()),
+        )
+
+    def failures(self, kind: str) -> int:
+        """How many of this host's tasks and handlers have failed so far, and been `ignored` or `rescued`."""
+        return int(getattr(self._loop[0]._tqm._stats, kind).get(self.host, 0))
+
+    def handlers(self) -> Handlers:
+        """Notifying a name or a topic that is not among these is fatal."""
+        listening: dict[str, dict[str, Any]] = {}
         for handler in (task for block in self._task.get_play().handlers for task in block.block):
-            topics = getattr(handler, "listen", None) or []
-            names.update([topics] if isinstance(topics, str) else topics)  # ansible-core 2.16 leaves it as written
-            with suppress(Exception):  # Ansible, too, passes over a name that cannot be templated
-                for name in (handler.name, handler.get_name(False), handler.get_name(True)) if handler.name else ():
-                    names.add(self._action._templar.template(name))
-        return names
+            for name in self._names_of(handler):
+                listening.setdefault(name, {})[f"{handler.get_name()} {handler.get_path()}"] = handler
+        return Handlers(
+            {name: tuple(dict.fromkeys(map(_label, found.values()))) for name, found in listening.items()},
+            {name: lost for name, found in listening.items() if (lost := _shadowed(list(found.values())))},
+            frozenset(name for name, found in listening.items() if any(item.run_once for item in found.values())),
+        )
 
     def hosts_with_pending_handlers(self) -> set[str]:
         iterator = self._loop[1]
         notified = {host.name for handler in iterator.handlers for host in getattr(handler, "notified_hosts", ())}
-        return notified | {host for host, state in iterator.host_states.items() if state.handler_notifications}
+        notified |= {host for host, state in iterator.host_states.items() if state.handler_notifications}
+        return set(plain(list(notified)))
 
-    def is_used_again(self) -> bool:
-        """Whether the play is sure to come to the role once more. It counts no use that has a condition."""
-        iterator = self._loop[1]
-        for task in iterator.all_tasks[iterator.cur_task :]:
-            declares = task.action == "cpaas.cloudonix._declare" and not task.args.get("audit")
+    def _names_of(self, handler: Any) -> set[str]:
+        topics = getattr(handler, "listen", None) or []
+        names = {topics} if isinstance(topics, str) else set(topics)  # ansible-core 2.16 leaves it as written
+        with suppress(Exception):  # Ansible, too, passes over a name that cannot be templated
+            for name in (handler.name, handler.get_name(False), handler.get_name(True)) if handler.name else ():
+                names.add(self._action._templar.template(name))
+        return set(plain(list(names)))
+
+    def _calls_again(self) -> bool:
+        """Whether the play is sure to come to the role once more. It counts no call that has a condition."""
+        iterator, called = self._loop[1], []
+        for position, task in enumerate(iterator.all_tasks):
+            enters = _is_entry(task)
+            # Ansible runs a role once for one set of parameters, unless it is imported or included.
+            is_skipped = enters and task._role in called and task._role._metadata.allow_duplicates is False
+            if enters:
+                called.append(task._role)
             includes = getattr(task, "_role_name", None) == ROLE and not task._from_files.get("tasks")
-            if (declares or includes) and not task.when and not task.loop and not _is_in_rescue(task):
+            is_sure = (enters or includes) and not (is_skipped or task.when or task.loop or _is_in_rescue(task))
+            if is_sure and position >= iterator.cur_task:
                 return True
         return False
 
@@ -123,6 +182,7 @@ class Run:
     def run_action(self, name: str, arguments: Mapping[str, Any], check_mode: bool) -> dict[str, Any]:
         task, caller = self._task.copy(), self._action
         task.action, task.args, task.check_mode = name, dict(arguments), check_mode
+        task.module_defaults = []  # such as `enabled`, which would make a running service look stopped
         shared = caller._shared_loader_obj
         parts = (caller._connection, caller._play_context, caller._loader, caller._templar, shared)
         return dict(shared.action_loader.get(name, task, *parts).run(task_vars=self._variables))
@@ -156,6 +216,30 @@ def plain(value: Any) -> Any:
 
 def _is_omitted(value: object) -> bool:
     return type(value).__name__ == "_OmitType" or (isinstance(value, str) and value.startswith("__omit_place_holder__"))
+
+
+def _is_entry(task: Any) -> bool:
+    """Whether it is the one task of the role's main.yml."""
+    is_include = task.action == "ansible.builtin.include_tasks" and task.args.get("_raw_params") == "call.yml"
+    return bool(is_include and task._role and task._role.get_name() == ROLE)
+
+
+def _has_failed(state: Any) -> bool:
+    inner = (state.tasks_child_state, state.rescue_child_state, state.always_child_state)
+    return bool(state.fail_state) or any(_has_failed(child) for child in inner if child)
+
+
+def _label(handler: Any) -> str:
+    return str(plain(handler.get_name()))
+
+
+def _shadowed(handlers: list[Any]) -> tuple[str, ...]:
+    """Of the handlers that have one name, Ansible runs one. Within a role or a play, that is how one is overridden."""
+    by_name: dict[str, list[str]] = {}
+    for handler in handlers:
+        if handler.name:
+            by_name.setdefault(plain(handler.name), []).append(_label(handler))
+    return tuple(label for labels in by_name.values() if len(set(labels)) > 1 for label in dict.fromkeys(labels))
 
 
 def _is_in_rescue(task: Any) -> bool:

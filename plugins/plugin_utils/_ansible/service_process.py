@@ -1,13 +1,12 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The process that calls the service for the role. It reads one question of _calls.py, and writes the answer."""
+"""The process that calls the service for the role. It reads one question of _core/service.py, and writes the answer."""
 
 from __future__ import annotations
 
 import pickle
 import sys
 from contextlib import closing, nullcontext
-from dataclasses import replace
 from datetime import datetime, timedelta, timezone
 
 from ...module_utils._api.client import Client
@@ -16,13 +15,15 @@ from ...module_utils._api.pacing import Clock
 from ...module_utils._entry.options import CONNECTION, validate
 from ...module_utils._files.locks import lock_names
 from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.key import Key
 from ...module_utils._model.token import fingerprint
 from ...module_utils._reconcile.apply import Execution
 from ...module_utils._reconcile.delivery import Delivery
 from ...module_utils._reconcile.live import LiveKeys
-from ...module_utils._reconcile.matching import match
-from ...module_utils._reconcile.plan import REMOVALS, TRY, Step, check_prune_limit, make_plan
-from .service import Answer, Provisioned, Provisioning, Removing, Surveyed, Surveying
+from ...module_utils._reconcile.plan import REMOVALS, TRY, Step
+from .._core.service import Answer, Provisioned, Provisioning, Removing, Surveying, plan_keys, survey_keys
+
+_MOST_TOKENS_TRIED = 20  # each costs several requests
 
 
 def main() -> None:
@@ -45,28 +46,20 @@ def main() -> None:
 
 
 def provision(client: Client, question: Provisioning, answer: Provisioned) -> None:
-    live_keys, pruning = LiveKeys(client), question.pruning
-    live = live_keys.read(question.wanted, pruning, question.check_mode, answer.warnings.append)
-    answer.matches = match(question.wanted, live)
-    unlimited = pruning and replace(pruning, limit=sys.maxsize)
-    plan = answer.plan = make_plan(answer.matches, unlimited, live, lambda *file: True, question.rotate_limit)
-    answer.warnings += plan.warnings
-    if pruning and question.spared is not None:
-        strays = [step.key for step in plan.steps if step.action == "prune"]
-        check_prune_limit([key for key in strays if question.spared.isdisjoint((key.id, key.name))], pruning)
-    for step in plan.steps:
-        if step.action == "rotate" and step.wanted in question.obstacles:
-            raise CloudonixError(f"{question.obstacles[step.wanted]} So {step.wanted} is not rotated.")
+    live_keys = LiveKeys(client)
+    live = live_keys.read(question.wanted, question.pruning, question.check_mode, answer.warnings.append)
+    _take_over(answer, plan_keys(question, live))
+    plan = answer.plan
     answer.live = {digest: key for digest in question.found if (key := live_keys.with_token(digest))}
     answer.live.update({digest: key for digest in question.hints if (key := live_keys.seen(digest))})
-    answer.dead = {fingerprint(token) for token in question.suspects if live_keys.is_dead(token)}
+    _check_tokens(question, live_keys, answer)
+    families = (
+        key for found in (answer.matches.families, answer.matches.replaced) for keys in found.values() for key in keys
+    )
+    answer.platform = live_keys.platform_use(
+        [*families, *answer.live.values(), *(step.key for step in plan.steps)], ask=False
+    )
 
-    tried = {trial.wanted for trial in plan.trials}
-    plan.trials += [
-        Step("try", TRY, plan.keys[wanted], wanted, working[0])
-        for wanted, working in plan.predecessors.items()
-        if working and wanted not in tried and question.settled_on.get(wanted, set()) - {plan.keys[wanted].fingerprint}
-    ]
     steps = [step for step in plan.steps if step.action not in REMOVALS]
     if question.check_mode:
         _carry_out(client, plan.trials_without_writes, live_keys, Answer())
@@ -79,25 +72,50 @@ def provision(client: Client, question: Provisioning, answer: Provisioned) -> No
 
 def remove(client: Client, question: Removing, answer: Answer) -> None:
     """A rollout takes time, so the service is read again first."""
-    live_keys = LiveKeys(client)
-    homes = [*(step.key.home for step in question.steps), *(successor.home for dummy, successor in question.successors)]
-    live_keys.owned(homes)
-    for key, successor in question.successors:
+    live_keys, keys = LiveKeys(client), [step.key for step in question.steps]
+    successors = [(key, successor) for key, successor in question.successors if successor.id is not None]
+    live_keys.owned(key.home for key in (*keys, *(successor for key, successor in successors)))
+    for key, successor in [] if question.check_mode else successors:
         found = live_keys.with_token(successor.fingerprint or "")
         if not (found and found.active):
             raise CloudonixError(f"Nothing is removed: {successor}, which succeeds {key}, has been revoked meanwhile.")
-    _carry_out(client, question.steps, live_keys, answer)
+    live_keys.platform_use([key for key in keys if key.id in question.spare_platform], ask=True)
+    answer.platform = live_keys.platform_use(keys, ask=False)
+    steps = question.sparing(answer.platform)
+    if question.check_mode:
+        answer.done = steps
+    else:
+        _carry_out(client, steps, live_keys, answer)
 
 
-def survey(client: Client, question: Surveying, answer: Surveyed) -> None:
+def survey(client: Client, question: Surveying, answer: Provisioned) -> None:
     live_keys = LiveKeys(client)
     visible = live_keys.within(None)
     live = live_keys.read(question.wanted, None, False, answer.warnings.append)
-    answer.matches, answer.clock_offset = match(question.wanted, live), _clock_offset(client)
+    _take_over(answer, survey_keys(question, live))
     named = (key for keys in live.owned.values() for key in keys)
-    answer.keys = list({key.id: key for key in (*named, *(key for key in visible if key.domain))}.values())
-    listed = {key.id for key in answer.keys}
-    answer.keys += [key for key in visible if key.id not in listed]
+    answer.visible = list({key.id: key for key in (*named, *(key for key in visible if key.domain))}.values())
+    listed = {key.id for key in answer.visible}
+    answer.visible += [key for key in visible if key.id not in listed]
+    answer.platform = live_keys.platform_use(answer.visible, ask=False)
+    answer.own_fingerprint, answer.clock_offset = fingerprint(client.connection.token), _clock_offset(client)
+
+
+def _take_over(answer: Provisioned, planned: Provisioned) -> None:
+    answer.plan, answer.matches, answer.unfinished = planned.plan, planned.matches, planned.unfinished
+    answer.warnings += planned.warnings
+
+
+def _check_tokens(question: Provisioning, live_keys: LiveKeys, answer: Provisioned) -> None:
+    """A token that no listing has may be revoked, or belong to a key that api_token cannot see."""
+    answer.dead = {digest for digest, key in answer.live.items() if not key.active}
+    unlisted = [(digest, token) for digest, token in question.tokens_to_check.items() if digest not in answer.live]
+    removes_files = not all(wanted.present for wanted in question.wanted)
+    for digest, token in unlisted if removes_files else unlisted[:_MOST_TOKENS_TRIED]:
+        if live_keys.is_dead(token):
+            answer.dead.add(digest)
+        else:
+            answer.live[digest] = Key(None, 1, "unknown scope", token=token, fingerprint=digest)
 
 
 def _carry_out(client: Client, steps: list[Step], live_keys: LiveKeys, answer: Answer) -> Execution:

@@ -12,7 +12,7 @@ import fcntl
 import hashlib
 import os
 import pickle
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Generic, TypeVar, cast
@@ -55,6 +55,17 @@ class Store(Generic[Value]):
             with suppress(FileNotFoundError):
                 values.append(self._load(path))
         return values
+
+    def __len__(self) -> int:
+        return sum(1 for path in self._directory.glob("*.value"))
+
+    def remember(self, name: str, work_out: Callable[[], Value]) -> Value:
+        """Work it out once, however many workers ask."""
+        with self.lock(name):
+            value = self.get(name)
+            if value is None:
+                self.put(name, value := work_out())
+        return value
 
     def discard(self, name: str) -> None:
         self._path(name).unlink(missing_ok=True)

@@ -19,6 +19,11 @@ api_keys_unsafe_writes: false
 api_keys_rollout: 1
 api_keys_no_log: true
 api_keys_state_dir: null
+api_keys_report_file: null
+
+# One-off orders, for extra variables only.
+api_keys_rotate: null
+api_keys_retire: null
 
 api_keys_audit_fail_on: []
 api_keys_audit_unmanaged: false

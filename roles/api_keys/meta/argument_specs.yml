@@ -12,6 +12,7 @@ argument_specs:
         C(cloudonix key changed). An old key is retired a grace period after the last host has moved.
       - Sets the fact C(api_keys_result) to the list of the host's keys, without their tokens. Each also has
         C(changed) and C(dest).
+      - Needs Python 3.9 or later on the hosts, and C(requests) on the controller.
     options: &options
       api_keys_environment:
         description: The host's environment, without a colon. Its keys are named C(ENVIRONMENT:NAME).
@@ -73,10 +74,26 @@ argument_specs:
           command:
             description: Run on the host after a change. Text goes to C(/bin/sh), and a list is an argument vector.
             type: raw
+          command_timeout: {description: After this the command and its children are ended. The default is none., type: raw}
+          settle:
+            description: How long a restarted service must stay up. The default is 5 seconds, or 0 with C(verify).
+            type: raw
           verify: {description: A command that is tried after the restart until it succeeds., type: raw}
           verify_timeout: {description: How long to try it. The default is 60 seconds., type: raw}
           notify: {description: Handler names or topics for this key alone., type: raw}
           tasks: {description: A task file that delivers C(api_keys_key) anywhere else. It runs on every run., type: str}
+          drain: {description: A task file that takes the host out of service before a turn changes it., type: str}
+          resume: {description: A task file that puts the host back into service., type: str}
+      api_keys_rotate:
+        description: The names of definitions whose keys to rotate now, as a list or with commas. For extra variables only.
+        type: raw
+      api_keys_retire:
+        description:
+          - The names of definitions whose old generations to retire now, whatever holds them. For extra variables only.
+        type: raw
+      api_keys_report_file:
+        description: A path on the controller, to which a run writes what it did as JSON.
+        type: str
       api_keys_max_age:
         description: Rotates a key once it is this old, such as V(90d).
         type: raw
@@ -129,7 +146,7 @@ argument_specs:
         type: bool
         default: false
       api_keys_audit_hosts:
-        description: Makes the audit read the hosts' files and receipts.
+        description: Makes the audit look at the hosts' files, receipts, services and processes.
         type: bool
         default: false
       api_keys_metrics_file:
@@ -140,11 +157,11 @@ argument_specs:
         type: list
         elements: str
         choices: [overdue, missing, undeclared, duplicate, disabled, account_wide, old_generation, stuck, unmanaged,
-                  stale_file, unreachable]
+                  platform, stale_file, consumer_down, old_token, unreachable]
         default: []
       api_keys_api_token:
         description: The provisioning token. Defaults to the environment variable E(CLOUDONIX_API_TOKEN).
-        type: str
+        type: str  # not no_log, with which ansible-core 2.16 refuses a value from Ansible Vault
       api_keys_api_url:
         description: The address of the service. Defaults to E(CLOUDONIX_API_URL), and then to the public service.
         type: str
@@ -183,6 +200,6 @@ argument_specs:
     description:
       - Only reads, and contacts no host without O(api_keys_audit_hosts). Takes the same variables as the role's main entry point.
       - Prints one table, and sets the fact C(api_keys_audit) to its rows. Each has C(environment), C(key), C(name),
-        C(generation), C(id), C(scope), C(owner), C(age), C(fingerprint), the list C(findings), and C(hosts), which
-        says what is wrong on each host with a stale or unread file.
+        C(generation), C(id), C(scope), C(owner), C(age), C(fingerprint), C(due), the lists C(consumers),
+        C(blockers) and C(findings), and C(hosts), which says what is wrong on each host that has a finding.
     options: *options

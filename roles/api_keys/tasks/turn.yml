@@ -3,5 +3,4 @@
   cpaas.cloudonix._move:
 
 - name: Run the tasks or the handlers that the turn needs
-  ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'turn').pause }}.yml"
-  when: lookup('cpaas.cloudonix._role', 'turn').pause is not none
+  ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'pause').file }}.yml"

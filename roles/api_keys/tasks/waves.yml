@@ -5,13 +5,10 @@
   block:
     - name: Queue for a turn
       ansible.builtin.include_tasks:
-        file: turn.yml
+        file: "{{ role_path }}/tasks/{{ _api_keys_wave.file }}.yml"
         apply:
           throttle: 0
-      loop: "{{ lookup('cpaas.cloudonix._role', 'brief').waves }}"
+      loop: "{{ lookup('cpaas.cloudonix._role', 'agenda').waves }}"
       loop_control:
         loop_var: _api_keys_wave
-        label: "wave {{ _api_keys_wave }}"
-
-- name: Retire and prune keys
-  cpaas.cloudonix._retire:
+        label: "wave {{ _api_keys_wave.number }}"

@@ -1,0 +1,21 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The check of one host, after a key was removed."""
+
+from __future__ import annotations
+
+from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.looking import check, name_of
+from ..plugin_utils._ansible.state_file import Call
+
+
+class ActionModule(RoleAction):
+    _VALID_ARGS = frozenset(("errand",))
+
+    def take(self) -> Result:
+        call = Call.present()
+        order = call.errands[self.host][1][int(self._task.args["errand"])]
+        looked = call.looks.get(name_of(order))
+        if looked and call.flags.get(f"removed {order.environment}"):
+            return check(self, order, looked[1])
+        return {}

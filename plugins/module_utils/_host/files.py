@@ -1,0 +1,132 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The role's work on a host's files and receipts. No token is in what it returns: Ansible prints that at -vvv."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from datetime import timedelta
+from typing import Any, cast
+
+from .._files.destination import Destination, read_destination
+from .._files.marks import read_mark, set_mark
+from .._files.receipts import read_receipts, update_receipts
+from .._files.token_file import NotThereYet, TokenFile, inspect
+from .._model.errors import CloudonixError, Overtaken
+from .._model.observation import Found, Observation
+from .._model.operations import Outcome, Record, Write
+from .._model.receipt import MARKS, MOVING, Receipt
+from .._model.token import fingerprint, padded
+from .._model.values import Warn
+
+Entry = Mapping[str, Any]  # the file options, with the key's `label` and whether it is `present`
+
+
+def look(entries: Sequence[Entry], receipts_path: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
+    """Given a pad, the declared files' tokens come back hidden under it."""
+    receipts = read_receipts(receipts_path)
+    found: dict[int, Found] = {}
+    asked = {number: (entry["label"], _destination(entry), entry["present"]) for number, entry in enumerate(entries)}
+    for number in list(asked) if check_mode else []:
+        try:
+            TokenFile(*asked[number][1:])
+        except NotThereYet as error:
+            warn(f"{error} The real run fails on this, unless an earlier task sees to it.")
+            found[number] = Found(os.path.realpath(asked.pop(number)[1].path), not_there_yet=True)
+    for number, file in zip(asked, inspect(list(asked.values()))):
+        if file:
+            found[number] = _with_tokens(_examine(file), file, pad)
+        else:
+            found[number] = Found(asked[number][1].path, taken=True)
+    files = {}
+    for receipt in receipts:
+        with suppress(CloudonixError, ValueError):
+            if receipt.dest:
+                files[receipt.place] = _describe(TokenFile(Destination(receipt.dest, receipt.variable), present=False))
+    return Observation(receipts_path, receipts, files, [found[number] for number in sorted(found)])
+
+
+def write(operation: Write, check_mode: bool) -> Outcome:
+    file = TokenFile(_destination(operation.file), present=operation.token is not None)
+    warnings = file.check_change()
+    if check_mode:
+        return Outcome(warnings=warnings)
+    if operation.token:
+        file.write(operation.token, operation.seen)
+    else:
+        file.remove([token for token in file.tokens if fingerprint(token) in operation.remove])
+    return Outcome(warnings=warnings)
+
+
+def record(operation: Record, path: str, elapsed: timedelta) -> Outcome:
+    def check(stored: list[Receipt]) -> None:
+        for receipt in operation.overtaken(stored):
+            raise Overtaken(f"Another run has been at {receipt.where} since this one looked.")
+
+    keep = [_with_time_of_writing(receipt) for receipt in operation.after(elapsed)]
+    if not keep and not operation.drop:
+        check(read_receipts(path))
+        return Outcome()
+    problem = update_receipts(path, keep, operation.drop, check)
+    changed = {receipt.place for receipt in (*keep, *operation.drop)}
+    current = [*keep, *(receipt for receipt in read_receipts(path) if receipt.place not in changed)]
+    for dest in {receipt.dest for receipt in (*keep, *operation.drop) if receipt.dest}:
+        marks = {receipt.mark for receipt in current if receipt.dest == dest}
+        set_mark(dest, next((mark for mark in MARKS if mark in marks), None))
+    advice = "Without receipts, late hosts and owed restarts go unnoticed. See api_keys_state_dir."
+    return Outcome(warnings=[f"{problem} {advice}"] if problem else [])
+
+
+def _with_time_of_writing(receipt: Receipt) -> Receipt:
+    """Noted once, since others may edit the file later without touching the token."""
+    if receipt.dest and receipt.written is None and receipt.state != MOVING:
+        return replace(receipt, written=_modified(receipt.dest))
+    return receipt
+
+
+def _destination(entry: Entry) -> Destination:
+    path = os.path.expanduser(os.path.expandvars(entry["dest"]))
+    return cast(Destination, read_destination({**entry, "dest": path}))  # the role sends no entry without dest
+
+
+def _whole_tokens(file: TokenFile) -> list[str]:
+    return [token for token in file.tokens if file.present or token in file.values]
+
+
+def _examine(file: TokenFile) -> Found:
+    """Also whether it is right as it is, and whether it could be changed."""
+    token = next(filter(file.holds, file.tokens), None) if file.present else None
+    obstacle = None
+    try:
+        if file.present or file.tokens:
+            file.check_change()
+    except CloudonixError as error:
+        if file.present and not token:  # it will have to be written, whatever the service holds
+            raise
+        obstacle = str(error)
+    return replace(_describe(file), holds=token and fingerprint(token), obstacle=obstacle)
+
+
+def _describe(file: TokenFile) -> Found:
+    return Found(
+        path=file.path,
+        fingerprints=list(map(fingerprint, _whole_tokens(file))),
+        has_other_content=bool(set(file.values) - set(_whole_tokens(file))),
+        mark=read_mark(file.path),
+        modified=_modified(file.path),
+    )
+
+
+def _with_tokens(found: Found, file: TokenFile, pad: str | None) -> Found:
+    if pad is None:
+        return found
+    return replace(found, padded=[padded(t.encode(), pad, fingerprint(t)).hex() for t in _whole_tokens(file)])
+
+
+def _modified(path: str) -> float | None:
+    with suppress(OSError):
+        return os.stat(path).st_mtime
+    return None

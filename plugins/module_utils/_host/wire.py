@@ -1,0 +1,85 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""A request to a host and its reply, as JSON. Tokens travel apart, in an option that Ansible does not log."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+from .._model.observation import Found, Observation, Process
+from .._model.operations import Inspect, Operation, Outcome, Record, Restart, Run, Settle, Write
+from .._model.receipt import parse_receipts
+
+_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Inspect, Restart, Settle, Run, Write, Record)}
+
+
+@dataclass(frozen=True)
+class Request:
+    host: str  # its name in the inventory
+    state_dir: str | None
+    files: list[dict[str, Any]] | None = None  # look at these and at the receipts, before anything else
+    processes: bool = False  # and at the processes
+    operations: list[Operation] = field(default_factory=list)  # in order, up to the first whose outcome is unusual
+    service_manager: str | None = None  # if it is known
+    seconds: float | None = None  # that it may take
+
+
+@dataclass(frozen=True)
+class Reply:
+    observation: Observation | None
+    outcomes: list[Outcome]
+    warnings: list[str]
+
+
+def encode_request(request: Request) -> dict[str, Any]:
+    """The module's options."""
+    writes = [operation for operation in request.operations if isinstance(operation, Write)]
+    operations = [
+        {**asdict(replace(item, token=None) if isinstance(item, Write) else item), "kind": type(item).__name__}
+        for item in request.operations
+    ]
+    return {
+        "request": json.dumps({**vars(request), "operations": operations}),
+        "tokens": [write.token or "" for write in writes],
+    }
+
+
+def decode_request(text: str, tokens: Sequence[str]) -> Request:
+    request, unused, operations = json.loads(text), iter(tokens), []
+    for fields in request["operations"]:
+        kind = _KINDS[fields.pop("kind")]
+        if kind is Write:
+            fields["token"] = next(unused) or None
+        if kind is Record:
+            fields.update({name: parse_receipts(fields[name]) for name in ("seen", "keep", "drop")})
+        operations.append(kind(**fields))
+    return Request(**{**request, "operations": operations})
+
+
+def encode_reply(reply: Reply) -> dict[str, Any]:
+    """The module's result."""
+    seen = reply.observation
+    observation = seen and {
+        "store": seen.store,
+        "receipts": [receipt.stored() for receipt in seen.receipts],
+        "files": [[list(place), asdict(found)] for place, found in seen.files.items()],
+        "declared": list(map(asdict, seen.declared)),
+        "processes": list(map(asdict, seen.processes)),
+    }
+    # One text, since Ansible walks through a result several times, and takes some of our field names for its own.
+    return {"reply": json.dumps([observation, list(map(asdict, reply.outcomes)), reply.warnings])}
+
+
+def decode_reply(result: Mapping[str, Any]) -> Reply:
+    seen, outcomes, warnings = json.loads(result["reply"])
+    observation = seen and Observation(
+        seen["store"],
+        parse_receipts(seen["receipts"]),
+        {tuple(place): Found(**found) for place, found in seen["files"]},
+        [Found(**found) for found in seen["declared"]],
+        [Process(**process) for process in seen["processes"]],
+    )
+    return Reply(observation, [Outcome(**outcome) for outcome in outcomes], warnings)

@@ -1,0 +1,30 @@
+---
+# The steps hand their work to each other outside of variables. plugins/lookup/_role.py tells these files of it.
+# An include that no host needs runs once, which spares a large fleet a task for each host.
+- name: Bring each host to its tokens
+  block:
+    - name: Check the definitions and the files
+      cpaas.cloudonix._declare:
+
+    - name: Create and rotate keys  # noqa: run-once[task] (the role refuses the free strategy)
+      cpaas.cloudonix._provision:
+      run_once: true
+
+    - name: Set api_keys_result
+      ansible.builtin.set_fact:
+        api_keys_result: "{{ lookup('cpaas.cloudonix._role', 'agenda').results }}"
+      when: lookup('cpaas.cloudonix._role', 'agenda').served
+
+    - name: Roll out  # noqa: run-once[task]
+      ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'agenda').file }}.yml"
+      run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_turns }}"
+  always:
+    - name: Remove what nothing holds
+      block:
+        - name: Remove old keys  # noqa: run-once[task]
+          ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'weighing') }}.yml"
+          run_once: "{{ lookup('cpaas.cloudonix._role', 'call').nothing_due }}"
+      always:
+        - name: Sum up  # noqa: run-once[task]
+          cpaas.cloudonix._close:
+          run_once: "{{ lookup('cpaas.cloudonix._role', 'call').one_will_do }}"

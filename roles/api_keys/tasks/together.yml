@@ -1,0 +1,3 @@
+---
+- name: Deliver, restart and verify
+  cpaas.cloudonix._move:

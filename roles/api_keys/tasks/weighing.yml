@@ -1,0 +1,8 @@
+---
+- name: Weigh the old keys  # noqa: run-once[task] (the role refuses the free strategy)
+  cpaas.cloudonix._weigh:
+  run_once: true
+
+- name: Go on where nothing holds a key  # noqa: run-once[task]
+  ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'removal').file }}.yml"
+  run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_removals }}"
