@@ -1,0 +1,59 @@
+"""Ordinary mistakes in an inventory, none of which may pass in silence."""
+
+import pytest
+
+from support.checks import names
+from support.fleet import PRODUCTION
+
+KEY = {"api_keys_definitions": [{"name": "billing"}]}
+
+
+def test_variables_that_the_role_does_not_read_are_named_once_and_fail_where_a_key_would_be_wider(fleet, sandbox):
+    slips = {"api_keys_grace": "1h", "api_keys_token": "x", "api_key_max_age": "9d", "api_keys_restart": "billing"}
+    hosts = {
+        "web1": slips,
+        "web2": slips,
+        "wide": {"api_keys_environment": "wide", "api_keys_application": "main-ivr"},
+        "alive": {"api_keys_environment": "alive", "api_key_state": "absent"},
+        "twice": {"api_keys_environment": "twice", "api_keys_definitions": [{"name": "twice:billing"}]},
+    }
+    fleet.declare(production=(hosts, {**PRODUCTION, **KEY}))
+    run = fleet.provision("-e", "api_keys_fail_on=overdue", fails=True)
+    for meant in ("grace_period", "api_token", "max_age", "audit_fail_on"):
+        assert " ".join(run.output.split()).count(f"Did you mean api_keys_{meant}?") == 1
+    assert run.says("restart is an option of a definition")
+    assert run.says("application is an option of a definition, and goes beside its name")
+    assert run.says("For 'twice:billing', write name: billing")
+    assert names(sandbox) == ["prod:billing", "twice:twice:billing"]
+
+
+@pytest.mark.system
+def test_variables_of_the_users_own_get_no_warning_and_namesakes_are_told_by_their_owners(fleet, sandbox, account):
+    own = {"api_keys_for_stripe": ["a"], "api_keys_application": "main-ivr", "api_key_header": "X-Key"}
+    phone = {"name": "phone", "subscriber": "{{ extension }}"}
+    hosts = {
+        "web1": {"api_keys_definitions": [{"name": "ivr", "application": "{{ api_keys_application }}"}]},
+        "phone1": {"extension": "+15555550100", "api_keys_definitions": [phone]},
+        "phone2": {"extension": "+15555550101", "api_keys_definitions": [phone]},
+    }
+    fleet.declare(production=(hosts, {**PRODUCTION, **own}))
+    assert "WARNING" not in fleet.provision().output
+    run = fleet.provision("-e", "api_keys_rotate=phone", "--limit", "phone*")
+    assert "WARNING" not in run.output
+    assert run.says(
+        "prod:phone (subscriber voice.example.com/+15555550100), "
+        "prod:phone (subscriber voice.example.com/+15555550101)."
+    )
+
+
+def test_the_shipped_playbooks_fail_if_no_host_has_an_environment(fleet, ansible):
+    fleet.declare(production=({"web1": {}}, {}), databases=({"db1": {}}, {}))
+    ansible.write("group_vars/prod.yml", {**PRODUCTION, **KEY})
+    for playbook in ("provision", "audit"):
+        run = ansible.playbook(f"cpaas.cloudonix.{playbook}", fails=True)
+        assert run.says("group_vars/prod.yml is named like no group; did you mean production?")
+    assert ansible.playbook("cpaas.cloudonix.provision", fails=True, ANSIBLE_INVENTORY=None).says("Name one with -i")
+    (ansible.directory / "group_vars/prod.yml").rename(ansible.directory / "group_vars/production.yml")
+    ansible.playbook(
+        [{"import_playbook": f"cpaas.cloudonix.{name}"} for name in ("provision", "audit")], "--limit", "db1"
+    )
