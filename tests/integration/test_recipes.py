@@ -4,9 +4,9 @@ import json
 import os
 import secrets
 import shutil
-import socket
 import subprocess
 import threading
+from base64 import b64decode, b64encode
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from http.server import BaseHTTPRequestHandler, HTTPServer
@@ -19,8 +19,12 @@ import yaml
 from support.ansible import RECIPE_TOOLS, ROOT, save
 from support.checks import assert_no_secret, key_named, names
 from support.fleet import ROTATING, a_play
+from support.kubernetes import running_cluster
+from support.servers import free_port, serving
 
 pytestmark = pytest.mark.system
+
+PROGRAMS = RECIPE_TOOLS / "programs/bin"
 
 
 @contextmanager
@@ -56,6 +60,7 @@ def rotate(fleet, recipe, stored, **variables):
         with process_list() as commands:
             run = fleet.playbook([{"import_playbook": "cpaas.cloudonix.provision"}, look], "-vvvv", "--diff")
         assert any("ansible-playbook" in command for command in commands)
+        assert not any(b64encode(token.encode()).decode() in run.output for token in sandbox.account.keys)
         assert_no_secret("".join(commands) + json.dumps(ansible.saved("web1")), sandbox)
         assert (names(sandbox), run.changed) == ([f"prod:billing{suffix}" for suffix in live], changes)
         assert stored() == key_named(sandbox, f"prod:billing{live[-1]}").token
@@ -64,12 +69,12 @@ def rotate(fleet, recipe, stored, **variables):
 
 @pytest.fixture
 def tools(ansible):
-    if not (RECIPE_TOOLS / "bin").exists():
-        pytest.skip("needs the tools that `make system` installs")
+    if not PROGRAMS.exists():
+        pytest.skip("needs the programs that `make system` installs with micromamba")
     for variable in ("ANSIBLE_COLLECTIONS_PATH", "PYTHONPATH"):
         ansible.environment[variable] += f"{os.pathsep}{RECIPE_TOOLS}"
-    ansible.environment["PATH"] = f"{RECIPE_TOOLS}/bin{os.pathsep}{ansible.environment['PATH']}"
-    for variable in [name for name in ansible.environment if name.startswith(("VAULT_", "BAO_", "SOPS_"))]:
+    ansible.environment["PATH"] = f"{PROGRAMS}{os.pathsep}{ansible.environment['PATH']}"
+    for variable in [name for name in ansible.environment if name.startswith(("VAULT_", "SOPS_", "K8S_", "KUBE"))]:
         del ansible.environment[variable]
 
 
@@ -105,8 +110,7 @@ def test_an_http_api_is_called_only_for_a_new_token(fleet):
 
 @pytest.mark.usefixtures("tools")
 def test_a_vault_gets_one_version_for_each_token(fleet, ansible):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
+    address = f"127.0.0.1:{free_port()}"
     token = secrets.token_hex()
     ansible.environment.update(VAULT_ADDR=f"http://{address}", VAULT_TOKEN=token)
 
@@ -114,15 +118,37 @@ def test_a_vault_gets_one_version_for_each_token(fleet, ansible):
         url = f"http://{address}/v1/secret/data/cloudonix/prod/billing"
         return requests.get(url, headers={"X-Vault-Token": token}, timeout=30).json()["data"]
 
-    command = [RECIPE_TOOLS / "bin/bao", "server", "-dev", "-dev-no-store-token", f"-dev-listen-address={address}"]
-    variables = {"BAO_DEV_ROOT_TOKEN_ID": token, "HOME": ansible.directory}
-    with subprocess.Popen(command, env=variables, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
-        try:
-            assert any(b"Root Token" in line for line in server.stdout)
-            runs = rotate(fleet, "vault", lambda: secret()["data"]["token"])
-            assert [secret()["metadata"]["version"] for _ in runs] == [1, 1, 2, 2]
-        finally:
-            server.kill()
+    def has_secrets_engine():
+        return requests.get(f"http://{address}/v1/secret/config", headers={"X-Vault-Token": token}, timeout=30).ok
+
+    command = [PROGRAMS / "vault", "server", "-dev", "-dev-no-store-token", f"-dev-listen-address={address}"]
+    variables = {"VAULT_DEV_ROOT_TOKEN_ID": token, "HOME": ansible.directory}
+    with serving(command, ansible.directory / "vault.log", has_secrets_engine, env=variables):
+        runs = rotate(fleet, "vault", lambda: secret()["data"]["token"])
+        assert [secret()["metadata"]["version"] for _ in runs] == [1, 1, 2, 2]
+
+
+@pytest.mark.usefixtures("tools")
+def test_a_kubernetes_secret_changes_only_for_a_new_token_and_keeps_its_other_keys(fleet, ansible):
+    path, other = "/api/v1/namespaces/default/secrets/billing", {"other": b64encode(b"kept").decode()}
+    with running_cluster(PROGRAMS, ansible.directory / "cluster") as cluster:
+        ansible.environment["K8S_AUTH_KUBECONFIG"] = str(ansible.write("kubeconfig", cluster.kubeconfig()))
+
+        def secret():
+            return cluster.request("GET", path).json()
+
+        def stored():
+            return b64decode(secret()["data"]["token"]).decode()
+
+        runs = rotate(fleet, "kubernetes", stored, billing_namespace="default", billing_secret="billing")
+        next(runs)
+        merging = {"Content-Type": "application/merge-patch+json"}
+        first = cluster.request("PATCH", path, json={"data": other}, headers=merging).json()
+        unchanged, rotated, retired = (secret() for _ in runs)
+
+    assert first == unchanged != rotated == retired
+    assert retired["data"]["other"] == other["other"]
+    assert "annotations" not in retired["metadata"]
 
 
 @pytest.mark.usefixtures("tools")
@@ -135,7 +161,7 @@ def test_a_sops_file_holds_the_token_encrypted(fleet, ansible, sandbox):
 
     def stored():
         assert_no_secret(path.read_text(), sandbox)
-        plain = subprocess.check_output([RECIPE_TOOLS / "bin/sops", "decrypt", path], env={"SOPS_AGE_KEY_FILE": key})
+        plain = subprocess.check_output([PROGRAMS / "sops", "decrypt", path], env={"SOPS_AGE_KEY_FILE": key})
         return yaml.safe_load(plain)["cloudonix_token"]
 
     runs = rotate(fleet, "sops", stored, billing_secrets=str(path), billing_age_recipients=[recipient])
