@@ -133,10 +133,8 @@ def _configure(directory, address):
     _write(etc / "machine-id", f"{secrets.token_hex(16)}\n")
     _write(etc / "hostname", "localhost\n")
     _write(etc / "hosts", "127.0.0.1 localhost\n")
-    _write(etc / "sudoers.d/tests", f"{USER} ALL=(ALL) NOPASSWD: ALL\nDefaults env_file=/etc/sudo.env\n", 0o440)
+    _write(etc / "sudoers.d/tests", f"{USER} ALL=(ALL) NOPASSWD: ALL\n", 0o440)
     _write(etc / "python3.11/sitecustomize.py", (ROOT / "tests/support/site/sitecustomize.py").read_text())
-    _write(etc / "environment", f"COMPILED_MODULES=/home/{USER}\n")
-    _write(etc / "sudo.env", "COMPILED_MODULES=/root\n")
     for unit in MASKED:
         _write(etc / "systemd/system" / unit, "")
 
