@@ -35,8 +35,9 @@ lint: collection  ## Run ruff, mypy and ansible-lint
 pytest: $(DEV)/.ready  ## Run the unit and integration tests; ARGS goes to pytest
 	$(DEV)/pytest -q -n 3 --dist worksteal -m "not system" $(ARGS)
 
+# The tests of one xdist_group share a playbook run, so they must share a worker.
 system: .build/recipes/.ready  ## Run the tests that need real servers or take long; ARGS goes to pytest
-	$(DEV)/pytest -q -n 3 --dist worksteal -m system $(ARGS)
+	$(DEV)/pytest -q -n 3 --dist loadgroup -m system $(ARGS)
 
 molecule: collection  ## Run the role's molecule scenarios
 	$(DEV)/molecule test --all </dev/null
@@ -47,7 +48,7 @@ sandbox:  ## Serve a stand-in for the Cloudonix API; try ARGS=--help
 bench: $(RUN)/.ready  ## Measure speed and requests, beside playbooks of plain uri tasks
 	@$(RUN)/python -m benchmark $(ARGS)
 
-matrix:  ## Run the integration tests on the oldest and the newest ansible-core
+matrix:  ## Run the integration tests on every supported ansible-core, and the transport's on urllib3 1.26
 	@$(PYTHON) -m scripts.matrix $(ARGS)
 
 ecosystem: collection $(IMPORTER)/.ready  ## Run Ansible's own checks on the built collection
@@ -69,7 +70,7 @@ collection: $(DEV)/.ready  ## Build the tarball in .build/, and install it there
 clean:  ## Remove all that the other targets made
 	rm -rf .build
 
-.build/recipes/.ready: tests/recipe-tools.txt $(DEV)/.ready
+.build/recipes/.ready: tests/recipe-tools.txt tests/scripts/recipe_tools.py $(DEV)/.ready
 	@$(DEV)/python -m scripts.recipe_tools
 	@touch $@
 
@@ -80,6 +81,5 @@ $(IMPORTER)/.ready: PACKAGES := galaxy-importer==0.4.44
 
 .build/venv/%/bin/.ready: Makefile meta/requirements.txt $(wildcard tests/requirements*.txt)
 	@echo "Setting up .build/venv/$*"
-	@$(PYTHON) -m venv --clear .build/venv/$*
-	@$(@D)/python -m pip install $(PACKAGES) >$(@D)/pip.log 2>&1 || { cat $(@D)/pip.log; exit 1; }
+	@$(PYTHON) -m scripts.venvs $* $(PACKAGES)
 	@touch $@

@@ -1,62 +1,70 @@
-"""Run the integration tests on the oldest and the newest ansible-core, with the Pythons that this machine has."""
+"""Run the integration tests on the oldest and the newest ansible-core, and those marked every_core on the others.
+
+The transport's tests also run on urllib3 1.26.
+"""
 
 import argparse
 import os
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[2]
-# Each ansible-core, with the Pythons that it can run on.
-CORES = {"2.16": ("3.11", "3.12", "3.10"), "2.19": ("3.11", "3.12", "3.13"), "2.22": ("3.13", "3.14")}
-TESTED_CORE = "2.19"  # by `make test`
+from . import cores, venvs
+from .cores import CORES, NEWEST, OLDEST
+
 # The oldest Python for modules, which runs them under the oldest ansible-core.
-MODULE_PYTHON, MODULE_CORE = "3.9", "2.16"
+MODULE_PYTHON = "3.9"
+# Debian 12 has it, and it reports a short body and a wrong host name differently from 2.x.
+OLD_URLLIB3 = "1.26"
+TRANSPORT_TESTS = ("tests/unit/test_connection.py", "tests/unit/test_waiting.py")
+WHOLE_SUITE = ("-n", "3", "--dist", "worksteal", "-m", "not system", "tests/integration")
+SHORT_RUN = ("-m", "every_core", "tests/integration")
 
 
-def find_python(*versions):
-    pyenv = Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
-    for version in versions:
-        for path in filter(None, (shutil.which(f"python{version}"), *pyenv.glob(f"versions/{version}.*/bin/python"))):
-            if subprocess.run([path, "-c", "import ensurepip"], capture_output=True).returncode == 0:
-                return path
-    return None
+def pytest(label, python, *arguments, **variables):
+    print(f"=== {label}", flush=True)
+    done = subprocess.run([python, "-m", "pytest", "-q", *arguments], cwd=venvs.ROOT, env={**os.environ, **variables})
+    return {label: "FAILED" if done.returncode else "passed"}
 
 
-def set_up(name, python, *packages):
-    directory = ROOT / ".build/venv" / name
-    subprocess.run([python, "-m", "venv", directory], check=True)
-    done = subprocess.run([directory / "bin/pip", "install", *packages], cwd=ROOT, capture_output=True, text=True)
-    if done.returncode:
-        sys.exit(done.stdout + done.stderr)
-    return directory / "bin/python"
+def run_core(core, arguments):
+    """Gives an outcome for each label."""
+    label = f"ansible-core {core}"
+    python = cores.set_up(core)
+    if not python:
+        return {label: cores.why_skipped(*CORES[core])}
+    if core == NEWEST:
+        return pytest(label, python, *WHOLE_SUITE, *arguments)
+    if core != OLDEST:
+        return pytest(f"{label}, short run", python, *SHORT_RUN, *arguments)
+
+    old_python = cores.find_python(MODULE_PYTHON)
+    if not old_python:
+        skipped = {f"modules on Python {MODULE_PYTHON}": cores.why_skipped(MODULE_PYTHON)}
+        return {**pytest(label, python, *WHOLE_SUITE, *arguments), **skipped}
+    modules = venvs.create("modules", old_python, "-r", "meta/requirements.txt")
+    label += f", with modules on Python {MODULE_PYTHON}"
+    return pytest(label, python, *WHOLE_SUITE, *arguments, MODULE_PYTHON=str(modules))
+
+
+def run_old_urllib3(arguments):
+    label = f"urllib3 {OLD_URLLIB3}"
+    python = cores.set_up(OLDEST, f"urllib3~={OLD_URLLIB3}.0", name="old-urllib3")
+    if not python:
+        return {label: cores.why_skipped(*CORES[OLDEST])}
+    return pytest(label, python, *TRANSPORT_TESTS, *arguments)
 
 
 def main():
     parser = argparse.ArgumentParser(prog="matrix", description=__doc__, epilog="Other arguments go to pytest.")
-    parser.add_argument("--core", action="append", choices=CORES, help="run only this version; may be repeated")
+    parser.add_argument("--core", action="append", default=[], choices=CORES, help="run this version; may be repeated")
+    parser.add_argument("--urllib3", action="store_true", help=f"run the transport's tests on urllib3 {OLD_URLLIB3}")
     options, arguments = parser.parse_known_args()
+    runs_all = not (options.core or options.urllib3)
     outcomes = {}
-    for core in options.core or [core for core in CORES if core != TESTED_CORE]:
-        versions = CORES[core]
-        label, variables = f"ansible-core {core}", dict(os.environ)
-        python = find_python(*versions)
-        if core == MODULE_CORE:
-            oldest = find_python(MODULE_PYTHON)
-            if python and oldest:
-                variables["MODULE_PYTHON"] = str(set_up("modules", oldest, "-r", "meta/requirements.txt"))
-                label += f", with modules on Python {MODULE_PYTHON}"
-            else:
-                outcomes[f"modules on Python {MODULE_PYTHON}"] = f"skipped: it needs that Python, and {label}"
-        if not python:
-            outcomes[label] = f"skipped: found no Python {' or '.join(versions)}"
-            continue
-        print(f"=== {label}", flush=True)
-        python = set_up(f"core-{core}", python, f"ansible-core~={core}.0", "-r", "tests/requirements-pytest.txt")
-        pytest = [python, "-m", "pytest", "-q", "-n", "3", "--dist", "worksteal", "-m", "not system"]
-        pytest += ["tests/integration", *arguments]
-        outcomes[label] = "FAILED" if subprocess.run(pytest, cwd=ROOT, env=variables).returncode else "passed"
+    for core in CORES if runs_all else options.core:
+        outcomes.update(run_core(core, arguments))
+    if runs_all or options.urllib3:
+        outcomes.update(run_old_urllib3(arguments))
     for label, outcome in outcomes.items():
         print(f"{label}: {outcome}")
     return "FAILED" in outcomes.values() or "passed" not in outcomes.values()

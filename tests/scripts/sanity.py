@@ -1,5 +1,6 @@
-"""Run ansible-test sanity on the installed tarball."""
+"""Run ansible-test sanity on the installed tarball, with the newest ansible-core."""
 
+import os
 import re
 import shutil
 import subprocess
@@ -8,6 +9,8 @@ import tempfile
 from pathlib import Path
 
 from support.ansible import BUILD, ROOT, environment, install
+
+from . import cores
 
 HOME = BUILD / "sanity-home"
 # Takes the place of the script with which ansible-test installs pip, where that cannot be downloaded.
@@ -20,6 +23,16 @@ subprocess.run([sys.executable, "-m", "pip", "install", *arguments], check=True)
 
 
 def main():
+    python = cores.set_up(cores.NEWEST)
+    if not python:
+        print(f"Sanity on ansible-core {cores.NEWEST}: {cores.why_skipped(*cores.CORES[cores.NEWEST])}.")
+        print("Using the ansible-core of the other tools instead.")
+        python = Path(sys.executable)
+    version = subprocess.check_output(
+        [python, "-c", "import sysconfig; print(sysconfig.get_python_version())"], text=True
+    )
+    path = f"{python.parent}{os.pathsep}{os.environ['PATH']}"
+
     HOME.mkdir(exist_ok=True)
     for settings in (".config/pip", ".pip"):
         if (Path.home() / settings).is_dir():
@@ -33,9 +46,9 @@ def main():
 
         def sanity():
             return subprocess.run(
-                ["ansible-test", "sanity", "--color", "no", "--python", "{}.{}".format(*sys.version_info)],
+                ["ansible-test", "sanity", "--color", "no", "--python", version.strip()],
                 cwd=collection,
-                env=environment(Path(scratch), HOME=HOME),
+                env=environment(Path(scratch), HOME=HOME, PATH=path),
                 stdin=subprocess.DEVNULL,
                 stdout=subprocess.PIPE,
                 stderr=subprocess.STDOUT,
