@@ -5,6 +5,9 @@ name: CI
   push:
     branches: [main]
   pull_request:
+  # New releases of ansible-core and of the libraries can break what no commit has touched.
+  schedule:
+    - cron: "17 4 * * 1"
 
 permissions:
   contents: read
@@ -27,6 +30,11 @@ jobs:
             3.9
             3.13
             3.11
-      - run: sudo apt-get update && sudo apt-get install -y acl age attr openssh-server prometheus supervisor
+      # For the recipes' programs, from conda-forge.
+      - uses: mamba-org/setup-micromamba@v2
+        if: matrix.target == 'system'
+        with:
+          init-shell: none
+      - run: sudo apt-get update && xargs -a .ci/packages sudo apt-get install -y --no-install-recommends
       # As root, so that the tests that mount a disk and change owners are not skipped.
       - run: sudo --preserve-env env "PATH=$PATH" make ${{ matrix.target }}
