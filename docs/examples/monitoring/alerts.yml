@@ -24,6 +24,7 @@ groups:
           severity: critical
         annotations:
           summary: "{{ $labels.key }} is declared, but not on the service."
+      # Each inventory's file has a time of its own, under the label `file`.
       - alert: CloudonixAuditNotRunning
         expr: >-
           time() - cloudonix_api_key_audit_timestamp_seconds > 2 * 86400
@@ -32,4 +33,4 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: The audit of the Cloudonix API keys has no recent result.
+          summary: The audit of the Cloudonix API keys has no recent result{{ with $labels.file }} in {{ . }}{{ end }}.
