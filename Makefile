@@ -15,7 +15,7 @@ export ANSIBLE_COLLECTIONS_PATH := $(BUILD)/collections
 export PYTHONWARNINGS := ignore:DSA is deprecated
 export PATH := $(CURDIR)/$(DEV):$(PATH)
 
-.PHONY: help demo test system lint pytest molecule sandbox bench matrix ecosystem docs collection clean
+.PHONY: help demo test system lint pytest molecule sandbox bench matrix ecosystem sanity docs collection clean
 .NOTPARALLEL:
 
 help:  ## List the targets
@@ -51,13 +51,15 @@ bench: $(RUN)/.ready  ## Measure speed and requests, beside playbooks of plain u
 matrix:  ## Run the integration tests on every supported ansible-core, and the transport's on urllib3 1.26
 	@$(PYTHON) -m scripts.matrix $(ARGS)
 
-ecosystem: collection $(IMPORTER)/.ready  ## Run Ansible's own checks on the built collection
+ecosystem: collection $(IMPORTER)/.ready  ## Run the Ansible community's linters and importer on the built collection
 	$(DEV)/python -m scripts.reference --check
 	$(DEV)/antsibull-changelog lint-changelog-yaml changelogs/changelog.yaml
 	$(DEV)/antsibull-docs lint-collection-docs --plugin-docs --skip-rstcheck \
 		--validate-collection-refs self .build/collections/ansible_collections/cpaas/cloudonix </dev/null
 	$(DEV)/ansible-builder introspect .build/collections | grep "requests.*from collection cpaas.cloudonix"
 	$(DEV)/python -m scripts.galaxy_import $(IMPORTER)
+
+sanity: $(DEV)/.ready  ## Run ansible-test sanity, on the newest ansible-core
 	$(DEV)/python -m scripts.sanity
 
 docs: collection  ## Generate docs/reference.md and CHANGELOG.md

@@ -20,7 +20,7 @@ jobs:
     strategy:
       fail-fast: false
       matrix:
-        target: [demo, demo PROFILE=newer-spec, test, system, ecosystem, matrix]
+        target: [demo, demo PROFILE=newer-spec, test, system, ecosystem, sanity, matrix]
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -179,7 +179,7 @@ class TestConsumersThatHoldTheOldKey:
         environment.start(RELOAD, environment.use_env_file())
         environment.define(reload=environment.unit, settle=0)
 
-        credential = site.add("loaded")
+        credential = site.add("credfile")
         credential.start(RELOAD, f"LoadCredential=token:{credential.home}/token")
         credential.define(reload=credential.unit, settle=0)
 
@@ -216,7 +216,7 @@ class TestConsumersThatHoldTheOldKey:
     def test_a_held_key_does_not_fail_the_run(self, run):
         assert run.status == 0, run.output
 
-    @pytest.mark.parametrize("name", ["envfile", "loaded"])
+    @pytest.mark.parametrize("name", ["envfile", "credfile"])
     def test_a_reload_that_cannot_deliver_keeps_the_key_and_names_restart(self, site, run, name):
         consumer = site[name]
         assert_on_the_old_key(consumer)
