@@ -4,7 +4,7 @@ import re
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from datetime import timedelta
 
 import yaml
@@ -60,13 +60,32 @@ def main(profile="docs"):
         sandbox.account.offset += timedelta(days=91)
         show("4. 91 days later, the audit finds production's keys overdue", AUDIT)
         show("5. The same playbook rotates them, and restarts billing on one host at a time", PROVISION)
-        sandbox.account.offset += timedelta(days=1)
-        show("6. A day later, it retires the old keys", PROVISION)
-        show("7. The keys at the end", AUDIT, "-e", "api_keys_audit_fail_on=overdue,missing,old_generation")
+        sandbox.account.offset += timedelta(days=1, minutes=5)
+        if sys.platform == "linux":
+            with forgotten_process(sandbox):
+                show("6. A day later, it retires the old keys, except one that a forgotten process has", PROVISION)
+            print("\nThat process has now ended.")
+        show("7. Nothing holds the old keys, so they go", PROVISION)
+        show("8. The keys at the end", AUDIT, "-e", "api_keys_audit_fail_on=overdue,missing,old_generation")
     statuses = [request.status for request in sandbox.log if is_consumers(request)]
     print(f"\nbilling made {len(statuses)} calls, and {statuses.count(401)} were refused.")
     print(f"The delivered files are in {(DIRECTORY / 'hosts').relative_to(ROOT)}/")
     return not statuses or 401 in statuses
+
+
+@contextmanager
+def forgotten_process(sandbox):
+    """One that no definition names, with billing's old token in its environment."""
+    (old,) = [key for key in sandbox.account.live() if key.name == "production:billing"]
+    program = DIRECTORY / "nightly-report"
+    program.symlink_to(sys.executable)
+    with subprocess.Popen([program, "-S", "-c", "input()"], env={"TOKEN": old.token}, stdin=subprocess.PIPE) as process:
+        try:
+            yield
+            if not sandbox.account.accepts(old.token):
+                sys.exit("The key of the forgotten process was retired.")
+        finally:
+            process.kill()
 
 
 def prepare(profile):
@@ -90,7 +109,7 @@ def is_consumers(request):
 
 def abridge(output):
     """The sections of ansible-playbook's output that have something to read."""
-    output = re.sub(r"(?m)^(ok: \[\w+\]|included: .*|    changed: \w+)\n", "", output)
+    output = re.sub(r"(?m)^(ok: \[\w+\]( => \(item=\w+\))?|included: .*|    changed: \w+)\n", "", output)
     sections = [section.strip() for section in output.replace(f"{DIRECTORY}/inventory/../", "").split("\n\n")]
     return "\n".join(section for section in sections if "\n" in section and not section.startswith("PLAY"))
 
