@@ -1,0 +1,77 @@
+"""The role on large fleets of local hosts, as ratios of processor time."""
+
+from datetime import timedelta
+
+from .measuring import HERE, measure, show
+
+DOMAIN = "voice.example.com"
+PROVISION = "cpaas.cloudonix.provision"
+SETTINGS = {"api_keys_environment": "prod", "api_keys_domain": DOMAIN}
+
+
+def rollout(bench):
+    small, large = (_rollout(bench, size) for size in (20, 200))
+    for name, pings, lines, requests in (
+        ("rotation", 3.5, 12, 4),
+        ("unchanged", 1.5, 4, 1),
+        ("retirement", 4.5, 12, 4),
+    ):
+        bench.target(f"{name}: processor time in pings", large[name].processor / large["ping"].processor, pings)
+        bench.target(f"{name}: lines that a host adds", (large[name].lines - small[name].lines) / (200 - 20), lines)
+        bench.target(f"{name}: requests", large[name].requests, requests)
+        _growth(bench, name, small, large)
+
+
+def fleet(bench):
+    small, large = (_fleet(bench, size) for size in (50, 500))
+    for name in ("provision", "roles", "include_role"):
+        bench.target(f"{name}: processor time in debug tasks", large[name].processor / large["debug"].processor, 8)
+        bench.target(f"{name}: requests", large[name].requests, 1)
+        _growth(bench, name, small, large)
+
+
+def _rollout(bench, size):
+    with bench.account(keys=0, rate_limit=0) as ansible:
+        account, hosts = ansible.sandbox.account, [f"host{number}" for number in range(size)]
+        definition = {"name": "billing", "dest": f"{ansible.directory}/{{{{ inventory_hostname }}}}.token"}
+        definition.update(command="true", verify="true")
+        variables = {**SETTINGS, "api_keys_max_age": "90d", "api_keys_definitions": [definition]}
+        ansible.inventory(groups={"production": {"hosts": dict.fromkeys(hosts), "vars": variables}})
+        old = account.add_key("prod:billing", account.owner(DOMAIN), age=timedelta(days=100))
+        for host in hosts:
+            ansible.write(f"{host}.token", f"{old.token}\n").chmod(0o600)
+        figures = {"rotation": measure(ansible, PROVISION), "ping": measure(ansible, HERE / "bare_ping.yml")}
+        figures["unchanged"] = measure(ansible, PROVISION)
+        account.offset += timedelta(days=2)
+        figures["retirement"] = measure(ansible, PROVISION)
+        assert not account.accepts(old.token)
+    _show(f"The role, {size} hosts on one key, with command and verify", figures)
+    return figures
+
+
+def _fleet(bench, size):
+    with bench.account(keys=0, rate_limit=0) as ansible:
+        account, hosts = ansible.sandbox.account, [f"host{number}" for number in range(size)]
+        for name in (f"prod:{host}-{letter}" for host in hosts for letter in "abc"):
+            account.add_key(name, account.owner(DOMAIN))
+        definitions = [{"name": f"{{{{ inventory_hostname }}}}-{letter}"} for letter in "abc"]
+        variables = {**SETTINGS, "api_keys_prune": True, "api_keys_definitions": definitions}
+        ansible.inventory(groups={"production": {"hosts": dict.fromkeys(hosts), "vars": variables}})
+        playbooks = {"provision": PROVISION, "roles": HERE / "own_playbook.yml", "debug": HERE / "bare_debug.yml"}
+        playbooks["include_role"] = HERE / "included.yml"
+        figures = {name: measure(ansible, playbook) for name, playbook in playbooks.items()}
+    _show(f"The role, {size} hosts with 3 keys each and no files, nothing to change", figures)
+    return figures
+
+
+def _growth(bench, name, small, large):
+    bench.target(f"{name}: growth of processor time", large[name].processor / small[name].processor, 10)
+    bench.target(f"{name}: growth of memory", large[name].megabytes / small[name].megabytes, 10)
+
+
+def _show(title, figures):
+    texts = {
+        name: f"{figure}; {figure.processor:.1f} s of processor time, {figure.megabytes:.0f} MB, {figure.lines} lines"
+        for name, figure in figures.items()
+    }
+    show(title, **texts)
