@@ -15,7 +15,7 @@ export ANSIBLE_COLLECTIONS_PATH := $(BUILD)/collections
 export PYTHONWARNINGS := ignore:DSA is deprecated
 export PATH := $(CURDIR)/$(DEV):$(PATH)
 
-.PHONY: help demo test system lint pytest molecule sandbox bench matrix ecosystem sanity docs collection clean
+.PHONY: help demo test system lint pytest molecule simulate sandbox bench matrix ecosystem sanity docs collection clean
 .NOTPARALLEL:
 
 help:  ## List the targets
@@ -33,7 +33,7 @@ lint: collection  ## Run ruff, mypy and ansible-lint
 	$(DEV)/ansible-lint --offline </dev/null
 
 pytest: $(DEV)/.ready  ## Run the unit and integration tests; ARGS goes to pytest
-	$(DEV)/pytest -q -n 3 --dist worksteal -m "not system" $(ARGS)
+	$(DEV)/pytest -q -n 3 --dist worksteal -m "not system and not thorough" $(ARGS)
 
 # The tests of one xdist_group share a playbook run, so they must share a worker.
 system: .build/recipes/.ready  ## Run the tests that need real servers or take long; ARGS goes to pytest
@@ -41,6 +41,9 @@ system: .build/recipes/.ready  ## Run the tests that need real servers or take l
 
 molecule: collection  ## Run the role's molecule scenarios
 	$(DEV)/molecule test --all </dev/null
+
+simulate:  ## Play 100,000 simulated fleets against the role's core; try ARGS=--help
+	@$(PYTHON) -m simulation $(ARGS)
 
 sandbox:  ## Serve a stand-in for the Cloudonix API; try ARGS=--help
 	@$(PYTHON) -m sandbox $(ARGS)

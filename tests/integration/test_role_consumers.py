@@ -9,6 +9,8 @@ from support.ansible import save
 from support.checks import assert_no_secret, fingerprint, key_named, names
 from support.fleet import COPY, PRODUCTION, RESTART, ROTATING, a_play, billing
 
+pytestmark = pytest.mark.thorough
+
 HOSTS = ("web1", "web2", "web3")
 
 

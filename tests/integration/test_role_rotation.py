@@ -6,6 +6,8 @@ from support.checks import key_named, names
 from support.fleet import PRODUCTION, closed_port
 from support.pairs import APPLICATION
 
+pytestmark = pytest.mark.thorough
+
 ROTATING = {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0, "api_keys_prune": True}
 WEB2 = {"api_keys_definitions": [*PRODUCTION["api_keys_definitions"], {"name": "web2-only"}]}
 BEFORE_REMOVAL = ["prod:billing", "prod:billing~2", "prod:stray", "prod:web2-only"]

@@ -8,6 +8,8 @@ from sandbox import PROFILES, new_token
 from support.checks import key_named, names
 from support.fleet import COPY, PRODUCTION, RESTART, ROLE, ROTATING, a_play, billing
 
+pytestmark = pytest.mark.thorough
+
 PRUNING = {"api_keys_environment": "prod", "api_keys_domain": "voice.example.com", "api_keys_prune": True}
 BOTH = ["prod:billing", "prod:ivr"]
 

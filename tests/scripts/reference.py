@@ -10,7 +10,7 @@ from antsibull_docs_parser.parser import Context, parse
 from support.ansible import ROOT
 
 PAGE = ROOT / "docs/reference.md"
-PLUGINS = [("module", "api_key"), ("module", "api_key_info"), ("lookup", "api_key")]
+PLUGINS = [("module", "api_key"), ("module", "api_key_info"), ("module", "scope_info"), ("lookup", "api_key")]
 
 
 def documentation(kind, name):
@@ -58,7 +58,7 @@ def sections():
     shared = {name: option for name, option in options[0].items() if all(name in other for other in options)}
     yield "# Reference"
     yield "`make docs` generates this page from the plugins' documentation, which `ansible-doc` shows with examples."
-    yield from ("## Options of both modules and the lookup", table("Option", shared))
+    yield from ("## Options of all modules and the lookup", table("Option", shared))
     for kind, name, found in plugins:
         own = {option: entry for option, entry in found["doc"]["options"].items() if option not in shared}
         yield from (f"## The {kind} `cpaas.cloudonix.{name}`", text(found["doc"]["description"]))
