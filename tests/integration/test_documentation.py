@@ -1,8 +1,10 @@
 """Every example in the README, the manual and the plugins' own documentation."""
 
 import json
+import os
 import re
 import shutil
+import sysconfig
 from datetime import timedelta
 
 import pytest
@@ -70,15 +72,19 @@ OUTCOMES = {
     "rotation": lambda sandbox, home: (
         "production:ivr~2" in names(sandbox) and not sandbox.account.accepts(sandbox.token)
     ),
+    "jobs": lambda sandbox, home: (
+        [name for name in names(sandbox) if "billing" in name] == ["production:billing~2", "staging:billing"]
+        and names(sandbox).count("phone") == 5
+        and json.loads((home / "report.json").read_text())["finished"]
+    ),
     "audit": lambda sandbox, home: sandbox.log and not sandbox.writes,
     "leaked-token": lambda sandbox, home: not sandbox.account.accepts((home / "leaked.token").read_text()),
     "service": lambda sandbox, home: sandbox.writes and len(names(sandbox)) == 7,
 }
 
 
-@pytest.mark.parametrize(
-    "page", [pytest.param(page, id=page.stem, marks=[pytest.mark.system] * (page.stem != "README")) for page in PAGES]
-)
+@pytest.mark.system
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
 def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
     lines = ["set -e"]
     if page.stem == "adoption":
@@ -92,7 +98,9 @@ def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
             assert name.startswith("inventory/") or name in "".join(text for name, text in blocks(page) if not name)
             text = f"cat >{name} <<'END'\n{relocate(text, project)}END"
         lines.append(text)
-    installed = {"ANSIBLE_COLLECTIONS_PATH": None} if page.stem == "README" else {}  # it installs the collection itself
+    # The README installs the collection itself, and pip finds its packages among the tests' own.
+    packages = os.pathsep.join((ansible.environment["PYTHONPATH"], sysconfig.get_path("purelib")))
+    installed = {"ANSIBLE_COLLECTIONS_PATH": None, "PYTHONPATH": packages} if page.stem == "README" else {}
     ansible.write("output", ansible.command("bash", ansible.write("page.sh", "\n".join(lines)), **installed).output)
     assert OUTCOMES[page.stem](sandbox, project)
 
@@ -183,4 +191,6 @@ def test_the_assumptions_playbook_works_under_the_newer_spec(ansible, sandbox, a
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
         assert (page.parent / path).exists()
-        assert not anchor or f"# {anchor.replace('-', ' ')}\n" in (page.parent / path).read_text().lower()
+        if anchor:
+            text = (page.parent / path if path else page).read_text().lower().replace(",", "")
+            assert f"# {anchor.replace('-', ' ')}\n" in text
