@@ -12,3 +12,4 @@ prelude_section_name: release_summary
 prelude_section_title: Release Summary
 trivial_section_name: trivial
 use_fqcn: true
+vcs: auto  # or else it copies .build/ to list the plugins

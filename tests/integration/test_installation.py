@@ -20,6 +20,6 @@ def test_the_tarball_holds_only_what_users_need(tmp_path):
     with tarfile.open(build(tmp_path)) as tarball:
         paths = tarball.getnames()
     folders = {"changelogs", "docs", "meta", "playbooks", "plugins", "roles"}
-    files = {"CHANGELOG.md", "COPYING", "FILES.json", "MANIFEST.json", "README.md"}
+    files = {"CHANGELOG.md", "CONTRIBUTING.md", "SECURITY.md", "COPYING", "FILES.json", "MANIFEST.json", "README.md"}
     assert {path.split("/")[0] for path in paths} == folders | files
     assert not [path for path in paths if "/." in path or "__pycache__" in path or "examples/hosts" in path]
