@@ -8,7 +8,7 @@ import pytest
 from plugins.plugin_utils._core.definitions import INVENTORY
 from simulation import promises
 from simulation.playbook import Playbook, Policy, Run
-from simulation.world import Entry, Machine, World
+from simulation.world import UNKNOWN, Entry, Machine, World
 
 DAILY = Playbook("daily", (INVENTORY,))
 SITE = Playbook("site", ("role a",), has_handlers=True)
@@ -209,3 +209,16 @@ def test_a_handler_is_remembered_beside_a_command_of_the_same_source_and_file(st
     assert story.run(days=31) == {"unmoved"}
     assert story.run(replace(DAILY, has_handlers=True)) == set()
     assert story.keys() == ["prod:a~2"]
+
+
+@pytest.mark.parametrize(("state", "blocker"), [(UNKNOWN, "unmoved"), (None, "attendance")], ids=["unmoved", "down"])
+def test_a_later_play_does_not_delete_the_absent_key_that_an_earlier_one_waits_for(story, state, blocker):
+    entry = story.add("h1", "restart")
+    story.add("h2", "none", name="b")
+    story.add("h3", "none", name="b")
+    story.run()
+    entry.name, entry.state = "c", state or entry.state
+    story.world.machines["h1"].reachable = bool(state)
+    story.add("h3", "none", absent=True)
+    assert story.run(replace(DAILY, two_plays=True)) == {blocker}
+    assert "prod:a" in story.keys()

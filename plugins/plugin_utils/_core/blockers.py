@@ -96,7 +96,8 @@ def attendance(candidate: Candidate, case: Case) -> Iterable[Blocker]:
 
 
 def attendance_in_play(candidate: Candidate, case: Case) -> Blockers:
-    in_play = set(case.state.play.hosts)
+    """The play is the one that has declared the key absent, though a later one may come to remove it."""
+    in_play = {host for play in case.deleting_plays[candidate.key.id].values() for host in play.hosts}
     for blocker in case.absences:
         if hosts := tuple(host for host in blocker.hosts if host in in_play):
             yield replace(blocker, hosts=hosts, needs_person=False)
@@ -159,7 +160,7 @@ def unmoved_to_replacement(candidate: Candidate, case: Case) -> Blockers:
     """An absent key waits only where another key has taken its place."""
     for host, receipt in case.receipts_on(candidate.key.fingerprint):
         is_replaced = receipt.fingerprint not in (None, candidate.key.fingerprint)
-        if is_replaced and candidate.key.fingerprint in may_be_on(receipt) and host in case.state.play.hosts:
+        if is_replaced and candidate.key.fingerprint in may_be_on(receipt):
             yield _unmoved(host, receipt)
 
 

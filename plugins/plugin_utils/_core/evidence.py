@@ -16,6 +16,7 @@ from .definitions import Definition, Login
 from .holdings import Stores, read_receipts, unread
 from .host_receipts import may_be_on
 from .notes import Holding
+from .play import Play
 from .run_state import HostRecord, Look, RunState
 
 
@@ -89,6 +90,15 @@ class Evidence:
     def current_keys(self) -> dict[int | None, str]:
         """By id, the keys that a definition of this run wants to have, with its environment."""
         return {key.id: call.environment for call in self.state.calls for key in call.answer.plan.keys.values()}
+
+    @cached_property
+    def deleting_plays(self) -> dict[int | None, dict[str, Play]]:
+        """By the id of an absent key, the plays that have declared it so."""
+        found: dict[int | None, dict[str, Play]] = {}
+        for call in self.calls:
+            for step in (step for step in call.answer.plan.steps if step.action == "delete"):
+                found.setdefault(step.key.id, {})[call.play.id] = call.play
+        return found
 
     @cached_property
     def platform(self) -> dict[int | None, str]:
