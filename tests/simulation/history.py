@@ -90,7 +90,7 @@ class History:
             for _ in range(self.random.choice((1, 3, 10, 100))):
                 if next(under_way[run], run) is run:
                     del under_way[run]
-                    promises.check_run(run, is_alone=False)
+                    promises.check_run(run, is_alone=False, overlaps=True)
                     break
 
     def converge(self):

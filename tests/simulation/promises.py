@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 from plugins.module_utils._reconcile.report import label
+from plugins.plugin_utils._core.blockers import NEXT_RUN
 from plugins.plugin_utils._core.status import KEPT
 
 from .world import FAILED, RUNNING, Violation
@@ -139,7 +140,7 @@ def _check_pruning(run, case, step, notes_are_whole, require):
             require(entry.absent or not is_known, f"{entry.source} declares it for {entry.host}")
 
 
-def check_run(run, is_alone):
+def check_run(run, is_alone, overlaps=False):
     """Once it has come to its end."""
     world = run.world
     for environment, status in run.statuses.items():
@@ -152,7 +153,7 @@ def check_run(run, is_alone):
         made = [step.key.name for step in status.steps if step.action in ("create", "rotate")]
         if len(made) != len(set(made)) and is_alone:
             raise Violation("a key was made twice in one run")
-        _check_reasons(status, run.printed[environment])
+        _check_reasons(status, run.printed[environment], overlaps)
     for record in run.state.records:
         if record.environment not in run.statuses:
             raise Violation(f"{record.environment} has no closing line")
@@ -172,11 +173,12 @@ def _was_looked_at(run, entry):
     return any(name[1] == ("verify", entry.unit) for look in run.state.looks[-1:] for name in look.verified)
 
 
-def _check_reasons(status, printed):
+def _check_reasons(status, printed, overlaps):
     for entry in status.keys:
         if entry.state != KEPT:
             continue
-        if not entry.blockers:
+        # Only another run can free a key after this one has weighed it.
+        if not entry.blockers or (entry.blockers == [NEXT_RUN] and not overlaps):
             raise Violation(f"{entry.key.token} is kept for no reason")
         is_named = label(entry.key.public()) in printed or " more" in printed
         if not (is_named or "Old keys wait for" in printed):
@@ -198,19 +200,19 @@ def _check_waves(run):
 
 def check_prediction(preview, real):
     """Check mode runs no verify and no command, so it cannot foresee what only those would show."""
-    held = _held(real)
+    holding = held(real)
     if any(entry.excuse == RECEIPTS_LOST for entry in real.world.entries):  # nor which processes a restart would end
-        held |= _held(preview) & {"process"}
+        holding |= held(preview) & {"process"}
     machines = [real.world.machines[host] for host in real.world.environments]
-    if "copy" in _held(preview) and len(set(machines)) < len(machines):
+    if "copy" in held(preview) and len(set(machines)) < len(machines):
         return  # it writes no file that two hosts share
-    if real.failed != preview.failed or real.state.checks or held & {"verify", "process"}:
+    if real.failed != preview.failed or real.state.checks or holding & {"verify", "process"}:
         return
     if _actions(preview) != _actions(real):
         raise Violation(f"check mode said {_actions(preview)}, and the run did {_actions(real)}")
 
 
-def _held(run):
+def held(run):
     return {blocker.check for status in run.statuses.values() for key in status.keys for blocker in key.blockers}
 
 

@@ -12,7 +12,7 @@ from support.ansible import ROOT
 CAUGHT_BY = {
     "in_use": 26, "overlap": 33, "attendance": 1, "later_call": 207, "declared": 65, "nameless_source": 981,
     "platform": 76, "copy": 147, "unmoved": 8, "last_seen": 560, "look_due": 19, "last_look": 278, "file": 702,
-    "service_down": 272, "stale_service": 492, "process": 19, "verify": 413, "refusal": 36,
+    "service_down": 272, "stale_service": 492, "process": 19, "verify": 413, "refusal": 104,
 }  # fmt: skip
 
 

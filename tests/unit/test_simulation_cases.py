@@ -8,6 +8,7 @@ import pytest
 from plugins.plugin_utils._core.definitions import INVENTORY
 from simulation import promises
 from simulation.playbook import Playbook, Policy, Run
+from simulation.promises import held
 from simulation.world import UNKNOWN, Entry, Machine, World
 
 DAILY = Playbook("daily", (INVENTORY,))
@@ -38,7 +39,7 @@ class Story:
         for _ in run.steps():
             pass
         promises.check_run(run, is_alone=True)
-        return {blocker.check for status in run.statuses.values() for key in status.keys for blocker in key.blockers}
+        return held(run)
 
     def kill_after_the_write(self, entry, playbook=DAILY):
         self.world.tick(days=31)
@@ -222,3 +223,19 @@ def test_a_later_play_does_not_delete_the_absent_key_that_an_earlier_one_waits_f
     story.add("h3", "none", absent=True)
     assert story.run(replace(DAILY, two_plays=True)) == {blocker}
     assert "prod:a" in story.keys()
+
+
+def test_a_key_that_another_run_sets_free_after_the_removal_is_left_to_the_next_run(story):
+    story.policy = replace(story.policy, prune_limit=10)
+    story.add("h1", "restart", "role a")
+    gone = story.add("h1", "none", name="b")
+    story.run()
+    site = replace(SITE, hides_inventory=True)
+    story.run(site)
+    story.world.entries.remove(gone)
+    slow = story.start(site, rotate=("a",))
+    steps = slow.steps()
+    next(None for _ in steps if slow.state.removals)
+    story.run()
+    list(steps)
+    assert held(slow) == {"next_run"}

@@ -17,7 +17,7 @@ from ...module_utils._reconcile.plan import overlap_end
 from ...module_utils._reconcile.report import owner_of
 from ...module_utils._reconcile.wanted import Wanted
 from . import sightings
-from .blockers import Blocker, Case
+from .blockers import NEXT_RUN, Case
 from .definitions import Definition
 from .host_receipts import HostView
 from .report import key_row
@@ -30,8 +30,6 @@ FINDINGS = (
 )  # fmt: skip
 HOST_FINDINGS = ("stale_file", "consumer_down", "old_token")
 STUCK_AFTER = timedelta(days=3)  # beyond the grace period: a daily run has had several tries by then
-
-_NEXT_RUN = Blocker("the next run, which looks at the hosts first", "Run the playbook", check="next_run")
 
 
 @dataclass
@@ -131,7 +129,7 @@ def _for_audit(entry: KeyStatus) -> KeyStatus:
     if entry.state == CURRENT:
         return entry
     blockers = [blocker for blocker in entry.blockers if blocker.check not in ("attendance", "look_due", "later_call")]
-    return replace(entry, blockers=blockers or [_NEXT_RUN])
+    return replace(entry, blockers=blockers or [NEXT_RUN])
 
 
 def _note_kinds(

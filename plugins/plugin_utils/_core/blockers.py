@@ -40,6 +40,10 @@ class Blocker:
         return f"{some(self.hosts)} ({self.reason})" if self.hosts else self.reason
 
 
+# For a key that no check objects to, and that this run does not remove.
+NEXT_RUN = Blocker("the next run, which looks at the hosts first", "Run the playbook", check="next_run")
+
+
 class Case(Evidence):
     """The evidence, with what the last look has shown."""
 

@@ -13,7 +13,7 @@ from ...module_utils._model.times import NEVER
 from ...module_utils._reconcile.plan import Step
 from ...module_utils._reconcile.report import to_action, to_lines
 from ...module_utils._reconcile.wanted import Wanted
-from .blockers import Blocker, Case
+from .blockers import NEXT_RUN, Blocker, Case
 from .definitions import is_named
 from .host_receipts import digest_of, may_be_on
 from .removal import weigh
@@ -134,7 +134,7 @@ def _kept(case: Case) -> list[KeyStatus]:
     kept = []
     for item in weigh(case):
         # The look is no reason of its own: it is only made once there is no other.
-        blockers = [blocker for blocker in item.blockers if blocker.check != "look_due"] or item.blockers
+        blockers = [blocker for blocker in item.blockers if blocker.check != "look_due"] or item.blockers or [NEXT_RUN]
         until = max((blocker.until for blocker in blockers if blocker.until), default=None)
         ends = [succession.overlap_end for succession in item.candidate.successions]
         due = until or max(ends, default=None)
