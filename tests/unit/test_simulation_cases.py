@@ -26,11 +26,11 @@ class Story:
         self.world.entries.append(Entry(source, host, name, kind, path, f"{kind}{len(self.world.entries)}", **fields))
         return self.world.entries[-1]
 
-    def start(self, playbook, **options):
+    def start(self, playbook, mishap=None, **options):
         def before_removal(run, case, step):
             promises.check_removal(run, case, step, notes_are_whole=True, is_alone=True)
 
-        return Run(self.world, playbook, self.policy, lambda *mishap: False, before_removal, **options)
+        return Run(self.world, playbook, self.policy, lambda what, *weight: what == mishap, before_removal, **options)
 
     def run(self, playbook=DAILY, days=0, **options):
         """What holds any key afterwards."""
@@ -239,3 +239,19 @@ def test_a_key_that_another_run_sets_free_after_the_removal_is_left_to_the_next_
     story.run()
     list(steps)
     assert held(slow) == {"next_run"}
+
+
+def test_tasks_that_another_user_has_since_given_a_token_hold_that_key(story):
+    story.policy = replace(story.policy, prune_limit=10)
+    entry = story.add("h1", "tasks")
+    story.add("h2", "none", name="b")
+    story.world.environments["h2"] = "stage"
+    deploy = replace(DAILY, user="deploy")
+    story.run(deploy)
+    story.world.environments["h1"] = "stage"
+    story.policy = replace(story.policy, prune_limit=None)
+    story.run()
+    story.world.environments["h1"] = "prod"
+    story.policy = replace(story.policy, prune_limit=10)
+    assert story.run(deploy, mishap="the tasks on h1 fail") == {"last_seen"}
+    assert story.world.token_of(entry) in story.world.keys

@@ -66,16 +66,19 @@ def holdings_after(
 
 def unread(noted: Collection[Holding], stores: Stores) -> list[Holding]:
     """What the note says of one host, and no receipt that this run has read stands in for."""
-    known: dict[str, set[str]] = {}
+    by_where: dict[str, list[Receipt]] = {}
     for receipt in (receipt for places in stores.values() for receipt in places.values()):
-        known.setdefault(receipt.where, set()).update(receipt.sources, _actions(receipt))
+        by_where.setdefault(receipt.where, []).append(receipt)
+    others = (holding for holding in noted if holding.store not in stores)
+    return [holding for holding in others if not _stand_in(by_where.get(holding.where, []), holding)]
 
-    def is_read(holding: Holding) -> bool:
-        """Another user's receipts do as well, if they know the same consumers."""
-        is_known = holding.where in known and {*holding.sources, *holding.actions} <= known[holding.where]
-        return holding.store in stores or is_known
 
-    return [holding for holding in noted if not is_read(holding)]
+def _stand_in(receipts: Sequence[Receipt], holding: Holding) -> bool:
+    """Another user's receipts do as well, if they know the same consumers and, for tasks, the same tokens."""
+    consumers = {name for receipt in receipts for name in (*receipt.sources, *_actions(receipt))}
+    tokens = {digest for receipt in receipts for digest in (*may_be_on(receipt), *receipt.left)}
+    knows_tokens = any(receipt.dest for receipt in receipts) or {*holding.fingerprints} <= tokens
+    return bool(receipts) and knows_tokens and {*holding.sources, *holding.actions} <= consumers
 
 
 def _actions(receipt: Receipt) -> tuple[str, ...]:
