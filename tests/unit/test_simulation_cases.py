@@ -255,3 +255,27 @@ def test_tasks_that_another_user_has_since_given_a_token_hold_that_key(story):
     story.policy = replace(story.policy, prune_limit=10)
     assert story.run(deploy, mishap="the tasks on h1 fail") == {"last_seen"}
     assert story.world.token_of(entry) in story.world.keys
+
+
+def test_another_users_consumer_holds_each_token_that_its_file_has_had_since(story):
+    story.add("h1", "restart")
+    other = story.add("h1", "restart", "role a")
+    deploy = replace(SITE, user="deploy")
+    story.run(deploy)
+    story.run(days=31)
+    story.world.start(other)
+    assert story.run(days=31) == {"last_seen"}
+    assert story.keys() == ["prod:a", "prod:a~2", "prod:a~3"]
+    story.run(deploy)
+    assert story.keys() == ["prod:a~3"]
+
+
+def test_another_users_consumer_that_is_gone_is_waited_for_once(story):
+    story.add("h1", "restart")
+    gone = story.add("h1", "restart", "role a")
+    story.run(replace(SITE, user="deploy"))
+    story.world.entries.remove(gone)
+    assert story.run(days=31) == {"last_seen"}
+    story.run(retire=("a",))
+    assert story.run(days=31) == set()
+    assert story.keys() == ["prod:a~3"]

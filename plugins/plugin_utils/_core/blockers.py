@@ -169,7 +169,7 @@ def unmoved_to_replacement(candidate: Candidate, case: Case) -> Blockers:
 
 
 def last_seen(candidate: Candidate, case: Case) -> Blockers:
-    for host, holding in case.noted.get(candidate.key.fingerprint or "", ()):
+    for host, holding in case.noted_about(candidate.key):
         if (holding.sources or candidate.successions) and host not in case.missing:
             reason = f"{holding.where} had the old token when a run last saw it"
             yield Blocker(reason, "Run the playbook that delivers it, on that host", (host,), needs_person=True)

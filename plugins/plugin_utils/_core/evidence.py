@@ -13,7 +13,7 @@ from . import notes
 from .attendance import missing_hosts
 from .candidates import Candidate
 from .definitions import Definition, Login
-from .holdings import Stores, read_receipts, unread
+from .holdings import Stores, is_outdated, read_receipts, unread
 from .host_receipts import may_be_on
 from .notes import Holding
 from .play import Play
@@ -51,22 +51,40 @@ class Evidence:
             for pair in self.receipts_on(label)
         ]
 
+    def noted_about(self, key: Key) -> list[tuple[str, Holding]]:
+        """A consumer that was noted on an earlier token of its file may have started on any that the file had since."""
+        since = [
+            (host, holding)
+            for host, receipt in self.receipts_on(key.fingerprint)
+            for holding in self._unread.get(host, ())
+            if is_outdated(holding, receipt)
+        ]
+        return [*self.noted.get(key.fingerprint or "", ()), *since]
+
     @cached_property
     def noted(self) -> dict[str, list[tuple[str, Holding]]]:
-        """By fingerprint, where earlier runs saw it and this one has not looked. A host that has gone holds nothing."""
+        """By fingerprint, where earlier runs saw it and this one has not looked."""
+        found: dict[str, list[tuple[str, Holding]]] = {}
+        for host, holdings in self._unread.items():
+            for holding in holdings:
+                for digest in holding.fingerprints:
+                    found.setdefault(digest, []).append((host, holding))
+        return found
+
+    @cached_property
+    def _unread(self) -> dict[str, list[Holding]]:
+        """By host. One that has left the inventory holds nothing."""
         observed: dict[str, Stores] = {}  # as they were before this run released any source
         for record in self.state.records:
             if seen := record.observation:
                 observed.setdefault(record.host, {}).setdefault(
                     seen.store, {item.place: item for item in seen.receipts}
                 )
-        found: dict[str, list[tuple[str, Holding]]] = {}
-        for host, holdings in self.state.notes_of(self.environment).holdings.items():
-            if host in self.state.play.inventory_hosts:
-                for holding in unread(unread(holdings, self.receipts.get(host, {})), observed.get(host, {})):
-                    for digest in holding.fingerprints:
-                        found.setdefault(digest, []).append((host, holding))
-        return found
+        return {
+            host: unread(unread(holdings, self.receipts.get(host, {})), observed.get(host, {}))
+            for host, holdings in self.state.notes_of(self.environment).holdings.items()
+            if host in self.state.play.inventory_hosts
+        }
 
     @cached_property
     def claims(self) -> dict[str, set[str]]:

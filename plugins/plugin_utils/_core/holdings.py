@@ -51,6 +51,12 @@ def holdings_after(
         for delivery in record.plan.deliveries if record.plan and record.progress is None else ():
             if delivery.token:
                 coming[record.host, delivery.receipt.place] = delivery.token
+    ordered = {
+        step.wanted.name
+        for removal in state.removals
+        for step in removal.answer.done
+        if step.wanted and step.key.id in removal.overridden
+    }
     holdings = {}
     for host, stores in receipts.items():
         own = [
@@ -59,9 +65,17 @@ def holdings_after(
             for place, receipt in places.items()
             if (fingerprints := may_be_on(receipt) | {coming.get((host, place), "")} - {""})
         ]
+        # What api_keys_retire has passed over is not waited for again.
+        waived = [receipt for places in stores.values() for receipt in places.values() if receipt.name in ordered]
+        others = [item for item in unread(noted.get(host, ()), stores) if not any(is_outdated(item, r) for r in waived)]
         if stores:
-            holdings[host] = sorted([*own, *unread(noted.get(host, ()), stores)])
+            holdings[host] = sorted([*own, *others])
     return holdings
+
+
+def is_outdated(holding: Holding, receipt: Receipt) -> bool:
+    """Whether the two are of one file, which has had another token since the note was taken."""
+    return bool(receipt.dest) and holding.where == receipt.where and receipt.fingerprint not in holding.fingerprints
 
 
 def unread(noted: Collection[Holding], stores: Stores) -> list[Holding]:
