@@ -119,7 +119,7 @@ class History:
             family = [key.token for key in world.keys.values() if key.name == name and key.token != world.own_token]
             if len(family) > (0 if entry.absent else 1):
                 return f"{name} has the keys {family}"
-            if entry.drained:
+            if entry.drained and entry.excuse != promises.RECEIPTS_LOST:
                 return f"{entry.unit} is still drained"
         return None
 

@@ -16,7 +16,8 @@ NOTES_LOST = "The controller has lost its notes"
 HAS_LEFT = "A host has left the environment"
 TWO_RUNS = "Two runs overlap"
 NOT_CONTACTED = "A playbook no longer delivers anything to a host"
-EXCEPTIONS = (NO_RESTART, TAKEN_AT_ITS_WORD, RECEIPTS_LOST, NOTES_LOST, HAS_LEFT, TWO_RUNS, NOT_CONTACTED)
+SHARED_FILE = "Two names of one machine share a file"
+EXCEPTIONS = (NO_RESTART, TAKEN_AT_ITS_WORD, RECEIPTS_LOST, NOTES_LOST, HAS_LEFT, TWO_RUNS, NOT_CONTACTED, SHARED_FILE)
 _SLACK = timedelta(seconds=1)
 
 
@@ -203,9 +204,11 @@ def check_prediction(preview, real):
     holding = held(real)
     if any(entry.excuse == RECEIPTS_LOST for entry in real.world.entries):  # nor which processes a restart would end
         holding |= held(preview) & {"process"}
+    files = {(real.world.machines[entry.host], entry.path, entry.host) for entry in real.world.entries if entry.path}
     machines = [real.world.machines[host] for host in real.world.environments]
-    if "copy" in held(preview) and len(set(machines)) < len(machines):
-        return  # it writes no file that two hosts share
+    has_shared_file = len({file[:2] for file in files}) < len(files)
+    if ("copy" in held(preview) and len(set(machines)) < len(machines)) or ("unmoved" in holding and has_shared_file):
+        return  # by SHARED_FILE
     if real.failed != preview.failed or real.state.checks or holding & {"verify", "process"}:
         return
     if _actions(preview) != _actions(real):
