@@ -200,7 +200,8 @@ releases:
           one. Correct the name, or remove an entry that has done its work. The lookup
           names the near match in its error.'
         - 'api_key, api_keys role - writing a bare token to a new file named like
-          ``.env`` warns. Delete the file, and set ``format: env`` and ``variable``.'
+          ``.env`` warns. Set ``format: env`` and ``variable``; the assignment then
+          replaces the bare token, which used to stay as a line of its own.'
         - 'api_keys role - ``restart`` or ``reload`` without ``verify`` takes 5 seconds
           longer on each host, in which the service must stay up. Set ``settle: 0``
           for the old pace.'

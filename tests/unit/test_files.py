@@ -34,6 +34,13 @@ def test_a_file_is_written_repaired_and_removed(modules, sandbox, dest):
     assert list(dest.parent.iterdir()) == []
 
 
+def test_a_raw_file_that_becomes_an_env_file_loses_its_bare_token(modules, sandbox, dest):
+    modules.api_key(dest=str(dest), **CI)
+    assert summary(modules.api_key(dest=str(dest), **ENV, **CI)) == [("write", "ci", 1)]
+    assert dest.read_text() == f"TOKEN={key_named(sandbox, 'ci').token}\n"
+    assert not modules.api_key(dest=str(dest), **ENV, **CI)["changed"]
+
+
 @pytest.mark.parametrize("mode", ["0640", "640", 0o640, "u=rw,g=r"])
 def test_a_mode_is_taken_in_each_usual_form(modules, dest, mode):
     modules.api_key(dest=str(dest), mode=mode, **CI)

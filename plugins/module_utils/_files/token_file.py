@@ -80,7 +80,7 @@ class TokenFile:
         if writes_raw and not self.tokens and _ENV_FILE_NAME.fullmatch(os.path.basename(self.destination.path)):
             warnings.append(
                 "is named like an env file, but gets the bare token. For a line such as CLOUDONIX_API_TOKEN=..., "
-                "delete the file, and set format: env and variable"
+                "set format: env and variable"
             )
         if old and new and self.destination.mode is None and old.mode != new.mode:
             warnings.append(
@@ -122,7 +122,9 @@ class TokenFile:
     def _with_token(self, found: State | None, token: str) -> State:
         old, wanted = found or State(b""), self.destination
         if wanted.variable:
-            content = _env_file(old.content, wanted.variable).with_value(token)
+            # A shell would run the bare token of a file that was raw, and print it as a command not found.
+            was_raw = TOKEN_SHAPE.fullmatch(sole_word(old.content) or "")
+            content = _env_file(b"" if was_raw else old.content, wanted.variable).with_value(token)
         else:
             content = f"{token}\n".encode()
             if not wanted.overwrite:
