@@ -35,11 +35,14 @@ class Story:
     def run(self, playbook=DAILY, days=0, **options):
         """What holds any key afterwards."""
         self.world.tick(days=days, seconds=1)
+        return held(self.play(playbook, **options))
+
+    def play(self, playbook, **options):
         run = self.start(playbook, **options)
         for _ in run.steps():
             pass
         promises.check_run(run, is_alone=True)
-        return held(run)
+        return run
 
     def kill_after_the_write(self, entry, playbook=DAILY):
         self.world.tick(days=31)
@@ -279,3 +282,16 @@ def test_another_users_consumer_that_is_gone_is_waited_for_once(story):
     story.run(retire=("a",))
     assert story.run(days=31) == set()
     assert story.keys() == ["prod:a~3"]
+
+
+def test_check_mode_knows_what_an_earlier_batch_has_found_without_any_note(story):
+    story.add("h1", "restart", "role a")
+    story.add("h1", "restart", name="b")
+    story.add("h2", "restart")
+    story.run(SITE)
+    story.run(days=31)
+    story.world.holdings.clear()
+    story.world.tick(days=31)
+    preview, real = (story.play(replace(DAILY, serial=1), check_mode=mode) for mode in (True, False))
+    promises.check_prediction(preview, real)
+    assert story.keys() == ["prod:a", "prod:a~2", "prod:b~3"]

@@ -13,7 +13,7 @@ from ...module_utils._reconcile.wanted import Wanted
 from . import notes
 from .attendance import absent_hosts, open_troubles
 from .definitions import Declaration, is_named
-from .holdings import remembered
+from .holdings import holdings_after, read_receipts, remembered
 from .host_plan import HostPlan, Wave
 from .host_receipts import HostView, may_be_on
 from .planning import Keys, plan_host
@@ -196,9 +196,13 @@ def _whereabouts(state: RunState, environment: str) -> Whereabouts:
                 on.setdefault(item.wanted, set()).update(may_be_on(receipt) or {NO_TOKEN})
                 if receipt.is_unsettled:
                     on[item.wanted].add(None)
+    # Check mode writes no note, so what earlier role calls have read is added here.
+    others = replace(state, records=[record for record in state.records if record.host not in views])
+    noted = state.notes_of(environment).holdings
+    noted = {**noted, **holdings_after(noted, read_receipts(others, state.now(environment)), others)}
     elsewhere = {
         digest
-        for host, holdings in state.notes_of(environment).holdings.items()
+        for host, holdings in noted.items()
         if host not in views and host in state.play.inventory_hosts
         for holding in holdings
         if holding.sources
