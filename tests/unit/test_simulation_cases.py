@@ -295,3 +295,17 @@ def test_check_mode_knows_what_an_earlier_batch_has_found_without_any_note(story
     preview, real = (story.play(replace(DAILY, serial=1), check_mode=mode) for mode in (True, False))
     promises.check_prediction(preview, real)
     assert story.keys() == ["prod:a", "prod:a~2", "prod:b~3"]
+
+
+def test_the_grace_period_runs_from_a_move_that_only_another_users_receipts_tell_of(story):
+    story.policy = replace(story.policy, grace_period=timedelta(days=2))
+    story.add("h1", "restart", "role a")
+    story.add("h2", "restart")
+    site, deploy = replace(SITE, hides_inventory=True), replace(DAILY, user="deploy")
+    story.run(site)
+    story.run(deploy)
+    story.run(site, days=31)
+    story.run(deploy, days=3)
+    assert story.run(site, days=1) == {"overlap"}
+    story.run(site, days=2)
+    assert story.keys() == ["prod:a~2"]

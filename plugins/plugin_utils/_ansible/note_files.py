@@ -72,4 +72,5 @@ def _holdings(record: Mapping[str, Any]) -> dict[str, list[Holding]]:
 
 def _holding(entry: Mapping[str, Any]) -> Holding:
     sources, actions, fingerprints = (tuple(map(str, entry[name])) for name in ("sources", "actions", "fingerprints"))
-    return Holding(str(entry["store"]), str(entry["where"]), sources, actions, fingerprints)
+    left = tuple((str(digest), str(time)) for digest, time in entry.get("left", ()))
+    return Holding(str(entry["store"]), str(entry["where"]), sources, actions, fingerprints, left)

@@ -85,10 +85,12 @@ def in_use(candidate: Candidate, case: Case) -> Blockers:
 def overlap(candidate: Candidate, case: Case) -> Blockers:
     """The grace period runs from the successor's making, and again from each consumer's move."""
     ends = [succession.overlap_end for succession in candidate.successions]
-    for receipt in (receipt for host, receipt in case.receipts_about(candidate) if candidate.grace_period):
-        found = receipt.since if receipt.name in candidate.successor_names else None
-        if left := parse_time(receipt.left.get(candidate.key.fingerprint or "") or found):
-            ends.append(later(left, candidate.grace_period))
+    if candidate.grace_period:
+        moves: list[str | None] = [*case.noted_moves.get(candidate.key.fingerprint, ())]
+        for receipt in (receipt for host, receipt in case.receipts_about(candidate)):
+            found = receipt.since if receipt.name in candidate.successor_names else None
+            moves.append(receipt.left.get(candidate.key.fingerprint or "") or found)
+        ends += [later(left, candidate.grace_period) for left in map(parse_time, moves) if left]
     end = max(ends, default=case.now)
     if end > case.now:
         when = "for ever" if end == NEVER else f"until {format_time(end)}"

@@ -72,6 +72,14 @@ class Evidence:
         return found
 
     @cached_property
+    def noted_moves(self) -> dict[str | None, list[str]]:
+        """By fingerprint, when consumers left it whose receipts this run has not read."""
+        found: dict[str | None, list[str]] = {}
+        for digest, time in (pair for holdings in self._unread.values() for item in holdings for pair in item.left):
+            found.setdefault(digest, []).append(time)
+        return found
+
+    @cached_property
     def _unread(self) -> dict[str, list[Holding]]:
         """By host. One that has left the inventory holds nothing."""
         observed: dict[str, Stores] = {}  # as they were before this run released any source

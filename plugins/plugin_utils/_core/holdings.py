@@ -60,7 +60,7 @@ def holdings_after(
     holdings = {}
     for host, stores in receipts.items():
         own = [
-            Holding(store, receipt.where, tuple(receipt.sources), _actions(receipt), tuple(sorted(fingerprints)))
+            _holding(store, receipt, fingerprints)
             for store, places in stores.items()
             for place, receipt in places.items()
             if (fingerprints := may_be_on(receipt) | {coming.get((host, place), "")} - {""})
@@ -93,6 +93,11 @@ def _stand_in(receipts: Sequence[Receipt], holding: Holding) -> bool:
     tokens = {digest for receipt in receipts for digest in (*may_be_on(receipt), *receipt.left)}
     knows_tokens = any(receipt.dest for receipt in receipts) or {*holding.fingerprints} <= tokens
     return bool(receipts) and knows_tokens and {*holding.sources, *holding.actions} <= consumers
+
+
+def _holding(store: str, receipt: Receipt, fingerprints: Collection[str]) -> Holding:
+    tokens, left = tuple(sorted(fingerprints)), tuple(sorted(receipt.left.items()))
+    return Holding(store, receipt.where, tuple(receipt.sources), _actions(receipt), tokens, left)
 
 
 def _actions(receipt: Receipt) -> tuple[str, ...]:

@@ -19,6 +19,7 @@ class Holding:
     sources: tuple[str, ...]
     actions: tuple[str, ...]  # that move its consumers
     fingerprints: tuple[str, ...]
+    left: tuple[tuple[str, str], ...] = ()  # each earlier fingerprint, with the time at which its consumers left it
 
 
 @dataclass(frozen=True)
