@@ -294,6 +294,8 @@ class Fleet:
             machine.files = {path: content for path, content in machine.files.items() if path in paths}
         for entry in world.entries:
             entry.lies, entry.refuses = False, None
+            if entry.replaces and any(entry.replaces.endswith(f":{other.name}") for other in world.entries):
+                entry.replaces = None  # the old name has been declared anew
             if entry.kind == "reload" and entry.in_environment:  # when it left its keys, the role could not know
                 entry.kind, entry.excuse = "restart", TAKEN_AT_ITS_WORD
             entry.state = FAILED if entry.state == UNKNOWN else entry.state
