@@ -11,7 +11,7 @@ import subprocess
 import sys
 from typing import TypeVar, cast
 
-from ...module_utils._model.token import fingerprint, redact, unwrap
+from ...module_utils._model.token import redact
 from .._core.definitions import Access
 from .._core.service import Answer, Provisioning, Removing, Surveying
 
@@ -19,15 +19,6 @@ from .._core.service import Answer, Provisioning, Removing, Surveying
 _FOR_THE_SERVICE = re.compile(r"CLOUDONIX_.*|(?i:.*_proxy)|(REQUESTS|CURL)_CA_BUNDLE|SSL_CERT_(FILE|DIR)")
 
 Reply = TypeVar("Reply", bound=Answer)
-
-
-def identity(access: Access) -> dict[str, str]:
-    """What must be equal among an environment's hosts. It holds no secret."""
-    variables = {**os.environ, **access.environment}
-    names = ("api_token", "api_url")
-    given = {name: access.options.get(name) or variables.get(f"CLOUDONIX_{name.upper()}") for name in names}
-    digests = {name: fingerprint(ascii(unwrap(str(value)))) for name, value in given.items()}
-    return {**digests, "customer": str(access.options.get("customer", "self"))}
 
 
 def ask(access: Access, question: Provisioning | Removing | Surveying, kind: type[Reply]) -> Reply:

@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Mapping
 from dataclasses import replace
@@ -14,11 +15,11 @@ from ansible.module_utils.common.validation import check_type_bool, check_type_i
 from ...module_utils._entry.options import CONNECTION, ENTRY, FILE, Spec, validate
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.scope import read_owner
+from ...module_utils._model.token import fingerprint, unwrap
 from ...module_utils._model.values import Warn, read_text
 from ...module_utils._reconcile.wanted import name_of, read_entry, read_name, read_rotate_limit
 from .._core import consumer
 from .._core.definitions import Access, Definition, Settings
-from .service import identity
 
 _DEFAULTS = ("domain", "max_age", "issued_after", "grace_period", "overwrite", "unsafe_writes", "replaces")
 ORDERS = ("rotate", "retire")
@@ -90,7 +91,7 @@ def read_settings(settings: Mapping[str, Any], access: Access, warn: Warn) -> Se
     rotations, domain = settings["rotate_limit"], settings["domain"]
     rotations = None if rotations is None else _checked("rotate_limit", check_type_int, rotations)
     return Settings(
-        **identity(access),
+        **_identity(access),
         prune=prune,
         prune_limit=limit,
         domain=read_owner("domain", domain, warn) if prune and domain is not None else None,
@@ -110,6 +111,15 @@ def with_variable_names(message: str) -> str:
     """The module's messages name its options, which the role's user sets under other names."""
     named = [f"{name} is api_keys_{name}" for name in VARIABLES if "_" in name and re.search(rf"\b{name}\b", message)]
     return f"{message} In the role, {' and '.join(named)}." if named else message
+
+
+def _identity(access: Access) -> dict[str, str]:
+    """What must be equal among an environment's hosts. It holds no secret."""
+    variables = {**os.environ, **access.environment}
+    names = ("api_token", "api_url")
+    given = {name: access.options.get(name) or variables.get(f"CLOUDONIX_{name.upper()}") for name in names}
+    digests = {name: fingerprint(ascii(unwrap(str(value)))) for name, value in given.items()}
+    return {**digests, "customer": str(access.options.get("customer", "self"))}
 
 
 def _names(name: str, settings: Mapping[str, Any]) -> tuple[str, ...]:
