@@ -16,7 +16,6 @@ from ..plugin_utils._ansible.inventory import require_environment
 from ..plugin_utils._ansible.output_files import write_output
 from ..plugin_utils._ansible.service import ask
 from ..plugin_utils._ansible.state_file import clock, with_inventory, with_notes
-from ..plugin_utils._ansible.variables import with_variable_names
 from ..plugin_utils._core import role_call
 from ..plugin_utils._core.attendance import absent_hosts
 from ..plugin_utils._core.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
@@ -58,14 +57,9 @@ class ActionModule(RoleAction):
 
     def _survey(self, state: RunState, environment: str) -> RoleCall:
         declaration = role_call.declaring(state, environment)[0][1]
-        try:
-            answer = ask(declaration.access, Surveying(role_call.merge(state, environment)), Provisioned)
-        except CloudonixError as error:
-            answer = Provisioned(error=str(error))
+        answer = ask(declaration.access, lambda: Surveying(role_call.merge(state, environment)), Provisioned)
         for warning in answer.warnings:
             self.warn(warning)
-        if answer.error:
-            answer = replace(answer, error=with_variable_names(answer.error))
         return RoleCall(0, environment, state.play, replace(declaration.settings, retire=()), answer)
 
     def _entries(self, state: RunState) -> list[Entry]:

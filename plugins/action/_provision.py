@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import secrets
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 from ansible.plugins.loader import lookup_loader
 
@@ -21,7 +21,6 @@ from ..plugin_utils._ansible.inventory import declared_keys, read_inventory, req
 from ..plugin_utils._ansible.note_files import read_sources
 from ..plugin_utils._ansible.service import ask
 from ..plugin_utils._ansible.state_file import Call, load, with_inventory
-from ..plugin_utils._ansible.variables import with_variable_names
 from ..plugin_utils._core import role_call
 from ..plugin_utils._core.blockers import Case
 from ..plugin_utils._core.host_plan import HostPlan
@@ -64,17 +63,16 @@ class ActionModule(RoleAction):
         return to_result(steps, in_doubt)
 
     def _provision(self, state: RunState, plans: dict[str, list[HostPlan]]) -> RunState:
-        environments = [name for name in state.environments if role_call.declaring(state, name)]
-        if any(item.settings.prune for name in environments for record, item in role_call.declaring(state, name)):
+        # An environment whose hosts differ in their settings is refused, so its first host can speak for all.
+        environments = {name: hosts[0][1] for name in state.environments if (hosts := role_call.declaring(state, name))}
+        if any(declaration.settings.prune for declaration in environments.values()):
             state = with_inventory(self, state)
-        self._accounts = {
-            item.settings.account for name in environments for record, item in role_call.declaring(state, name)
-        }
+        self._accounts = {declaration.settings.account for declaration in environments.values()}
         refusal = self._check_orders(state)
-        for environment in environments:
-            settings = role_call.declaring(state, environment)[0][1].settings
-            answer = Provisioned(error=refusal) if refusal else self._ask(state, environment)
-            role = RoleCall(state.call, environment, state.play, settings, answer)
+        for environment, declaration in environments.items():
+            question = partial(role_call.question, state, environment, self._declared)
+            answer = Provisioned(error=refusal) if refusal else ask(declaration.access, question, Provisioned)
+            role = RoleCall(state.call, environment, state.play, declaration.settings, answer)
             Call.present().role_calls.put(f"{environment} {state.check_mode}", (state.check_mode, role))
             state = replace(state, calls=[*state.calls, role])
             own = role_call.plan_hosts(state, environment, self._declared, secrets.token_hex(8))
@@ -108,14 +106,6 @@ class ActionModule(RoleAction):
         except CloudonixError as error:
             return str(error)
         return None
-
-    def _ask(self, state: RunState, environment: str) -> Provisioned:
-        try:
-            question = role_call.question(state, environment, self._declared)
-        except CloudonixError as error:
-            return Provisioned(error=str(error))
-        answer = ask(role_call.declaring(state, environment)[0][1].access, question, Provisioned)
-        return replace(answer, error=with_variable_names(answer.error)) if answer.error else answer
 
     def _declared_keys(self) -> DeclaredKeys:
         """With those that other environments' plays have declared, as far as the controller has noted them."""

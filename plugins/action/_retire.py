@@ -4,14 +4,10 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
-from ..module_utils._model.errors import CloudonixError
 from ..plugin_utils._ansible.action import Result, RoleAction
 from ..plugin_utils._ansible.closing import to_result
 from ..plugin_utils._ansible.service import ask
 from ..plugin_utils._ansible.state_file import Call, cases, latest_declaration
-from ..plugin_utils._ansible.variables import with_variable_names
 from ..plugin_utils._core.blockers import Case
 from ..plugin_utils._core.removal import going, removal_warnings, removing, to_removal
 from ..plugin_utils._core.run_state import Removal
@@ -39,13 +35,7 @@ class ActionModule(RoleAction):
         items, declaration = going(case), latest_declaration(case.state, case.environment)
         if not (items and declaration):
             return None
-        try:
-            answer = ask(declaration.access, removing(case, items), Answer)
-        except CloudonixError as error:
-            answer = Answer(error=str(error))
-        if answer.error:
-            answer = replace(answer, error=with_variable_names(answer.error))
-        removal = to_removal(case, items, answer)
+        removal = to_removal(case, items, ask(declaration.access, lambda: removing(case, items), Answer))
         for warning in removal_warnings(removal):
             self.warn(warning)
         return removal

@@ -9,19 +9,33 @@ import pickle
 import re
 import subprocess
 import sys
-from typing import TypeVar, cast
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeVar, Union, cast
 
+from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.token import redact
 from .._core.definitions import Access
 from .._core.service import Answer, Provisioning, Removing, Surveying
+from .variables import with_variable_names
 
 # The play's `environment` is meant for the hosts. PYTHONHOME, for one, would break the controller's Python.
 _FOR_THE_SERVICE = re.compile(r"CLOUDONIX_.*|(?i:.*_proxy)|(REQUESTS|CURL)_CA_BUNDLE|SSL_CERT_(FILE|DIR)")
 
+Question = Union[Provisioning, Removing, Surveying]
 Reply = TypeVar("Reply", bound=Answer)
 
 
-def ask(access: Access, question: Provisioning | Removing | Surveying, kind: type[Reply]) -> Reply:
+def ask(access: Access, question: Callable[[], Question], kind: type[Reply]) -> Reply:
+    """A question that cannot be put is answered with its error, like one that the service refuses."""
+    try:
+        reply = _ask(access, question(), kind)
+    except CloudonixError as error:
+        reply = kind(error=str(error))
+    return replace(reply, error=with_variable_names(reply.error)) if reply.error else reply
+
+
+def _ask(access: Access, question: Question, kind: type[Reply]) -> Reply:
     root = __file__.rpartition(f"{os.sep}ansible_collections{os.sep}")[0]
     start = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.service_process import main; main()"
     variables = {name: value for name, value in access.environment.items() if _FOR_THE_SERVICE.fullmatch(name)}
