@@ -14,7 +14,7 @@ class ActionModule(RoleAction):
 
     def take(self) -> Result:
         call = Call.present()
-        order = call.errands[self.host][1][int(self._task.args["errand"])]
+        order = call.errands[self.host].looks[int(self._task.args["errand"])]
         looked = call.looks.get(name_of(order))
         if looked and call.flags.get(f"removed {order.environment}"):
             return check(self, order, looked[1])

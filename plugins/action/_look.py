@@ -14,6 +14,6 @@ class ActionModule(RoleAction):
 
     def take(self) -> Result:
         call = Call.present()
-        order = call.errands[self.host][1][int(self._task.args["errand"])]
+        order = call.errands[self.host].looks[int(self._task.args["errand"])]
         call.looks.put(name_of(order), (order.check_mode, look(self, order, call.number)))
         return {}

@@ -17,7 +17,7 @@ from ..plugin_utils._core.service import Answer
 class ActionModule(RoleAction):
     def take(self) -> Result:
         call = Call.present()
-        environments = call.errands[self.host][0]
+        environments = call.errands[self.host].environments
         removals = []
         for case in cases(self) if environments else ():
             if (case.state.check_mode, case.environment) in environments and (removal := self._remove(case)):

@@ -4,29 +4,30 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from itertools import cycle
 
 from ..plugin_utils._ansible.action import Result, RoleAction
-from ..plugin_utils._ansible.state_file import Call, cases
+from ..plugin_utils._ansible.state_file import Call, Errands, cases
 from ..plugin_utils._core.blockers import Case
-from ..plugin_utils._core.removal import LookOrder, going, looks_due
+from ..plugin_utils._core.removal import going, looks_due
 
 
 class ActionModule(RoleAction):
     def take(self) -> Result:
         call = Call.present()
-        errands: dict[str, tuple[list[tuple[bool, str]], list[LookOrder]]] = {}
+        errands: dict[str, Errands] = defaultdict(Errands)
         gone = set(call.gone.values())
         for case in cases(self):
             orders, carriers = looks_due(case), _carriers(case, gone)
             if not carriers or not (orders or going(case)):
                 continue
-            errands.setdefault(carriers[0], ([], []))[0].append((case.state.check_mode, case.environment))
+            errands[carriers[0]].environments.append((case.state.check_mode, case.environment))
             # A host of an earlier batch or play has no tasks any more, so those that have look at it in turns.
             present, others = set(_present(case, gone)), cycle(carriers)
             for order in orders:
                 carrier = order.login.host if order.login.host in present else next(others)
-                errands.setdefault(carrier, ([], []))[1].append(order)
+                errands[carrier].looks.append(order)
         for host, own in errands.items():
             call.errands.put(host, own)
         call.flags.put("has removals", bool(errands))

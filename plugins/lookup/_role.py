@@ -73,7 +73,7 @@ def _removal(host: str) -> dict[str, Any]:
     errands = Call.present().errands.get(host)
     looks = [
         {"number": number, "host": order.login.target or order.login.host, **dict(order.login.keywords)}
-        for number, order in enumerate(errands[1] if errands else ())
+        for number, order in enumerate(errands.looks if errands else ())
     ]
     return {"file": "removal" if errands else "idle", "errands": looks}
 

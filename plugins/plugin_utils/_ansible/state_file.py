@@ -32,6 +32,14 @@ class Agenda:
 
 
 @dataclass(frozen=True)
+class Errands:
+    """One host's share of the removals."""
+
+    environments: list[tuple[bool, str]] = field(default_factory=list)  # whose keys it removes, by check mode and name
+    looks: list[LookOrder] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
 class Call:
     """The stores of one role call. Those with a host's name as their key are written for that host alone."""
 
@@ -77,8 +85,8 @@ class Call:
         return Store("agendas", str(self.number))
 
     @property
-    def errands(self) -> Store[tuple[list[tuple[bool, str]], list[LookOrder]]]:
-        """By host, the environments whose keys it removes and the hosts that it looks at; written by _weigh."""
+    def errands(self) -> Store[Errands]:
+        """By host; written by _weigh."""
         return Store("errands", str(self.number))
 
     @property
