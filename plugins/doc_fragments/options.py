@@ -96,3 +96,22 @@ options:
     type: str
     choices: [customer, domain, application, subscriber]
 """
+
+    INFO = r"""
+options: {}
+attributes:
+  check_mode:
+    description: Only reads, so check mode makes no difference.
+    support: full
+  diff_mode:
+    description: Changes nothing, so there is no diff.
+    support: N/A
+  idempotent:
+    description: Changes nothing.
+    support: full
+  action_group:
+    description: Use C(group/cpaas.cloudonix.all) in C(module_defaults) to set options for all modules.
+    support: full
+    membership:
+      - cpaas.cloudonix.all
+"""

@@ -16,21 +16,7 @@ author:
 extends_documentation_fragment:
   - cpaas.cloudonix.options
   - cpaas.cloudonix.options.scope
-attributes:
-  check_mode:
-    description: Only reads, so check mode makes no difference.
-    support: full
-  diff_mode:
-    description: Changes nothing, so there is no diff.
-    support: N/A
-  idempotent:
-    description: Changes nothing.
-    support: full
-  action_group:
-    description: Use C(group/cpaas.cloudonix.all) in C(module_defaults) to set options for all modules.
-    support: full
-    membership:
-      - cpaas.cloudonix.all
+  - cpaas.cloudonix.options.info
 options:
   include_children:
     description: Whether to include the keys of the scopes below the one asked for.
