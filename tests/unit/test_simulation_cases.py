@@ -309,3 +309,14 @@ def test_the_grace_period_runs_from_a_move_that_only_another_users_receipts_tell
     assert story.run(site, days=1) == {"overlap"}
     story.run(site, days=2)
     assert story.keys() == ["prod:a~2"]
+
+
+def test_check_mode_expects_a_handler_to_end_a_process_that_has_missed_a_rotation(story):
+    story.add("h1", "restart")
+    late = story.add("h1", "handler", in_environment=True)
+    story.run()
+    late.installed = True
+    story.world.start(late)
+    assert story.run(days=31) == {"process"}
+    with_handlers = replace(DAILY, has_handlers=True)
+    assert story.run(with_handlers, days=31, check_mode=True) == story.run(with_handlers) == set()

@@ -131,7 +131,7 @@ def _would_be_replaced(process: Process, unmade: dict[str, list[Delivery]], evid
             restart = [name for consumer in item.consumers for name in consumer.restart]
             has_no_unit = any(name in services and services[name].started is None for name in restart)
             is_opaque = has_no_unit or item.notify or any(other.command or other.tasks for other in item.consumers)
-            had_token = process.fingerprint in {*may_be_on(item.receipt), *item.maybe_on}
+            had_token = process.fingerprint in {*may_be_on(item.receipt), *item.receipt.left, *item.maybe_on}
             if _is_unit_of(process, restart) or (is_opaque and had_token):
                 return True
     return False
