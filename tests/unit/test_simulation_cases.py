@@ -320,3 +320,13 @@ def test_check_mode_expects_a_handler_to_end_a_process_that_has_missed_a_rotatio
     assert story.run(days=31) == {"process"}
     with_handlers = replace(DAILY, has_handlers=True)
     assert story.run(with_handlers, days=31, check_mode=True) == story.run(with_handlers) == set()
+
+
+def test_check_mode_does_not_bring_back_a_receipt_that_it_would_have_dropped(story):
+    gone = story.add("h1", "command")
+    story.add("h1", "command", name="b")
+    story.run()
+    story.run(rotate=("a", "b"), mishap="the command of command1 fails")
+    gone.absent = True
+    assert story.run(check_mode=True) == story.run() == set()
+    assert story.keys() == ["prod:b~2"]

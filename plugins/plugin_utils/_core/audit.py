@@ -169,7 +169,7 @@ def _note_file(entry: Entry, look: Look, definition: Definition, now: datetime) 
     if look.observation is None:
         entry.note_host("unreachable", host, "could not be read")
         return
-    view, found = HostView(look.observation, {}, False, now), definition.found
+    view, found = HostView(look.observation, None, False, now), definition.found
     receipt = view.receipts().get(definition.place) or view.checked(definition.blank_receipt(""), found)
     held = set(found.fingerprints) if found else {receipt.fingerprint} - {None}
     if not entry.key.active:

@@ -19,9 +19,9 @@ from .run_state import HostRecord, Look, RunState
 Stores = dict[str, dict[Place, Receipt]]  # one host's receipts, by the file that they are in
 
 
-def remembered(records: Sequence[HostRecord], store: str, now: datetime) -> dict[Place, Receipt]:
-    """One host's receipts in one file, as these records of it have left them."""
-    receipts: dict[Place, Receipt] = {}
+def remembered(records: Sequence[HostRecord], store: str, now: datetime) -> dict[Place, Receipt] | None:
+    """One host's receipts in one file, as these records of it have left them. None if none has read that file."""
+    receipts = None
     for record in records:
         if record.observation and record.observation.store == store:
             if record.plan and not record.plan.refusal:
@@ -119,7 +119,7 @@ def _stores(records: Sequence[HostRecord], looks: Sequence[Look], check_mode: bo
             receipts = view.receipts()
         else:
             view = HostView(observation, receipts, True, now)  # its own turn has come after this observation
-        stores[store] = _released(view, receipts, records)
+        stores[store] = _released(view, receipts or {}, records)
     return stores
 
 

@@ -23,14 +23,14 @@ class HostView:
     """What a run knows of one host's files."""
 
     observation: Observation
-    remembered: Receipts  # as this run's earlier role calls left them
+    remembered: Receipts | None  # as this run's earlier role calls left them, if there were any
     check_mode: bool  # then none of that is on the host
     now: datetime
 
     def found(self, place: Place, found: Found | None = None) -> Found | None:
         """What the file holds or, in check mode, would hold by now."""
         found = found or self.observation.files.get(place)
-        receipt = self.remembered.get(place) if self.check_mode else None
+        receipt = self.remembered.get(place) if self.check_mode and self.remembered else None
         if not (found and receipt):
             return found
         if receipt.fingerprint and receipt.fingerprint != found.token:
@@ -77,8 +77,9 @@ class HostView:
         return found is None or bool(found.token)
 
     def _known(self) -> dict[Place, Receipt]:
-        stored = {receipt.place: receipt for receipt in self.observation.receipts}
-        return {**stored, **self.remembered} if self.check_mode else {**self.remembered, **stored}
+        if self.check_mode and self.remembered is not None:
+            return dict(self.remembered)
+        return {**(self.remembered or {}), **{receipt.place: receipt for receipt in self.observation.receipts}}
 
 
 def digest_of(key: Key) -> str:

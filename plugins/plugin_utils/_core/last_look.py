@@ -53,7 +53,7 @@ def mending(
     """A turn that restarts the consumers whose verify has failed. Their files are right, and no drain can help them."""
     failed, keys = [item for item in order.definitions if verify_id(item) in failures], order.keys
     observation = look.observation or Observation("")
-    view = HostView(observation, {}, False, now)
+    view = HostView(observation, None, False, now)
     receipts = view.receipts()
     deliveries: dict[Place, Delivery] = {}
     tasks = []
