@@ -145,6 +145,10 @@ releases:
         - 'api_keys role - a role call no longer prunes the keys of a like call that
           was skipped before it, as by a condition in a loop or by ``--start-at-task``.
           So the keys of a call that you remove from a loop now need ``state: absent``.'
+        - 'api_keys role - ``state: absent`` in the variables of some hosts is
+          refused under ``--limit`` too, if the inventory declares the key for
+          another host that has its token. To take a key from one host, remove that
+          host''s definition.'
         - api_keys role - a rollout that keeps failing has one successor. Hosts on
           a revoked key are served even after another host has failed.
         - api_keys role - a run that another has overtaken fails, and no longer writes

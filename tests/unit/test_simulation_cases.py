@@ -330,3 +330,14 @@ def test_check_mode_does_not_bring_back_a_receipt_that_it_would_have_dropped(sto
     gone.absent = True
     assert story.run(check_mode=True) == story.run() == set()
     assert story.keys() == ["prod:b~2"]
+
+
+@pytest.mark.parametrize("everywhere", [False, True], ids=["on one host", "on all hosts"])
+def test_a_limited_run_deletes_an_absent_key_unless_the_inventory_declares_it_for_another_host(story, everywhere):
+    leaving, other = story.add("h1", "restart"), story.add("h2", "restart")
+    story.run()
+    leaving.absent, other.absent = True, everywhere
+    for check_mode in (True, False):
+        errors = story.play(DAILY, limit=("h1",), check_mode=check_mode).statuses["prod"].errors
+        assert [error.startswith("Refusing to delete") for error in errors] == ([] if everywhere else [True])
+    assert story.keys() == ([] if everywhere else ["prod:a"])

@@ -12,7 +12,7 @@ from ...module_utils._reconcile.plan import MAKE
 from ...module_utils._reconcile.wanted import Wanted
 from . import notes
 from .attendance import absent_hosts, open_troubles
-from .definitions import Declaration, is_named
+from .definitions import INVENTORY, Declaration, is_named
 from .holdings import holdings_after, read_receipts, remembered
 from .host_plan import HostPlan, Wave
 from .host_receipts import HostView, may_be_on
@@ -68,17 +68,23 @@ def question(state: RunState, environment: str, declared: Callable[[], DeclaredK
     receipts = [item for record, declaration in hosts if record.observation for item in record.observation.receipts]
     places = {item.place for host, item in definitions if item.is_delivered}
     own = [receipt for receipt in receipts if receipt.place in places]
+    whereabouts = _whereabouts(state, environment)
+    retracted = {
+        item.wanted for host, item in definitions if not item.wanted.present and item.source.startswith(INVENTORY)
+    }
+    needs_declared = any(item.replaces for item in wanted) or (retracted and whereabouts.elsewhere)
     return Provisioning(
         wanted=wanted,
         check_mode=state.check_mode,
-        whereabouts=_whereabouts(state, environment),
+        whereabouts=whereabouts,
         pruning=pruning,
         spared=_spared(state, environment) if pruning else None,
         rotate_limit=None if limit is None else max(0, limit - list(made.values()).count("rotate")),
         rotate={item for item in wanted if is_named(item, environment, settings.rotate)},
         retire={item for item in wanted if is_named(item, environment, settings.retire)},
         made=made,
-        declared=declared() if any(item.replaces for item in wanted) else DeclaredKeys(),
+        declared=declared() if needs_declared else DeclaredKeys(),
+        retracted=retracted,
         obstacles={
             item.wanted: f"On {host}: {item.found.obstacle}"
             for host, item in definitions

@@ -70,6 +70,7 @@ class Provisioning:
     retire: Collection[Wanted]  # by order
     made: Mapping[object, str]  # by identity, what this run has done already: create or rotate
     declared: DeclaredKeys
+    retracted: Collection[Wanted]  # absent by the word of the inventory, which may say otherwise for other hosts
     obstacles: Mapping[Wanted, str]  # what would stop a successor from being delivered
     found: Collection[str]  # the fingerprints in hosts' files and receipts
     hints: Collection[str]  # more that are worth knowing, but not worth a request
@@ -108,6 +109,7 @@ def plan_keys(question: Provisioning, live: Live) -> Provisioned:
     """Whatever can be refused is refused here, before any write."""
     matches = match(question.wanted, live)
     _check_replaced(question, matches)
+    _check_retracted(question, matches)
     decided, unfinished = _decide_rotations(question, matches, live)
     unlimited = question.pruning and replace(question.pruning, limit=maxsize)
     plan = make_plan(matches, unlimited, live, lambda *file: True, question.rotate_limit, decided)
@@ -139,6 +141,17 @@ def _check_replaced(question: Provisioning, matches: Matches) -> None:
                     f"Refusing to replace {key} by {wanted}: the inventory still declares it for other hosts. "
                     "Remove replaces. A host that has moved needs none."
                 )
+
+
+def _check_retracted(question: Provisioning, matches: Matches) -> None:
+    """Hosts can have namesakes in other scopes, so the name counts only with a host that was seen on this very key."""
+    others = {*question.declared.names} - {wanted.name for wanted in question.wanted if wanted.present}
+    for key in (key for wanted in question.retracted for key in matches.families[wanted]):
+        if key.name in others and key.fingerprint in question.whereabouts.elsewhere:
+            raise CloudonixError(
+                f"Refusing to delete {key}: another host has its token, and the inventory still declares it. "
+                "state: absent deletes a key for all hosts. To take it from one, remove that host's definition."
+            )
 
 
 def _decide_rotations(
