@@ -149,6 +149,9 @@ releases:
           refused under ``--limit`` too, if the inventory declares the key for
           another host that has its token. To take a key from one host, remove that
           host''s definition.'
+        - api_keys role - with no grace period, a key that ``replaces`` names is no
+          longer retired while the run that made its replacement has plays to come.
+          If the last play does not call the role, the next run retires it.
         - api_keys role - a rollout that keeps failing has one successor. Hosts on
           a revoked key are served even after another host has failed.
         - api_keys role - a run that another has overtaken fails, and no longer writes

@@ -3,6 +3,8 @@
 import json
 from datetime import timedelta
 
+import pytest
+
 from support.ansible import save
 from support.checks import assert_no_secret, key_named, names
 from support.fleet import COPY, PRODUCTION, ROLE, ROTATING, a_play, billing
@@ -74,6 +76,19 @@ def test_a_hand_made_key_is_named_until_it_is_replaced(fleet, sandbox, account):
     account.offset += timedelta(days=2)
     assert not fleet.provision().says("replaces:")
     assert names(sandbox) == ["prod:billing"]
+
+
+@pytest.mark.thorough
+def test_a_key_that_two_plays_replace_waits_for_the_second(fleet, account):
+    fleet.declare(production=({"web1": {}}, ROTATING))
+    old = fleet.start_on_old_key("web1", name="By hand")
+    ivr = {"name": "ivr", "dest": "{{ home }}/ivr", "replaces": "By hand", "restart": []}
+    plays = [
+        a_play(name="ivr", vars={"api_keys_definitions": [ivr]}),
+        a_play(name="billing", vars=billing(replaces="By hand", command=COPY)),
+    ]
+    assert fleet.playbook(plays).says("waiting for the later plays")
+    assert not account.accepts(old.token)
 
 
 def test_replaces_refuses_what_it_must_not_retire_before_any_write(fleet, sandbox, account, voice):

@@ -81,6 +81,7 @@ class Run:
             for start in range(0, len(own), size):
                 batch, later = own[start : start + size], own[start + size :]
                 play = Play(str(number), tuple(own), frozenset(batch), frozenset(), frozenset(later))
+                play = replace(play, is_last=not (self.playbook.two_plays and number == 0))
                 for position, source in enumerate(self.playbook.calls, 1):
                     if self._alive(batch):
                         yield from self._call(

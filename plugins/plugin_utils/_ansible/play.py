@@ -127,6 +127,7 @@ class Playing:
             failed=frozenset(failed - unreachable),
             unreachable=unreachable,
             calls_again=self._calls_again(),
+            is_last=_is_last_play(),
             handlers=self.handlers(),
             pending_handlers=frozenset(self.hosts_with_pending_handlers()),
         )
@@ -189,12 +190,10 @@ class Playing:
 
     @cached_property
     def _loop(self) -> tuple[Any, Any]:
-        """The strategy and its iterator. A worker is a fork, so their frames are still on its stack."""
-        frame = inspect.currentframe()
-        while frame:
-            if frame.f_code.co_name == "run" and hasattr(frame.f_locals.get("iterator"), "all_tasks"):
-                return frame.f_locals["self"], frame.f_locals["iterator"]
-            frame = frame.f_back
+        """The strategy and its iterator."""
+        for names in _running():
+            if hasattr(names.get("iterator"), "all_tasks"):
+                return names["self"], names["iterator"]
         raise CloudonixError("The role cannot follow the play under this ansible-core or strategy. Please report it.")
 
 
@@ -212,6 +211,23 @@ def plain(value: Any) -> Any:
         if isinstance(value, kind):
             return kind(value)
     return str.encode(str(value), errors="surrogatepass").decode(errors="surrogatepass")
+
+
+def _running() -> Iterator[Mapping[str, Any]]:
+    """The local names of each `run` that has led here. A worker is a fork, so their frames are still on its stack."""
+    frame = inspect.currentframe()
+    while frame:
+        if frame.f_code.co_name == "run":
+            yield frame.f_locals
+        frame = frame.f_back
+
+
+def _is_last_play() -> bool:
+    """An ad-hoc command has no playbook, and one play."""
+    for names in _running():
+        if "plays" in names:
+            return names["play"] is names["plays"][-1] and names["playbook"] == names["self"]._playbooks[-1]
+    return True
 
 
 def _is_omitted(value: object) -> bool:

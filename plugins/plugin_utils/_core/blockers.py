@@ -113,6 +113,11 @@ def later_call(candidate: Candidate, case: Case) -> Blockers:
     if case.state.play.calls_again:
         remedy = "If that call does not come, take it out of the play or give it a condition"
         yield Blocker("the play's next call of the role", remedy, passes=True)
+    # No receipt knows the consumers of a key that was made by hand, until their own play has come.
+    is_replaced = any(item.is_replacement and item.wanted.identity in case.made for item in candidate.successions)
+    if is_replaced and not case.state.play.is_last:
+        remedy = "The last play's call of the role goes on with it, or else the next run"
+        yield Blocker("the later plays, which may replace that key too", remedy)
 
 
 def declared(candidate: Candidate, case: Case) -> Blockers:

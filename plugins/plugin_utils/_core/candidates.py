@@ -21,6 +21,7 @@ class Succession:
     wanted: Wanted
     key: Key  # the successor
     overlap_end: datetime  # by the successor's age alone
+    is_replacement: bool  # by `replaces`, and not as the next generation
 
 
 @dataclass(frozen=True)
@@ -80,7 +81,9 @@ def _of_call(call: RoleCall, now: datetime) -> Iterator[Candidate]:
             younger = [
                 other for other in (*family, successor) if key not in family or other.generation > key.generation
             ]
-            succession = Succession(wanted, successor, overlap_end(younger, wanted.grace_period, now))
+            succession = Succession(
+                wanted, successor, overlap_end(younger, wanted.grace_period, now), key not in family
+            )
             is_ordered = is_named(wanted, call.environment, call.settings.retire)
             yield Candidate(Step("retire", REVOKE, key, wanted), wanted.grace_period, [succession], None, is_ordered)
     longest = max((wanted.grace_period for wanted in plan.keys), default=DEFAULT_GRACE_PERIOD)

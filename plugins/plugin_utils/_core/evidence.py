@@ -17,6 +17,7 @@ from .holdings import Stores, is_outdated, read_receipts, unread
 from .host_receipts import may_be_on
 from .notes import Holding
 from .play import Play
+from .role_call import made_keys
 from .run_state import HostRecord, Look, RunState
 
 
@@ -111,6 +112,10 @@ class Evidence:
     def keys(self) -> dict[object, Key]:
         """The current ones, by the identity of their definition."""
         return {wanted.identity: key for call in self.state.calls for wanted, key in call.answer.plan.keys.items()}
+
+    @cached_property
+    def made(self) -> dict[object, str]:
+        return made_keys(self.calls)
 
     @cached_property
     def current_keys(self) -> dict[int | None, str]:

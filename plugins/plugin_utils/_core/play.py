@@ -22,6 +22,7 @@ class Play:
     failed: frozenset[str] = frozenset()  # whether or not a rescue is still to come
     unreachable: frozenset[str] = frozenset()
     calls_again: bool = False  # a guess: the play comes to the role once more
+    is_last: bool = True  # of the run
     handlers: Handlers = field(default_factory=Handlers)
     pending_handlers: frozenset[str] = frozenset()  # the hosts that have some
 

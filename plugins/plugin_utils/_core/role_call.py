@@ -62,7 +62,7 @@ def question(state: RunState, environment: str, declared: Callable[[], DeclaredK
     settings = hosts[0][1].settings
     # Definitions that nobody has set say nothing of what should go.
     pruning = settings.pruning(environment) if any(item.has_definitions for record, item in hosts) else None
-    made = _made(state.calls_of(environment))
+    made = made_keys(state.calls_of(environment))
     limit = settings.rotate_limit
     definitions = [(record.host, item) for record, declaration in hosts for item in declaration.definitions]
     receipts = [item for record, declaration in hosts if record.observation for item in record.observation.receipts]
@@ -113,7 +113,7 @@ def plan_hosts(state: RunState, environment: str, declared: Callable[[], Declare
         environment,
         answer,
         made={step.wanted for step in answer.done if step.phase == MAKE and step.wanted},
-        new=_made(calls).keys(),
+        new=made_keys(calls).keys(),
         managed=managed(state.calls) | {step.key.id for step in answer.plan.steps},
         is_declared=lambda key: ":" in (key.name or "") and key.name not in own_names and declared().has(key),
         handlers=state.play.handlers,
@@ -173,7 +173,8 @@ def _check_delegation(state: RunState, environment: str) -> None:
                 )
 
 
-def _made(calls: Sequence[RoleCall]) -> dict[object, str]:
+def made_keys(calls: Sequence[RoleCall]) -> dict[object, str]:
+    """By the identity of its definition, how each came about: create or rotate."""
     steps = (step for call in calls for step in call.answer.done)
     return {step.wanted.identity: step.action for step in steps if step.phase == MAKE and step.wanted}
 
