@@ -152,6 +152,9 @@ releases:
         - api_keys role - with no grace period, a key that ``replaces`` names is no
           longer retired while the run that made its replacement has plays to come.
           If the last play does not call the role, the next run retires it.
+        - api_keys role - a handler that a definition's ``tasks`` notify is made up
+          by the next run if it failed or was never reached. The old key used to be
+          retired without it.
         - api_keys role - a rollout that keeps failing has one successor. Hosts on
           a revoked key are served even after another host has failed.
         - api_keys role - a run that another has overtaken fails, and no longer writes

@@ -105,6 +105,21 @@ def test_only_an_init_script_that_says_so_is_stopped(fleet, ansible, sandbox):
     assert not (fleet.home("stopped") / "running").exists()
 
 
+@pytest.mark.parametrize("ignore_errors", [False, True])
+def test_a_handler_that_the_tasks_notify_is_made_up_after_it_has_failed(fleet, ansible, sandbox, ignore_errors):
+    old = each_in_its_own_environment(fleet, web1={"tasks": "deliver.yml"})["web1"]
+    store = {"copy": {"content": "{{ api_keys_key.token }}", "dest": "{{ home }}/token"}}
+    ansible.write("deliver.yml", [{"block": [{**store, "notify": "Restart"}]}])
+    play = {"handlers": [{**RESTART, "listen": "nothing"}], "ignore_errors": ignore_errors}
+    (fleet.home("web1") / "broken").touch()
+    fleet.run(play=play, fails=not ignore_errors)
+    (fleet.home("web1") / "broken").unlink()
+    assert fleet.provision().says("waits for a play that has the handler 'Restart'")
+    assert sandbox.account.accepts(old.token)
+    fleet.run(play=play)
+    assert not sandbox.account.accepts(old.token)
+
+
 def test_drain_and_resume_surround_a_change_and_see_no_token(fleet, ansible):
     def log(word):
         token = "$(cmp -s {{ home }}/only {{ home }}/token && echo old || echo new)"

@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -50,8 +51,10 @@ def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
         raise CloudonixError(f"{option} {path} is not a list of tasks in YAML.")
     role = next((role for role, home in role_paths.items() if path.startswith(os.path.join(home, ""))), None)
     skipped = set(plain(list(variables.get("ansible_skip_tags") or ())))
-    left_out = skipped & set(_tags(tasks, [path], action)) if skipped else set()
-    return TaskFile(name, os.path.abspath(path), role, tuple(sorted(left_out)))
+    every = list(_each_task(tasks, [path], action))
+    left_out = skipped & {tag for task in every for tag in _tags(task)}
+    notifies = dict.fromkeys(name for task in every for name in _notified(task))
+    return TaskFile(name, os.path.abspath(path), role, tuple(sorted(left_out)), tuple(notifies))
 
 
 def _load(path: str, action: RoleAction) -> Any:
@@ -61,20 +64,31 @@ def _load(path: str, action: RoleAction) -> Any:
         return None
 
 
-def _tags(tasks: object, files: list[str], action: RoleAction) -> Iterator[str]:
-    """Of the tasks, their blocks, and the files that they name in plain words. `files` lead to these tasks."""
+def _each_task(tasks: object, files: list[str], action: RoleAction) -> Iterator[Mapping[str, Any]]:
+    """With those of their blocks, and of the files that they name in plain words. `files` lead to these tasks."""
     for task in (task for task in tasks if isinstance(task, Mapping)) if isinstance(tasks, list) else ():
-        tags = task.get("tags") or []
-        yield from (str(tag).strip() for tag in (tags if isinstance(tags, list) else str(tags).split(",")))
+        yield task
         for keyword, value in task.items():
             if keyword in ("block", "rescue", "always"):
-                yield from _tags(value, files, action)
+                yield from _each_task(value, files, action)
             elif str(keyword).endswith(("include_tasks", "import_tasks")):
                 options = value if isinstance(value, Mapping) else {"file": value}
                 path = os.path.normpath(os.path.join(os.path.dirname(files[-1]), str(options.get("file"))))
-                yield from _tags([options.get("apply")], files, action)
+                yield from _each_task([options.get("apply")], files, action)
                 if path not in files and os.path.isfile(path):
-                    yield from _tags(_load(path, action), [*files, path], action)
+                    yield from _each_task(_load(path, action), [*files, path], action)
+
+
+def _tags(task: Mapping[str, Any]) -> list[str]:
+    tags = task.get("tags") or []
+    return [str(tag).strip() for tag in (tags if isinstance(tags, list) else str(tags).split(","))]
+
+
+def _notified(task: Mapping[str, Any]) -> list[str]:
+    """The names that are in plain words."""
+    given = task.get("notify") or []
+    names = map(plain, given if isinstance(given, list) else [given])
+    return [name for name in names if isinstance(name, str) and not re.search(r"\{[{%]", name)]
 
 
 def _is_ours(directory: str) -> bool:

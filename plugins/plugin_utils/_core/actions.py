@@ -35,13 +35,19 @@ class Actions:
     notify: tuple[str, ...]
 
 
-def actions_of(consumer: Consumer, handlers: Handlers) -> Actions:
+def actions_of(consumer: Consumer, handlers: Handlers, is_unsettled: bool = False) -> Actions:
+    """Tasks that have already stored the token notify nobody, so after a turn that did not end, the role does."""
+    missed = consumer.tasks.notifies if consumer.tasks and is_unsettled else ()
     possible = {f"restart {name}" for name in consumer.restart} | {f"reload {name}" for name in consumer.reload}
     impossible = {}
     if consumer.command:
         possible.add(f"command {fingerprint(ascii(consumer.command))}")
     if consumer.tasks:
-        possible.add(TASKS + consumer.tasks.name + (f" of {consumer.tasks.role}" if consumer.tasks.role else ""))
+        action = TASKS + consumer.tasks.name + (f" of {consumer.tasks.role}" if consumer.tasks.role else "")
+        if lacking := [name for name in missed if name not in handlers.listening]:
+            impossible[action] = f"a play that has the handler '{lacking[0]}'"
+        else:
+            possible.add(action)
     if consumer.rereads:
         possible.add(REREADS)
     for name in consumer.notify:
@@ -57,7 +63,7 @@ def actions_of(consumer: Consumer, handlers: Handlers) -> Actions:
                 impossible[HANDLER + name] = _shadowed(name)
             else:
                 possible.add(HANDLER + name)
-    notify = tuple(name for name in dict.fromkeys((TOPIC, *consumer.notify)) if name in handlers.listening)
+    notify = tuple(name for name in dict.fromkeys((TOPIC, *consumer.notify, *missed)) if name in handlers.listening)
     return Actions(frozenset(possible), impossible, notify)
 
 

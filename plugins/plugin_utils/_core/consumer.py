@@ -27,6 +27,7 @@ class TaskFile:
     path: str = ""
     role: str | None = None  # in which it was found
     skipped_tags: tuple[str, ...] = ()  # of its tasks, by which this run leaves some of them out
+    notifies: tuple[str, ...] = ()  # the handlers and topics that its tasks name
 
 
 @dataclass(frozen=True)

@@ -12,6 +12,7 @@ from ...module_utils._model.observation import Observation
 from ...module_utils._model.operations import RUNNING, Inspect, Outcome, Run
 from ...module_utils._model.receipt import Place
 from .actions import Handlers, actions_of
+from .consumer import TOPIC
 from .definitions import Definition
 from .host_plan import Delivery, HostPlan, TaskDelivery
 from .host_receipts import HostView
@@ -58,14 +59,13 @@ def mending(
     deliveries: dict[Place, Delivery] = {}
     tasks = []
     for item in failed:
-        key, actions = keys[item.wanted.identity], actions_of(item.consumer, handlers)
+        key, actions = keys[item.wanted.identity], actions_of(item.consumer, handlers, is_unsettled=True)
         receipt = receipts.get(item.place) or replace(item.blank_receipt(look.environment), fingerprint=key.fingerprint)
         consumer = replace(item.consumer, drain=None, resume=None)
         other = deliveries.get(item.place) or Delivery(key, receipt, (), frozenset())
         # The topic is for consumers that name no restart of their own.
-        notify = (
-            actions.notify if not consumer.has_restart else tuple(n for n in actions.notify if n in consumer.notify)
-        )
+        wants_topic = not consumer.has_restart or TOPIC in consumer.notify
+        notify = [name for name in actions.notify if name != TOPIC or wants_topic]
         deliveries[item.place] = replace(
             other,
             consumers=(*other.consumers, consumer),

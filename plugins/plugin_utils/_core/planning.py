@@ -110,12 +110,14 @@ class _Place:
     ) -> None:
         first = definitions[0]
         self._definitions, self._keys, self._answer = definitions, keys, keys.answer
-        self._actions = [actions_of(definition.consumer, keys.handlers) for definition in definitions]
+        stored = receipts.get(first.place)
+        is_unsettled = bool(stored and stored.is_unsettled)
+        self._actions = [actions_of(definition.consumer, keys.handlers, is_unsettled) for definition in definitions]
         self._found = view.found(first.place, first.found)
         self.wanted = first.wanted
         self._key = keys.answer.plan.keys.get(self.wanted)
         self._older = keys.answer.plan.predecessors.get(self.wanted, [])
-        self.receipt = self._declared(receipts.get(first.place), view, declaration)
+        self.receipt = self._declared(stored, view, declaration)
         self._where = f"{self.receipt.where} on {host}"
         self.delivery: Delivery | None = None
         self.task_deliveries: list[TaskDelivery] = []

@@ -21,7 +21,7 @@ from ...module_utils._model.receipt import BEHIND, MOVING, OWED, WAIVED, Place, 
 from ...module_utils._model.times import format_time
 from ...module_utils._reconcile.report import describe
 from . import progress as named
-from .actions import is_handlers, service_of
+from .actions import TASKS, is_handlers, service_of
 from .consumer import DEFAULT_SETTLE, Consumer
 from .host_plan import Delivery, HostPlan, TaskDelivery
 from .progress import Progress, TurnStep
@@ -252,15 +252,16 @@ class Turn:
         restarted = [f"{verbs[name]} {name}" for name in delivery.services if self._was_restarted(name, self.back)]
         if any(consumer.command for consumer in delivery.consumers):
             restarted.append(f"run the command of {delivery.receipt.name}")
-        done = list(filter(self._was_carried_out, delivery.actions))
+        done = [action for action in delivery.actions if self._was_carried_out(action, delivery)]
         event = Ended(delivery.token, done, [*restarted, *delivery.notify], self._now)
         return transition(self._begun[delivery.receipt.place], event)
 
-    def _was_carried_out(self, action: str) -> bool:
+    def _was_carried_out(self, action: str, delivery: Delivery) -> bool:
         """A service that is not running needs no restart: it reads the file when it starts."""
         if name := service_of(action):
             return self._outcome(named.RESTART, name, self.back).state not in UNDECIDED
-        return not is_handlers(action) or self._outcome(named.HANDLERS, "", self.back).state == RUNNING
+        notifies = action.startswith(TASKS) and any(item.tasks and item.tasks.notifies for item in delivery.consumers)
+        return not (notifies or is_handlers(action)) or self._outcome(named.HANDLERS, "", self.back).state == RUNNING
 
 
 _USUAL = Outcome()
