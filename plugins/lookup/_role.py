@@ -59,6 +59,7 @@ def _agenda(host: str) -> dict[str, Any]:
         "results": agenda.results,
         "file": agenda.file,
         "waves": [agenda.wave],
+        "is_early": agenda.is_early,
     }
 
 

@@ -151,6 +151,21 @@ def test_drain_and_resume_surround_a_change_and_see_no_token(fleet, ansible):
     assert not fleet.provision("--limit", "fine").changed
 
 
+def test_a_host_that_is_still_drained_goes_before_the_others(fleet, ansible):
+    log = ansible.directory / "log"
+    for word in ("drain", "resume"):
+        ansible.write(f"{word}.yml", [{"name": word, "raw": f"echo {word} {{{{ inventory_hostname }}}} >>{log}"}])
+    options = {"command": RESTART["raw"], "drain": "drain.yml", "resume": "resume.yml"}
+    fleet.declare(production=({"web1": {}, "web2": {}}, {**ROTATING, **billing(**options)}))
+    fleet.start_on_old_key("web1", "web2")
+    (fleet.home("web2") / "broken").touch()
+    assert fleet.provision("--limit", "web2", fails=True).says("Still drained: web2.")
+    (fleet.home("web2") / "broken").unlink()
+    log.unlink()
+    fleet.provision()
+    assert log.read_text().splitlines() == ["drain web2", "resume web2", "drain web1", "resume web1"]
+
+
 def test_a_process_on_a_host_of_an_earlier_batch_holds_the_key_until_it_ends(fleet, sandbox):
     verify = "echo $CLOUDONIX_KEY_FINGERPRINT >>{{ home }}/verified"
     fleet.declare(production=({"web1": {}, "web2": {}}, {**ROTATING, **billing(command=COPY, verify=verify)}))

@@ -22,6 +22,7 @@ def to_agendas(plans: Mapping[str, Sequence[HostPlan]], has_timeout: bool) -> di
         queued = [plan for plan in own if plan.wave.number]
         inner = "turn" if has_timeout or any(plan.needs_ansible for plan in queued) else "together"
         waves = max((plan.wave.number for plan in queued), default=0)
+        outer = "drained_first" if any(plan.wave.is_early for plan in queued) else "waves"
         for plan in own:
             results = None if plan.refusal else plan.results
             if not plan.has_turn:
@@ -33,5 +34,6 @@ def to_agendas(plans: Mapping[str, Sequence[HostPlan]], has_timeout: bool) -> di
             elif inner == "together" and waves == len(queued) and queues == 1:
                 agendas[plan.host] = Agenda(results, "in_line")
             else:
-                agendas[plan.host] = Agenda(results, "waves", {"file": inner, "number": plan.wave.number})
+                wave = {"file": inner, "number": plan.wave.number}
+                agendas[plan.host] = Agenda(results, outer, wave, plan.wave.is_early)
     return agendas

@@ -29,6 +29,7 @@ class Agenda:
     results: list[dict[str, object]] | None = None  # api_keys_result
     file: str = "idle"  # of the role's tasks, for its turn
     wave: dict[str, object] = field(default_factory=dict)  # under waves.yml: its number, and the file for it
+    is_early: bool = False  # under drained_first.yml
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from typing import Any
 
 from ...module_utils._model.key import Key
 from ...module_utils._model.observation import Found
-from ...module_utils._model.receipt import Place, Receipt
+from ...module_utils._model.receipt import MOVING, Place, Receipt
 from .consumer import Consumer
 from .host_receipts import digest_of, may_be_on
 
@@ -67,6 +67,7 @@ class Wave:
     number: int = 0  # from 1; a host with nothing to restart does not queue
     after: tuple[str, ...] = ()  # the hosts of the wave before
     stopped_at: str | None = None  # the host at which an earlier role call has stopped the rollout
+    is_early: bool = False  # it goes before hosts that the play lists before it
     position: str | None = None  # such as "host 37 of 200"
 
 
@@ -94,6 +95,12 @@ class HostPlan:
     @property
     def takes_turns(self) -> bool:
         return any(delivery.takes_turns for delivery in self.deliveries)
+
+    @property
+    def may_be_drained(self) -> bool:
+        """By a turn that did not end."""
+        unfinished = (delivery for delivery in self.deliveries if delivery.receipt.state == MOVING)
+        return any(consumer.drain for delivery in unfinished for consumer in delivery.consumers)
 
     @property
     def needs_ansible(self) -> bool:

@@ -241,7 +241,10 @@ def _stopped_at(state: RunState, environment: str) -> list[str]:
 
 
 def _queue(plans: list[HostPlan], at_a_time: int, stopped_at: list[str]) -> list[HostPlan]:
-    queue = [plan.host for plan in plans if plan.takes_turns]
+    """A host that may be out of service already goes first, so that no more are out than the rollout allows."""
+    in_order = [plan.host for plan in plans if plan.takes_turns]
+    drained = {plan.host for plan in plans if plan.may_be_drained}
+    queue = sorted(in_order, key=lambda host: host not in drained)
     waves = {}
     for position, host in enumerate(queue):
         start = position - position % at_a_time
@@ -249,6 +252,7 @@ def _queue(plans: list[HostPlan], at_a_time: int, stopped_at: list[str]) -> list
             number=position // at_a_time + 1,
             after=tuple(queue[max(0, start - at_a_time) : start]),
             stopped_at=next((other for other in stopped_at if other != host), None),
+            is_early=host in drained and queue != in_order,
             position=f"host {position + 1} of {len(queue)}" if len(queue) > 1 else None,
         )
     return [replace(plan, wave=waves.get(plan.host, plan.wave), may_wait=bool(queue)) for plan in plans]
