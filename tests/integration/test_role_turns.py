@@ -166,6 +166,17 @@ def test_a_host_that_is_still_drained_goes_before_the_others(fleet, ansible):
     assert log.read_text().splitlines() == ["drain web2", "resume web2", "drain web1", "resume web1"]
 
 
+def test_a_raw_file_that_becomes_an_env_file_is_no_copy_that_holds_the_old_key(fleet, sandbox):
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(restart=[])}))
+    fleet.provision()
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(restart=[], format="env", variable="T")}))
+    for mode in (["--check"], []):
+        run = fleet.provision("-e", "api_keys_rotate=billing", *mode)
+        assert run.says("1 rotated, 1 retired")
+        assert "WARNING" not in run.output
+    assert fleet.token("web1") == f"T={key_named(sandbox, 'prod:billing~2').token}"
+
+
 def test_a_process_on_a_host_of_an_earlier_batch_holds_the_key_until_it_ends(fleet, sandbox):
     verify = "echo $CLOUDONIX_KEY_FINGERPRINT >>{{ home }}/verified"
     fleet.declare(production=({"web1": {}, "web2": {}}, {**ROTATING, **billing(command=COPY, verify=verify)}))

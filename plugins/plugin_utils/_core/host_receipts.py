@@ -64,7 +64,7 @@ class HostView:
         for receipt in receipts:
             sources = declaration.sources_seen if environment in (None, receipt.environment) else frozenset()
             released = transition(receipt, Released(sources))
-            if self._is_still_there(released, absent):
+            if self._is_still_there(released, absent) and not _is_written_over(released, declaration):
                 left[released.place] = released
         return left
 
@@ -80,6 +80,14 @@ class HostView:
         if self.check_mode and self.remembered is not None:
             return dict(self.remembered)
         return {**(self.remembered or {}), **{receipt.place: receipt for receipt in self.observation.receipts}}
+
+
+def _is_written_over(receipt: Receipt, declaration: Declaration) -> bool:
+    """A file that changes between raw and env is a new place, and keeps no token of the old one."""
+    places = (item.blank_receipt("") for item in declaration.definitions if item.found and item.wanted.present)
+    return not receipt.sources and any(
+        place.dest == receipt.dest and bool(place.variable) != bool(receipt.variable) for place in places
+    )
 
 
 def digest_of(key: Key) -> str:
