@@ -155,6 +155,9 @@ releases:
         - api_keys role - a handler that a definition's ``tasks`` notify is made up
           by the next run if it failed or was never reached. The old key used to be
           retired without it.
+        - api_keys role - a role call is refused if it sends a key to the file or
+          variable that an earlier call of the run has given another key. They used
+          to overwrite each other on every run. Give each its own.
         - api_keys role - a rollout that keeps failing has one successor. Hosts on
           a revoked key are served even after another host has failed.
         - api_keys role - a run that another has overtaken fails, and no longer writes

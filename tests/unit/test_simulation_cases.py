@@ -341,3 +341,11 @@ def test_a_limited_run_deletes_an_absent_key_unless_the_inventory_declares_it_fo
         errors = story.play(DAILY, limit=("h1",), check_mode=check_mode).statuses["prod"].errors
         assert [error.startswith("Refusing to delete") for error in errors] == ([] if everywhere else [True])
     assert story.keys() == ([] if everywhere else ["prod:a"])
+
+
+def test_a_second_role_call_that_sends_another_key_to_the_same_file_is_refused(story):
+    story.add("h1", "restart", "role a")
+    story.add("h1", "restart", "role b", name="b").path = "/a"
+    (error,) = story.play(replace(SITE, calls=("role a", "role b"))).statuses["prod"].errors
+    assert "are both sent to /a on h1, by two calls of the role" in error
+    assert story.keys() == ["prod:a"]

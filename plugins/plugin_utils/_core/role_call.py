@@ -59,6 +59,7 @@ def question(state: RunState, environment: str, declared: Callable[[], DeclaredK
     """`declared` looks through the inventory, which takes time, so it is called only where that matters."""
     hosts, wanted = declaring(state, environment), merge(state, environment)
     _check_delegation(state, environment)
+    _check_places(state, hosts)
     settings = hosts[0][1].settings
     # Definitions that nobody has set say nothing of what should go.
     pruning = settings.pruning(environment) if any(item.has_definitions for record, item in hosts) else None
@@ -170,6 +171,26 @@ def _check_delegation(state: RunState, environment: str) -> None:
                     f"delegate_to sends both {other.host} and {record.host} to {item.blank_receipt('').where} on "
                     f"{target}, so one of them would never get its token. Remove delegate_to from the role, or run "
                     f"it in a play of {target} alone."
+                )
+
+
+def _check_places(state: RunState, hosts: Declaring) -> None:
+    """Two role calls that send different keys to one place would undo each other on every run."""
+    earlier = {
+        (record.host, record.login.target, item.place): item.wanted
+        for record in state.records
+        if record.call < state.call and not record.trouble
+        for item in record.definitions
+        if item.found and item.wanted.present
+    }
+    for record, declaration in hosts:
+        absent = {item.wanted.identity for item in declaration.definitions if not item.wanted.present}
+        for item in (item for item in declaration.definitions if item.wanted.present and not item.wanted.replaces):
+            other = earlier.get((record.host, record.login.target, item.place))
+            if other and other.identity not in (item.wanted.identity, *absent):
+                raise CloudonixError(
+                    f"{other} and {item.wanted} are both sent to {item.blank_receipt('').where} on {record.host}, by "
+                    "two calls of the role. Give each its own file, or its own variable with format: env."
                 )
 
 
