@@ -158,6 +158,9 @@ releases:
         - api_keys role - a role call is refused if it sends a key to the file or
           variable that an earlier call of the run has given another key. They used
           to overwrite each other on every run. Give each its own.
+        - api_keys role - a condition on ``roles`` or ``import_role`` that reads
+          ``api_keys_result`` warns, since the role can make it false before it has
+          delivered. Put it on ``include_role``.
         - api_keys role - a rollout that keeps failing has one successor. Hosts on
           a revoked key are served even after another host has failed.
         - api_keys role - a run that another has overtaken fails, and no longer writes

@@ -3,7 +3,7 @@
 import pytest
 
 from support.checks import names
-from support.fleet import PRODUCTION
+from support.fleet import PRODUCTION, ROLE, a_play
 
 KEY = {"api_keys_definitions": [{"name": "billing"}]}
 
@@ -57,3 +57,12 @@ def test_the_shipped_playbooks_fail_if_no_host_has_an_environment(fleet, ansible
     ansible.playbook(
         [{"import_playbook": f"cpaas.cloudonix.{name}"} for name in ("provision", "audit")], "--limit", "db1"
     )
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(("how", "delivers"), [("import_role", False), ("include_role", True)])
+def test_a_condition_that_the_role_itself_makes_false_is_named(fleet, how, delivers):
+    fleet.declare(production=({"web1": {}}, PRODUCTION))
+    run = fleet.playbook([a_play(roles=[], tasks=[{how: {"name": ROLE}, "when": "api_keys_result is not defined"}])])
+    assert (fleet.home("web1") / "token").exists() == delivers
+    assert run.says("The role's condition reads api_keys_result") != delivers

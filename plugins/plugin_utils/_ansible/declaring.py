@@ -58,6 +58,11 @@ def declare(action: RoleAction, environment: str | None, audit: bool) -> Declara
                 f"api_keys_{name} is a one-off order, which would act on every run from where it is set. Remove it "
                 f"there, and give it on the command line: -e api_keys_{name}=NAME"
             )
+    if any(re.search(r"\bapi_keys_result\b", condition) for condition in play.conditions):
+        action.warn_once(
+            "The role's condition reads api_keys_result, which the role sets before it delivers. If that makes the "
+            "condition false, no token is delivered. Put the condition on include_role, which asks it only once."
+        )
     action.flag("no_log")
     access, inventory = action.access(), play.untemplated(action.host)
     sources = (

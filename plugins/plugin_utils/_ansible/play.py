@@ -70,6 +70,11 @@ class Playing:
         return sorted(found)
 
     @property
+    def conditions(self) -> list[str]:
+        """Those that each of the role's tasks inherits, and so asks anew."""
+        return [str(plain(when)) for when in self._task.when]
+
+    @property
     def extra_variables(self) -> Collection[str]:
         return set(self._manager.extra_vars)
 
