@@ -16,7 +16,7 @@ from ..plugin_utils._ansible.inventory import require_environment
 from ..plugin_utils._ansible.output_files import write_output
 from ..plugin_utils._ansible.service import ask
 from ..plugin_utils._ansible.state_file import clock, with_inventory, with_notes
-from ..plugin_utils._core import role_call
+from ..plugin_utils._core.agreement import declaring, merge
 from ..plugin_utils._core.attendance import absent_hosts
 from ..plugin_utils._core.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
 from ..plugin_utils._core.blockers import Case
@@ -33,7 +33,7 @@ class ActionModule(RoleAction):
         state = self._state()
         if not any(record.environment or record.failure for record in state.records):
             require_environment(self)
-        environments = sorted(name for name in state.environments if role_call.declaring(state, name))
+        environments = sorted(name for name in state.environments if declaring(state, name))
         state = replace(state, calls=[self._survey(state, environment) for environment in environments])
         errors = [f"Environment {call.environment}: {call.answer.error}" for call in state.calls if call.answer.error]
         entries = self._entries(state)
@@ -56,8 +56,8 @@ class ActionModule(RoleAction):
         return with_inventory(self, with_notes(state))
 
     def _survey(self, state: RunState, environment: str) -> RoleCall:
-        declaration = role_call.declaring(state, environment)[0][1]
-        answer = ask(declaration.access, lambda: Surveying(role_call.merge(state, environment)), Provisioned)
+        declaration = declaring(state, environment)[0][1]
+        answer = ask(declaration.access, lambda: Surveying(merge(state, environment)), Provisioned)
         for warning in answer.warnings:
             self.warn(warning)
         return RoleCall(0, environment, state.play, replace(declaration.settings, retire=()), answer)

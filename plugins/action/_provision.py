@@ -22,6 +22,7 @@ from ..plugin_utils._ansible.note_files import read_sources
 from ..plugin_utils._ansible.service import ask
 from ..plugin_utils._ansible.state_file import Call, load, with_inventory
 from ..plugin_utils._core import role_call
+from ..plugin_utils._core.agreement import declaring
 from ..plugin_utils._core.blockers import Case
 from ..plugin_utils._core.host_plan import HostPlan
 from ..plugin_utils._core.orders import check_orders
@@ -64,7 +65,7 @@ class ActionModule(RoleAction):
 
     def _provision(self, state: RunState, plans: dict[str, list[HostPlan]]) -> RunState:
         # An environment whose hosts differ in their settings is refused, so its first host can speak for all.
-        environments = {name: hosts[0][1] for name in state.environments if (hosts := role_call.declaring(state, name))}
+        environments = {name: hosts[0][1] for name in state.environments if (hosts := declaring(state, name))}
         if any(declaration.settings.prune for declaration in environments.values()):
             state = with_inventory(self, state)
         self._accounts = {declaration.settings.account for declaration in environments.values()}

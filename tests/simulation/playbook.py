@@ -10,6 +10,7 @@ from plugins.module_utils._reconcile.wanted import Wanted
 from plugins.plugin_utils._core import last_look, removal, role_call, rollout
 from plugins.plugin_utils._core import progress as named
 from plugins.plugin_utils._core.actions import Handlers
+from plugins.plugin_utils._core.agreement import declaring
 from plugins.plugin_utils._core.blockers import Case
 from plugins.plugin_utils._core.closing import closing_line, closing_warnings
 from plugins.plugin_utils._core.consumer import TOPIC, Consumer, TaskFile
@@ -123,7 +124,7 @@ class Run:
         self._refresh()
         plans = []
         for environment in self.state.environments:
-            if role_call.declaring(self.state, environment):
+            if declaring(self.state, environment):
                 plans.append(self._provision(environment))
                 yield
         for own in plans:
@@ -210,7 +211,7 @@ class Run:
             )
         except CloudonixError as error:
             answer = Provisioned(error=str(error))
-        settings = role_call.declaring(state, environment)[0][1].settings
+        settings = declaring(state, environment)[0][1].settings
         self.state = replace(
             state, calls=[*state.calls, RoleCall(state.call, environment, state.play, settings, answer)]
         )
