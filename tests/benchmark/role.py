@@ -45,6 +45,7 @@ def _rollout(bench, size):
         account.offset += timedelta(days=2)
         figures["retirement"] = measure(ansible, PROVISION)
         assert not account.accepts(old.token)
+        figures["ping"] = _typical(figures["ping"], ansible, HERE / "bare_ping.yml")
     _show(f"The role, {size} hosts on one key, with command and verify", figures)
     return figures
 
@@ -60,8 +61,15 @@ def _fleet(bench, size):
         playbooks = {"provision": PROVISION, "roles": HERE / "own_playbook.yml", "debug": HERE / "bare_debug.yml"}
         playbooks["include_role"] = HERE / "included.yml"
         figures = {name: measure(ansible, playbook) for name, playbook in playbooks.items()}
+        figures["debug"] = _typical(figures["debug"], ansible, playbooks["debug"])
     _show(f"The role, {size} hosts with 3 keys each and no files, nothing to change", figures)
     return figures
+
+
+def _typical(first, ansible, playbook):
+    """Each ratio rests on the bare task, and a shared machine's speed drifts. So it is the median of three."""
+    figures = [first, measure(ansible, playbook), measure(ansible, playbook)]
+    return sorted(figures, key=lambda figure: figure.processor)[1]
 
 
 def _growth(bench, name, small, large):
