@@ -3,15 +3,13 @@
 import argparse
 import json
 import statistics
-import subprocess
 import sys
 import tempfile
-import time
 from pathlib import Path
 
 from sandbox.api import WINDOW
 
-from .measuring import HERE, REPEATS, Bench, show
+from .measuring import REPEATS, Bench, launch, show
 from .role import fleet, rollout
 
 
@@ -69,11 +67,10 @@ def run_module_alone(ansible, collections):
     wanted = json.loads((ansible.directory / "group_vars/all.json").read_text())["wanted"]
     arguments = ansible.write("arguments.json", json.dumps({"ANSIBLE_MODULE_ARGS": {"api_keys": wanted}}))
     environment = {**ansible.environment, "PYTHONPATH": str(collections)}
-    start = time.perf_counter()
-    done = subprocess.run([sys.executable, HERE / "peak_memory.py", arguments], env=environment, capture_output=True)
-    seconds = time.perf_counter() - start
-    assert json.loads(done.stdout)["changed"] is False
-    return seconds, float(done.stderr.split()[-1])
+    module = "ansible_collections.cpaas.cloudonix.plugins.modules.api_key"
+    output, seconds, _, megabytes = launch([sys.executable, "-m", module, arguments], environment)
+    assert json.loads(output)["changed"] is False
+    return seconds, megabytes
 
 
 def main():

@@ -1,10 +1,9 @@
 """Timing whole runs of ansible-playbook, and holding the figures against their targets."""
 
 import json
-import os
 import subprocess
+import sys
 import tempfile
-import time
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -70,18 +69,18 @@ class Bench:
         self.missed += [] if holds else [what]
 
 
+def launch(command, environment):
+    """Its output, wall time, processor time and peak memory."""
+    done = subprocess.run([sys.executable, HERE / "launch.py", *command], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stdout[-2000:] + done.stderr
+    return done.stdout, *map(float, done.stderr.split())
+
+
 def measure(ansible, playbook):
-    ansible.sandbox.log.clear()
-    start = time.perf_counter()
-    command = ["ansible-playbook", playbook]
-    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.STDOUT}
-    with subprocess.Popen(command, env=ansible.environment, **streams) as process:
-        output = process.stdout.read()
-        _, status, usage = os.wait4(process.pid, 0)
-    assert status == 0, output[-2000:]
-    seconds, log = time.perf_counter() - start, ansible.sandbox.log
+    log = ansible.sandbox.log
+    log.clear()
+    output, seconds, processor, megabytes = launch(["ansible-playbook", playbook], ansible.environment)
     refused = sum(request.status == 429 for request in log)
-    processor, megabytes = usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024
     return Figure(seconds, len(log), refused, processor, megabytes, output.count(b"\n"))
 
 
