@@ -223,6 +223,9 @@ releases:
           for the old pace.'
         - 'api_keys role - a definition whose name starts with its environment, such
           as ``production:billing``, warns. Write ``billing``, with ``replaces: production:production:billing``.'
+        - api_keys role - Ansible's task that validates the role's arguments no longer
+          runs, which halves a run with nothing to deliver on a large fleet. The role
+          checks the variables that it reads, and its parameters, itself.
         - api_keys role - a rotation makes two module calls on each host, and prints
           about half as much.
         - api_keys role - a variable that is close to one of the role's, or is a definition's

@@ -8,6 +8,5 @@
       ansible.builtin.import_role:
         name: cpaas.cloudonix.api_keys
         tasks_from: audit
-        rolespec_validate: false  # the role checks its variables itself
       vars:
         _api_keys_required: true  # an inventory with no environment at all is a slip

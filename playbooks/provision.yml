@@ -7,6 +7,5 @@
     - name: Provision each environment
       ansible.builtin.import_role:
         name: cpaas.cloudonix.api_keys
-        rolespec_validate: false  # the role checks its variables itself, and this would be its slowest task
       vars:
         _api_keys_required: true  # an inventory with no environment at all is a slip

@@ -1,7 +1,9 @@
 """Ordinary mistakes in an inventory, none of which may pass in silence."""
 
 import pytest
+import yaml
 
+from support.ansible import ROOT
 from support.checks import names
 from support.fleet import PRODUCTION, ROLE, a_play
 
@@ -25,6 +27,33 @@ def test_variables_that_the_role_does_not_read_are_named_once_and_fail_where_a_k
     assert run.says("application is an option of a definition, and goes beside its name")
     assert run.says("For 'twice:billing', write name: billing")
     assert names(sandbox) == ["prod:billing", "twice:twice:billing"]
+
+
+@pytest.mark.every_core
+def test_the_role_checks_its_own_parameters_and_ansible_adds_no_task_for_that(fleet, sandbox):
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, **KEY}))
+    run = fleet.run(play={"roles": [{"role": ROLE, "max_age": "90d"}]}, fails=True)
+    assert run.says("The role does not read max_age. Did you mean api_keys_max_age?")
+    assert not sandbox.log
+    run = fleet.run(play={"roles": [{"role": ROLE, "api_keys_definitions__ivr": [{"name": "ivr"}]}]})
+    assert not run.says("Validating arguments")
+    assert names(sandbox) == ["prod:billing", "prod:ivr"]
+
+
+@pytest.mark.thorough
+def test_each_variable_is_held_to_the_type_that_the_manual_gives(fleet, sandbox):
+    spec = yaml.safe_load((ROOT / "roles/api_keys/meta/argument_specs.yml").read_text())["argument_specs"]["main"]
+    wrong = {"bool": "maybe", "int": "many", "list": {"a": "b"}}
+    hosts = {
+        name: {"api_keys_environment": name, name: wrong[option["type"]]}
+        for name, option in spec["options"].items()
+        if option["type"] in wrong and "audit" not in name
+    }
+    fleet.declare(production=(hosts, {**PRODUCTION, **KEY, "api_keys_prune": True}))
+    run = fleet.run(fails=True)
+    for name in hosts:
+        assert run.says(f"fatal: [{name}]")
+    assert not sandbox.writes
 
 
 @pytest.mark.system

@@ -103,7 +103,7 @@ def test_serial_on_a_healthy_fleet_neither_warns_nor_repeats_itself(fleet, sandb
     fleet.start_on_old_key("web1", "web2")
     for arguments in (["--check"], []):
         run = fleet.playbook([a_play(serial=1)], *arguments)
-        assert "WARNING" not in run.output.replace("DEPRECATION WARNING", "")
+        assert "WARNING" not in run.output
         assert not run.says("Held back")
         assert [run.output.count(f"{action} prod:billing") for action in ("rotate", "retire")] == [1, 1]
     assert names(sandbox) == ["prod:billing~2"]

@@ -17,8 +17,6 @@ RECIPE_TOOLS = BUILD / "recipes"
 BIN = Path(sys.executable).parent
 # What runs modules on hosts; the version matrix sets it to the oldest Python that is supported.
 MODULE_PYTHON = os.environ.get("MODULE_PYTHON") or sys.executable
-# ansible-core 2.16 says this of the task that it adds itself to any role with argument specs.
-NOT_OURS = "[DEPRECATION WARNING]: Using a mapping for `action`"
 
 
 def is_foreign(variable):
@@ -75,7 +73,7 @@ class Run:
 
 
 class Ansible:
-    """A project directory. Every run also checks that it printed no secret and no deprecation warning of ours."""
+    """A project directory. Every run also checks that it printed no secret and no deprecation warning."""
 
     def __init__(self, directory, collections, sandbox):
         self.directory = directory
@@ -125,7 +123,7 @@ class Ansible:
         )
         assert_no_secret(done.stdout, self.sandbox)
         assert fails is None or bool(done.returncode) == fails, done.stdout
-        assert "DEPRECATION" not in done.stdout.replace(NOT_OURS, ""), done.stdout
+        assert "DEPRECATION" not in done.stdout, done.stdout
         return Run(done.returncode, done.stdout)
 
     def playbook(self, playbook, *arguments, **options):

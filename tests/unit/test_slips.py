@@ -1,7 +1,8 @@
 import pytest
 
+from plugins.module_utils._model.errors import CloudonixError
 from plugins.plugin_utils._ansible.variables import DEFINITION, VARIABLES
-from plugins.plugin_utils._core.slips import find_slip
+from plugins.plugin_utils._core.slips import check_parameters, find_slip
 
 
 @pytest.mark.parametrize(
@@ -59,3 +60,20 @@ def test_our_variables_and_the_users_own_pass(variable):
 )
 def test_only_a_slip_that_widens_keeps_or_prunes_a_key_is_grave(variable, value, prunes, is_grave):
     assert find_slip(variable, VARIABLES, DEFINITION).is_grave(value, prunes) == is_grave
+
+
+@pytest.mark.parametrize(
+    ("parameter", "advice"),
+    [
+        ("prune", "Did you mean api_keys_prune?"),
+        ("definitions__ivr", "Did you mean api_keys_definitions__ivr?"),
+        ("api_key_domain", "Did you mean api_keys_domain?"),
+        ("api_keys_grace", "Did you mean api_keys_grace_period?"),
+        ("application", "application is an option of a definition"),
+        ("api_keys_for_stripe", "Correct or remove that parameter"),
+    ],
+)
+def test_a_parameter_that_the_role_does_not_read_is_refused(parameter, advice):
+    with pytest.raises(CloudonixError) as refusal:
+        check_parameters(["api_keys_domain", "api_keys_definitions__ivr", parameter], VARIABLES, DEFINITION)
+    assert str(refusal.value).startswith(f"The role does not read {parameter}. {advice}")

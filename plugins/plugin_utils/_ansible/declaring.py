@@ -13,7 +13,7 @@ from typing import Any
 from ...module_utils._model.errors import CloudonixError
 from .._core.consumer import TASK_FILES
 from .._core.definitions import Declaration, Definition
-from .._core.slips import PREFIXES, Slip, find_slip
+from .._core.slips import PREFIXES, Slip, check_parameters, find_slip
 from .action import RoleAction
 from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
 from .paths import check_dest, find_tasks
@@ -45,6 +45,7 @@ def declare(action: RoleAction, environment: str | None, audit: bool) -> Declara
             "removed before every host has its successor. Use strategy: linear for this play."
         )
     require_inventory(action)
+    check_parameters(play.role_parameters, VARIABLES, DEFINITION)
     settings = {name: action.setting(name) for name in SETTINGS}
     lists = {name: action.template(variables[name]) for name in definition_variables(variables)}
     _check_slips(action, lists, environment is not None and not audit, read_prune(settings))

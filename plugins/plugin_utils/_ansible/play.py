@@ -75,6 +75,11 @@ class Playing:
         return [str(plain(when)) for when in self._task.when]
 
     @property
+    def role_parameters(self) -> list[str]:
+        """The names that stand beside `role:` in a play's roles, or in another role's dependencies."""
+        return [str(plain(name)) for name in self._task._role._role_params]
+
+    @property
     def extra_variables(self) -> Collection[str]:
         return set(self._manager.extra_vars)
 

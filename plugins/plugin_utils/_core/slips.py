@@ -5,8 +5,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
+
+from ...module_utils._model.errors import CloudonixError
 
 PREFIXES = ("api_keys_", "api_key_")
 DEFINITIONS = "definitions"
@@ -64,6 +66,18 @@ def find_slip(variable: str, settings: Collection[str], options: Collection[str]
     for near in get_close_matches(name.lower(), [*settings, *options], n=1, cutoff=0.83) or _parts_of(name, settings):
         return Slip(variable, near, is_option=near not in settings)
     return None
+
+
+def check_parameters(given: Collection[str], settings: Collection[str], options: Collection[str]) -> None:
+    """Unlike a variable, a parameter can be meant for nobody but the role."""
+    for parameter in given:
+        name = parameter.removeprefix(PREFIXES[0])
+        if name != parameter and (name in settings or name.startswith(f"{DEFINITIONS}__")):
+            continue
+        # Under the wrong prefix, one of the role's own names is a slip too.
+        slip = find_slip(PREFIXES[1] + name.removeprefix(PREFIXES[1]), settings, options)
+        message = replace(slip, variable=parameter).message if slip else f"The role does not read {parameter}."
+        raise CloudonixError(f"{message} Correct or remove that parameter; a variable of your own goes under vars.")
 
 
 def _parts_of(name: str, settings: Collection[str]) -> list[str]:

@@ -1,4 +1,5 @@
 ---
+# For ansible-doc and the reference. The file `argument_specs` keeps Ansible from validating against it, and says why.
 argument_specs:
   main:
     short_description: Provision, deliver and rotate the Cloudonix API keys of each environment
@@ -36,7 +37,7 @@ argument_specs:
         options:
           name: {description: "The key's name, without the environment.", type: raw}
           id: {description: Picks an existing key by its number., type: raw}
-          key_token: {description: Picks an existing key by its token., type: str}
+          key_token: {description: Picks an existing key by its token., type: str, no_log: true}
           fingerprint: {description: Picks an existing key by its fingerprint., type: raw}
           domain: {description: Replaces O(api_keys_domain)., type: raw}
           application: {description: The voice application that owns the key., type: raw}
@@ -161,7 +162,8 @@ argument_specs:
         default: []
       api_keys_api_token:
         description: The provisioning token. Defaults to the environment variable E(CLOUDONIX_API_TOKEN).
-        type: str  # not no_log, with which ansible-core 2.16 refuses a value from Ansible Vault
+        type: str
+        no_log: true
       api_keys_api_url:
         description: The address of the service. Defaults to E(CLOUDONIX_API_URL), and then to the public service.
         type: str
