@@ -10,7 +10,7 @@ SETTINGS = {"api_keys_environment": "prod", "api_keys_domain": DOMAIN}
 
 
 def rollout(bench):
-    small, large = (_rollout(bench, size) for size in (20, 200))
+    small, large = _both_sizes(_rollout, bench, 200)
     for name, pings, lines, requests in (
         ("rotation", 3.5, 12, 4),
         ("unchanged", 1.5, 4, 1),
@@ -23,11 +23,17 @@ def rollout(bench):
 
 
 def fleet(bench):
-    small, large = (_fleet(bench, size) for size in (50, 500))
+    small, large = _both_sizes(_fleet, bench, 500)
     for name in ("provision", "roles", "include_role"):
         bench.target(f"{name}: processor time in debug tasks", large[name].processor / large["debug"].processor, 8)
         bench.target(f"{name}: requests", large[name].requests, 1)
         _growth(bench, name, small, large)
+
+
+def _both_sizes(runs, bench, size):
+    """A tenth of the hosts takes only seconds, which one slow moment can skew. So it is the median of three."""
+    before, large, *after = (runs(bench, hosts) for hosts in (size // 10, size, size // 10, size // 10))
+    return {name: _median([figures[name] for figures in (before, *after)]) for name in large}, large
 
 
 def _rollout(bench, size):
@@ -68,8 +74,11 @@ def _fleet(bench, size):
 
 def _typical(first, ansible, playbook):
     """Each ratio rests on the bare task, and a shared machine's speed drifts. So it is the median of three."""
-    figures = [first, measure(ansible, playbook), measure(ansible, playbook)]
-    return sorted(figures, key=lambda figure: figure.processor)[1]
+    return _median([first, measure(ansible, playbook), measure(ansible, playbook)])
+
+
+def _median(figures):
+    return sorted(figures, key=lambda figure: figure.processor)[len(figures) // 2]
 
 
 def _growth(bench, name, small, large):
