@@ -5,7 +5,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from difflib import get_close_matches
 
 from ...module_utils._model.errors import CloudonixError
@@ -51,13 +51,34 @@ class Slip:
 
 def find_slip(variable: str, settings: Collection[str], options: Collection[str]) -> Slip | None:
     prefix = next((prefix for prefix in PREFIXES if variable.startswith(prefix)), None)
-    if prefix is None:
+    if prefix is None or _is_read(variable, settings):
         return None
-    name = variable.removeprefix(prefix)
-    is_list = name.startswith(f"{DEFINITIONS}__")
-    if name in _RESULTS or (prefix == PREFIXES[0] and (name in settings or is_list)):
+    return _nearest(variable, variable.removeprefix(prefix), settings, options)
+
+
+def check_parameters(given: Collection[str], settings: Collection[str], options: Collection[str]) -> None:
+    """Unlike a variable, a parameter can be meant for nobody but the role."""
+    for parameter in given:
+        if _is_read(parameter, settings):
+            continue
+        slip = _nearest(parameter, parameter.removeprefix(PREFIXES[0]).removeprefix(PREFIXES[1]), settings, options)
+        message = slip.message if slip else f"The role does not read {parameter}."
+        raise CloudonixError(f"{message} Correct or remove that parameter; a variable of your own goes under vars.")
+
+
+def _is_read(variable: str, settings: Collection[str]) -> bool:
+    return variable.startswith(PREFIXES[0]) and _is_setting(variable.removeprefix(PREFIXES[0]), settings)
+
+
+def _is_setting(name: str, settings: Collection[str]) -> bool:
+    return name in settings or name.startswith(f"{DEFINITIONS}__")
+
+
+def _nearest(variable: str, name: str, settings: Collection[str], options: Collection[str]) -> Slip | None:
+    """`name` is the variable less any prefix."""
+    if name in _RESULTS:
         return None
-    if name in settings or is_list:
+    if _is_setting(name, settings):
         return Slip(variable, name, is_option=False)
     if name in options:
         return Slip(variable, name, is_option=True)
@@ -66,18 +87,6 @@ def find_slip(variable: str, settings: Collection[str], options: Collection[str]
     for near in get_close_matches(name.lower(), [*settings, *options], n=1, cutoff=0.83) or _parts_of(name, settings):
         return Slip(variable, near, is_option=near not in settings)
     return None
-
-
-def check_parameters(given: Collection[str], settings: Collection[str], options: Collection[str]) -> None:
-    """Unlike a variable, a parameter can be meant for nobody but the role."""
-    for parameter in given:
-        name = parameter.removeprefix(PREFIXES[0])
-        if name != parameter and (name in settings or name.startswith(f"{DEFINITIONS}__")):
-            continue
-        # Under the wrong prefix, one of the role's own names is a slip too.
-        slip = find_slip(PREFIXES[1] + name.removeprefix(PREFIXES[1]), settings, options)
-        message = replace(slip, variable=parameter).message if slip else f"The role does not read {parameter}."
-        raise CloudonixError(f"{message} Correct or remove that parameter; a variable of your own goes under vars.")
 
 
 def _parts_of(name: str, settings: Collection[str]) -> list[str]:
