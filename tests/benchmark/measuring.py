@@ -84,8 +84,8 @@ def measure(ansible, playbook):
     return Figure(seconds, len(log), refused, processor, megabytes, output.count(b"\n"))
 
 
-def median(figures):
-    return sorted(figures, key=lambda figure: figure.seconds)[len(figures) // 2]
+def median(figures, by="seconds"):
+    return sorted(figures, key=lambda figure: getattr(figure, by))[len(figures) // 2]
 
 
 def show(title, **figures):

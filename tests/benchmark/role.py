@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from .measuring import HERE, measure, show
+from .measuring import HERE, measure, median, show
 
 DOMAIN = "voice.example.com"
 PROVISION = "cpaas.cloudonix.provision"
@@ -33,7 +33,7 @@ def fleet(bench):
 def _both_sizes(runs, bench, size):
     """A tenth of the hosts takes only seconds, which one slow moment can skew. So it is the median of three."""
     before, large, *after = (runs(bench, hosts) for hosts in (size // 10, size, size // 10, size // 10))
-    return {name: _median([figures[name] for figures in (before, *after)]) for name in large}, large
+    return {name: median([figures[name] for figures in (before, *after)], by="processor") for name in large}, large
 
 
 def _rollout(bench, size):
@@ -74,11 +74,7 @@ def _fleet(bench, size):
 
 def _typical(first, ansible, playbook):
     """Each ratio rests on the bare task, and a shared machine's speed drifts. So it is the median of three."""
-    return _median([first, measure(ansible, playbook), measure(ansible, playbook)])
-
-
-def _median(figures):
-    return sorted(figures, key=lambda figure: figure.processor)[len(figures) // 2]
+    return median([first, measure(ansible, playbook), measure(ansible, playbook)], by="processor")
 
 
 def _growth(bench, name, small, large):
