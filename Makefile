@@ -15,7 +15,7 @@ export ANSIBLE_COLLECTIONS_PATH := $(BUILD)/collections
 export PYTHONWARNINGS := ignore:DSA is deprecated
 export PATH := $(CURDIR)/$(DEV):$(PATH)
 
-.PHONY: help demo test system lint pytest molecule simulate sandbox bench matrix ecosystem sanity docs collection clean
+.PHONY: help demo test system lint pytest scenarios molecule simulate sandbox bench matrix ecosystem sanity docs collection clean
 .NOTPARALLEL:
 
 help:  ## List the targets
@@ -38,6 +38,9 @@ pytest: $(DEV)/.ready  ## Run the unit and integration tests; ARGS goes to pytes
 # The tests of one xdist_group share a playbook run, so they must share a worker.
 system: .build/recipes/.ready  ## Run the tests that need real servers or take long; ARGS goes to pytest
 	$(DEV)/pytest -q -n 3 --dist loadgroup -m system $(ARGS)
+
+scenarios: $(DEV)/.ready  ## Run the generated scenarios on real systemd; try ARGS=--sample, or ARGS="--scenario NAME"
+	$(DEV)/pytest -q -n 3 --dist worksteal --tb=short tests/scenarios $(ARGS)
 
 molecule: collection  ## Run the role's molecule scenarios
 	$(DEV)/molecule test --all </dev/null

@@ -11,6 +11,13 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    group = parser.getgroup("scenarios")
+    group.addoption("--scenario", action="append", default=[], metavar="NAME", help="run this one; may be repeated")
+    group.addoption("--sample", nargs="?", const=0, type=int, metavar="SEED", help="run a few that have every value")
+    group.addoption("--commit", help="try the collection as it was at this commit")
+
+
 @pytest.fixture(autouse=True)
 def _no_real_account(monkeypatch):
     for variable in filter(is_foreign, list(os.environ)):

@@ -62,6 +62,7 @@ def install(directory, source=None):
 class Run:
     status: int
     output: str
+    report: "dict | None" = None  # of the role
 
     def says(self, text):
         """Whether the output has this text, however it was wrapped or escaped."""
@@ -88,6 +89,8 @@ class Ansible:
             CLOUDONIX_API_TOKEN=sandbox.token,
             CLOUDONIX_RATE_LIMIT=0,  # the tests of pacing turn it on
         )
+        self.report_file = directory / ".ansible/report.json"
+        self.report_file.parent.mkdir(exist_ok=True)
         self.inventory({"localhost": {}})
 
     def write(self, name, content):
@@ -107,10 +110,12 @@ class Ansible:
 
     def inventory(self, hosts=None, groups=None):
         local = {"ansible_connection": "local", "ansible_python_interpreter": MODULE_PYTHON}
+        local["api_keys_report_file"] = str(self.report_file)
         path = self.write("inventory.yml", {"all": {"vars": local, "hosts": hosts or {}, "children": groups or {}}})
         self.environment["ANSIBLE_INVENTORY"] = str(path)
 
     def command(self, *command, fails=False, **variables):
+        self.report_file.unlink(missing_ok=True)
         done = subprocess.run(
             list(map(str, command)),
             cwd=self.directory,
@@ -124,7 +129,8 @@ class Ansible:
         assert_no_secret(done.stdout, self.sandbox)
         assert fails is None or bool(done.returncode) == fails, done.stdout
         assert "DEPRECATION" not in done.stdout, done.stdout
-        return Run(done.returncode, done.stdout)
+        report = json.loads(self.report_file.read_text()) if self.report_file.exists() else None
+        return Run(done.returncode, done.stdout, report)
 
     def playbook(self, playbook, *arguments, **options):
         """Run a playbook given by its name, or as data."""

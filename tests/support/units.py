@@ -173,6 +173,7 @@ class Output:
 
     status: int
     output: str
+    report: "dict | None"
 
     def failed(self, consumer):
         (count,) = re.findall(rf"^{consumer.name} +: ok=.* unreachable=0 +failed=(\d+)", self.output, re.MULTILINE)

@@ -1,0 +1,53 @@
+import subprocess
+from functools import cache
+
+import pytest
+
+from support.ansible import ROOT, Ansible, install
+from support.fleet import closed_port
+
+from scenarios.machines import booted_machines
+from scenarios.site import Site
+
+COMMITS = {"v1_0": "9fb4f45", "v1_1": "bfa33de", "v1_2": "c00311b"}
+
+
+@pytest.fixture(scope="session")
+def release(tmp_path_factory):
+    """A function that gives the collections path of a release or a commit, installed from the repository."""
+
+    @cache
+    def installed(name):
+        directory = tmp_path_factory.mktemp("release")
+        source = directory / "collections/ansible_collections/cpaas/cloudonix"
+        source.mkdir(parents=True)
+        archive = subprocess.run(["git", "archive", COMMITS.get(name, name)], cwd=ROOT, capture_output=True)
+        if archive.returncode:
+            pytest.skip(f"needs the repository's history, for {name}")
+        subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
+        return directory / "collections"
+
+    return installed
+
+
+@pytest.fixture(scope="session")
+def collections(request, tmp_path_factory, release):
+    commit = request.config.getoption("--commit")
+    return release(commit) if commit else install(tmp_path_factory.mktemp("installed"))
+
+
+@pytest.fixture(scope="session")
+def machines():
+    with booted_machines() as machines:
+        yield machines
+
+
+@pytest.fixture
+def site(scenario, tmp_path, collections, sandbox, machines, release):
+    with closed_port() as port:
+        site = Site(scenario, Ansible(tmp_path, collections, sandbox), machines, port)
+        try:
+            site.set_up(release)
+            yield site
+        finally:
+            site.remove()

@@ -1,0 +1,24 @@
+"""The check that a run's report, its summaries and its exit status agree."""
+
+import re
+
+_ROLE_FAILURE = re.compile(
+    r"^(?:TASK \[cpaas\.cloudonix\.api_keys : |RUNNING HANDLER )(?:(?!^TASK |^RUNNING |^\.\.\.ignoring).)*?"
+    r"^(?:fatal|failed): \[",
+    re.MULTILINE | re.DOTALL,
+)
+
+
+def assert_one_outcome(run):
+    """For a run of the role that has been asked for a report."""
+    report, was_killed = run.report, run.status < 0
+    was_forgiven = re.search(r"\b(ignored|rescued)=[1-9]", run.output)  # by the play, so Ansible's status may be 0
+    if was_killed or (was_forgiven and not run.status):
+        return
+    if not run.status:
+        assert not (report and report["failed"]), f"REPORT: it says failed, and the run has passed\n{run.output}"
+    elif _ROLE_FAILURE.search(run.output):
+        assert report and report["failed"], f"REPORT: the role has failed the run, but {report}\n{run.output}"
+    for environment in report["environments"] if report and report["finished"] else ():
+        summary = environment["summary"]
+        assert run.says(summary), f"REPORT: the run does not print '{summary}'\n{run.output}"
