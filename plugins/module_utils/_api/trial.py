@@ -27,7 +27,9 @@ def try_successor(client: Client, key: Key, predecessor: Key) -> None:
         while (new := _answers(client, key.token, paths, budget)) != _ACCEPTED:
             if predecessor.owner == key.owner:
                 old = old or _answers(client, predecessor.token, paths, budget)
-            if new == old or (old != _ACCEPTED and 403 in new and 401 not in new):
+            # A dead token gets 401 too, so answers that are alike prove something only if one says more.
+            is_like_the_old = new == old and set(new) != {401}
+            if is_like_the_old or (old != _ACCEPTED and 403 in new and 401 not in new):
                 return
             if not backoff.wait():
                 break
