@@ -1,6 +1,7 @@
-"""Three hosts behind a real HAProxy, under load, with the recipes in docs/examples."""
+"""The recipes in docs/examples on a real HAProxy: rotating three hosts under load, and by themselves."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -14,6 +15,7 @@ from support.ansible import ROOT
 from support.checks import fingerprint
 from support.fleet import a_play
 from support.haproxy import BACKEND, running_balancer
+from support.servers import free_port
 from support.systemd import booted_host
 from support.units import running_site
 from support.waiting import wait_for
@@ -25,10 +27,20 @@ ALL_UP = dict.fromkeys(NAMES, "UP")
 RECIPES = {step: f"recipes/haproxy-{step}.yml" for step in ("drain", "resume")}
 
 
+def add_recipes(ansible):
+    shutil.copytree(ROOT / "docs/examples/recipes", ansible.directory / "recipes")
+    ansible.environment["HOME"] = ansible.directory  # the balancer's too
+
+
+def notes(ansible):
+    """The files in which the recipes keep the servers' earlier states."""
+    return list(ansible.directory.glob(".haproxy-drain*"))
+
+
 @pytest.fixture
 def site(tmp_path, collections):
     with running_site(tmp_path, collections) as site, ExitStack() as hosts:
-        shutil.copytree(ROOT / "docs/examples/recipes", tmp_path / "recipes")
+        add_recipes(site.ansible)
         first = site.add(NAMES[0])
         for name in NAMES[1:]:
             site.add(name, shares_with=first, host=hosts.enter_context(booted_host()))
@@ -58,11 +70,12 @@ def assert_rotated(site):
         assert not consumer.refused_calls()
 
 
-def test_a_rotation_with_drain_loses_no_request(site, balancer):
+def test_a_rotation_with_drain_loses_no_request_even_of_sticky_clients(site, balancer):
     for name in NAMES:
         site[name].define(**RECIPES)
+    site["web2"].variables["haproxy_drain_seconds"] = 3
 
-    with balancer.load() as answers:
+    with balancer.load(sticks_to="web2") as answers:
         site.run(fails=False)
 
     assert_rotated(site)
@@ -88,8 +101,11 @@ def kill_run(mark):
                     os.kill(pid, signal.SIGKILL)
 
 
-@pytest.mark.parametrize("moment", ["after-drain", "before-resume"])
-def test_a_host_that_a_killed_run_left_drained_is_resumed_by_the_next(site, balancer, moment):
+@pytest.mark.parametrize(
+    ("moment", "state", "status"), [("after-drain", "ready", "UP"), ("before-resume", "drain", "DRAIN")]
+)
+def test_a_host_that_a_killed_run_left_drained_is_resumed_by_the_next(site, balancer, moment, state, status):
+    balancer.tell(f"set server {BACKEND}/web2 state {state}")
     stopped = site.ansible.directory / "stopped"
     stop = {
         "raw": f"test -e {stopped} || {{ touch {stopped}; sleep 120; }}",
@@ -109,45 +125,93 @@ def test_a_host_that_a_killed_run_left_drained_is_resumed_by_the_next(site, bala
         finally:
             kill_run(f"STOPPED={stopped}")
         assert killed.result().status == -signal.SIGKILL, killed.result().output
-        wait_for(lambda: balancer.column("status") == {**ALL_UP, "web2": "DRAIN"})
+        wait_for(lambda: balancer.column("status") == {**ALL_UP, "web2": "MAINT"})
         assert site["web2"].old_key_works
 
         site.run(fails=False)
 
-    assert balancer.column("status") == ALL_UP
+    assert balancer.column("status") == {**ALL_UP, "web2": status}
+    assert not notes(site.ansible)
     assert_rotated(site)
     assert not failures(answers)
 
 
-def recipe(step, *names):
-    return a_play(hosts=list(names), roles=[], tasks=[{"import_tasks": RECIPES[step]}])
+@pytest.fixture
+def listener():
+    """The address of a server that passes HAProxy's check, and never answers."""
+    with socket.create_server(("127.0.0.1", 0), backlog=4096) as server:
+        yield f"127.0.0.1:{server.getsockname()[1]}"
 
 
-def test_the_drain_recipe_waits_for_a_session_and_fails_if_it_does_not_end(site, balancer):
-    with socket.create_connection(("127.0.0.1", balancer.port)) as session:
-        session.sendall(b"GET /hold HTTP/1.0\r\n\r\n")
-        wait_for(lambda: "1" in balancer.column("scur").values())
-        (busy,) = [name for name, sessions in balancer.column("scur").items() if sessions == "1"]
+@pytest.fixture
+def run_recipes(ansible):
+    """Runs recipes on hosts, which are given with their variables. Gives the hosts that failed."""
+    add_recipes(ansible)
 
-        run = site.run([recipe("drain", *NAMES)], "-e", "haproxy_drain_seconds=1")
+    def run(balancer, hosts, steps, *arguments):
+        variables = {**balancer.variables, "haproxy_drain_seconds": 1, "haproxy_resume_seconds": 2}
+        ansible.inventory({"balancer": {}}, {"servers": {"hosts": hosts, "vars": variables}})
+        tasks = [{"import_tasks": RECIPES[step]} for step in steps]
+        run = ansible.playbook([a_play(hosts="servers", roles=[], tasks=tasks)], *arguments, fails=None)
+        print(run.output)
+        assert run.says("PLAY RECAP")
+        return set(re.findall(r"^(\S+) +: ok=.* failed=[1-9]", run.output, re.MULTILINE))
 
-    assert [name for name in NAMES if run.failed(site[name])] == [busy], run.output
-    assert balancer.column("status") == dict.fromkeys(NAMES, "DRAIN")
-
-
-def test_the_recipes_resume_only_a_server_that_is_up_and_leave_maintenance_alone(site, balancer):
-    balancer.tell(f"set server {BACKEND}/web2 state maint")
-    site["web3"].host.run("systemctl", "stop", site["web3"].unit)
-    wait_for(lambda: balancer.column("status")["web3"] == "DOWN")
-
-    run = site.run([recipe("drain", *NAMES), recipe("resume", *NAMES)], "-e", "haproxy_resume_seconds=1")
-
-    assert balancer.column("status") == {"web1": "UP", "web2": "MAINT", "web3": "DOWN"}
-    assert [name for name in NAMES if run.failed(site[name])] == ["web3"], run.output
+    return run
 
 
-def test_the_drain_recipe_fails_for_a_server_that_haproxy_does_not_have(site, balancer):
-    run = site.run([recipe("drain", "web1")], "-e", "haproxy_server=web9")
+def test_the_drain_recipe_fails_for_a_session_that_does_not_end_and_resume_undoes_it(run_recipes, listener):
+    with (
+        running_balancer({"web1": f"{listener} on-marked-down shutdown-sessions"}) as balancer,
+        socket.create_connection(("127.0.0.1", balancer.port)) as session,
+    ):
+        session.sendall(b"GET / HTTP/1.0\r\n\r\n")
+        wait_for(lambda: balancer.column("scur") == {"web1": "1"})
 
-    assert run.failed(site["web1"])
-    assert balancer.column("status") == ALL_UP
+        assert run_recipes(balancer, {"web1": {}}, ["drain"]) == {"web1"}
+        assert balancer.column("status") == {"web1": "DRAIN"}
+
+        assert not run_recipes(balancer, {"web1": {}}, ["resume"])
+        assert balancer.column("status") == {"web1": "UP"}
+        assert balancer.column("scur") == {"web1": "1"}
+
+
+def test_the_recipes_restore_each_state_and_resume_fails_for_a_server_that_is_down(ansible, run_recipes, listener):
+    closed = f"127.0.0.1:{free_port()}"
+    servers = {
+        "7": f"{listener} no-check",
+        "maint": listener,
+        "drain-and-down": closed,
+        # No check comes after the first, so HAProxy would not find out by itself that it is down.
+        "down": f"{closed} fall 1 inter 1h",
+    }
+    hosts = {"numbered": {"haproxy_server": 7}, "maint": {}, "drain-and-down": {}, "down": {}}
+    with running_balancer(servers) as balancer:
+        balancer.tell(f"set server {BACKEND}/maint state maint; set server {BACKEND}/drain-and-down state drain")
+        wait_for(lambda: balancer.column("status")["drain-and-down"] == "DOWN")
+
+        assert run_recipes(balancer, hosts, ["drain", "resume"]) == {"drain-and-down", "down"}
+
+        assert balancer.column("status") == {
+            "7": "no check",
+            "maint": "MAINT",
+            "drain-and-down": "DOWN",
+            "down": "DOWN",
+        }
+        balancer.tell(f"set server {BACKEND}/drain-and-down check-port {listener.partition(':')[2]}")
+        wait_for(lambda: balancer.column("status")["drain-and-down"] != "DOWN")
+        assert balancer.column("status")["drain-and-down"] == "DRAIN"
+    assert not notes(ansible)
+
+
+def test_the_recipes_change_nothing_in_check_mode_or_for_a_server_not_drained_by_them(ansible, run_recipes, listener):
+    with running_balancer(dict.fromkeys(("web1", "web2"), listener)) as balancer:
+        balancer.tell(f"set server {BACKEND}/web2 state drain")
+        command = f"; set server {BACKEND}/web1 state maint;"
+        unknown = {"web9": {}, "odd": {"haproxy_server": f"web1{command}"}, "odder": {"haproxy_backend": command}}
+
+        assert run_recipes(balancer, {"web1": {}, **unknown}, ["drain", "resume"], "--check") == set(unknown)
+        assert not run_recipes(balancer, {"web2": {}}, ["resume"])
+
+        assert balancer.column("status") == {"web1": "UP", "web2": "DRAIN"}
+    assert not notes(ansible)

@@ -16,21 +16,29 @@ import pytest
 from .servers import free_port, serving
 
 BACKEND = "billing"
+# The frontend has the name of its backend, and another backend has a server's name too.
 SETTINGS = """\
 global
     stats socket {socket} level admin
     maxconn 100
     nbthread 1
+    max-spread-checks 100ms
 defaults
     mode http
     timeout connect 30s
     timeout client 120s
     timeout server 120s
     timeout check 30s
-listen {backend}
+frontend {backend}
     bind 127.0.0.1:{port}
+    default_backend {backend}
+backend {backend}
     balance leastconn
+    cookie server insert
     default-server check inter 500ms rise 1 fall 2
+{servers}
+backend other
+    server web1 127.0.0.1:{port} disabled
 """
 # With two clients for each of three servers, every server always has a request under way.
 CLIENTS = 6
@@ -56,30 +64,31 @@ class Balancer:
 
     def column(self, name):
         """One field of `show stat`, by server."""
-        return {row["svname"]: row[name] for row in csv.DictReader(self.tell(f"show stat {BACKEND} 4 -1").splitlines())}
+        rows = csv.DictReader(self.tell("show stat -1 4 -1").splitlines())
+        return {row["svname"]: row[name] for row in rows if row["# pxname"] == BACKEND}
 
-    def request(self):
+    def request(self, sticks_to=None):
         """The status and the body, or None and the error."""
         try:
             with closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=60)) as connection:
-                connection.request("GET", "/call")
+                connection.request("GET", "/call", headers={"Cookie": f"server={sticks_to}"} if sticks_to else {})
                 response = connection.getresponse()
                 return response.status, response.read().decode()
         except (OSError, http.client.HTTPException) as error:
             return None, repr(error)
 
     @contextmanager
-    def load(self):
-        """Gives the list of the answers."""
+    def load(self, sticks_to=None):
+        """Gives the list of the answers. Half of the clients have the cookie of the server `sticks_to`."""
         answers, over, deadline = [], threading.Event(), time.monotonic() + MOST_SECONDS
 
-        def client():
+        def client(server):
             for _ in range(MOST_REQUESTS):
-                answers.append(self.request())
+                answers.append(self.request(server))
                 if over.wait(0.01) or time.monotonic() > deadline:
                     return
 
-        clients = [threading.Thread(target=client) for _ in range(CLIENTS)]
+        clients = [threading.Thread(target=client, args=[n % 2 and sticks_to]) for n in range(CLIENTS)]
         for thread in clients:
             thread.start()
         try:
@@ -93,15 +102,15 @@ class Balancer:
 
 @contextmanager
 def running_balancer(servers):
-    """`servers` gives each name's address."""
+    """`servers` gives each name's address, and any options after it."""
     if not (shutil.which("haproxy") and shutil.which("socat")):
         pytest.skip("needs haproxy and socat")
     # Not in pytest's directory, since the path of a socket is limited.
     with tempfile.TemporaryDirectory(prefix="cloudonix-haproxy-", dir="/tmp") as name:
         directory = Path(name)
         balancer = Balancer(free_port(), directory / "admin.sock")
-        lines = "".join(f"    server {server} {address}\n" for server, address in servers.items())
-        (directory / "haproxy.cfg").write_text(SETTINGS.format(backend=BACKEND, **vars(balancer)) + lines)
+        lines = "\n".join(f"    server {server} {address} cookie {server}" for server, address in servers.items())
+        (directory / "haproxy.cfg").write_text(SETTINGS.format(backend=BACKEND, servers=lines, **vars(balancer)))
         command = ["haproxy", "-db", "-f", directory / "haproxy.cfg"]
         with serving(command, directory / "log", lambda: balancer.column("status")):
             yield balancer
