@@ -3,6 +3,10 @@
   # With no hosts at all, a play would pass in silence. On localhost, the role says why there are none.
   hosts: "{{ 'all' if groups.all else 'localhost' }}"
   gather_facts: false
+  # The role needs hosts to keep step. Of the configured strategy, keep what does: Mitogen, or the debugger.
+  strategy: >-
+    {{ lookup('ansible.builtin.config', 'DEFAULT_STRATEGY') | regex_replace('mitogen(_free|_host_pinned)?$', 'mitogen_linear')
+    | regex_search('.*(?:linear|debug)$') or 'ansible.builtin.linear' }}
   tasks:
     - name: Audit each environment
       ansible.builtin.import_role:

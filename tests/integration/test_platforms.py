@@ -1,4 +1,4 @@
-"""ansible-runner, real SSH, a proxy and Mitogen."""
+"""ansible-runner, real SSH, a proxy, Mitogen and other strategies."""
 
 import importlib.util
 import os
@@ -19,12 +19,14 @@ import yaml
 from sandbox import Sandbox
 from support.ansible import ROOT, api_key, api_key_info
 from support.checks import assert_no_secret, key_named, names
-from support.fleet import PRODUCTION
+from support.fleet import PRODUCTION, a_play
 from support.manual import blocks
 from support.pairs import DOMAIN
 from support.tls import private_ca
 
 SSHD = "/usr/sbin/sshd"
+BOTH_PLAYBOOKS = [{"import_playbook": f"cpaas.cloudonix.{name}"} for name in ("provision", "audit")]
+WITHOUT_MITOGEN = "ESTABLISH LOCAL CONNECTION"  # at -vvv, from the connection that Mitogen replaces
 
 
 def test_ansible_runner_stores_no_secret_in_its_events(fleet, ansible, sandbox):
@@ -39,9 +41,7 @@ def test_ansible_runner_stores_no_secret_in_its_events(fleet, ansible, sandbox):
     fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0}))
     fleet.start_on_old_key("web1")
     (fleet.home("web1") / "running").unlink()
-    ansible.write(
-        "project/job.yml", [{"import_playbook": f"cpaas.cloudonix.{name}"} for name in ("provision", "audit")]
-    )
+    ansible.write("project/job.yml", BOTH_PLAYBOOKS)
 
     ansible.command("ansible-runner", "run", ".", "-p", "job.yml", "-i", "job", "--cmdline=--diff -vvvv", **injected)
 
@@ -135,11 +135,58 @@ def test_a_proxy_is_used_unless_no_proxy_names_the_service(ansible, tmp_path):
         assert_no_secret(proxy.asked[0], sandbox)
 
 
-def test_the_modules_and_the_role_run_under_mitogen(fleet, ansible, sandbox):
+@pytest.fixture
+def mitogen():
+    """The variables with which Ansible finds Mitogen's strategies."""
     plugins = Path(importlib.util.find_spec("ansible_mitogen").origin).parent / "plugins/strategy"
+    return {"ANSIBLE_STRATEGY_PLUGINS": plugins, "ANSIBLE_DEPRECATION_WARNINGS": False}
+
+
+def test_the_modules_and_the_role_run_under_mitogen(fleet, ansible, sandbox, mitogen):
     fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_max_age": "90d", "api_keys_grace_period": 0}))
     fleet.start_on_old_key("web1")
     tasks = [api_key(name="ci", **DOMAIN), api_key_info(**DOMAIN)]
     play = {"strategy": "mitogen_linear", "tasks": tasks}
-    fleet.run(play=play, ANSIBLE_STRATEGY_PLUGINS=plugins, ANSIBLE_DEPRECATION_WARNINGS=False)
+    fleet.run(play=play, **mitogen)
     assert names(sandbox) == ["ci", "prod:billing~2"]
+
+
+@pytest.mark.every_core
+def test_the_playbooks_run_where_free_is_configured_and_a_play_of_the_user_is_refused(fleet, ansible, sandbox):
+    ansible.write("ansible.cfg", "[defaults]\nstrategy = free\n")
+    fleet.declare(production=({"web1": {}}, PRODUCTION))
+
+    run = fleet.playbook([*BOTH_PLAYBOOKS, a_play(name="Own play")], "-vvv", fails=True)
+
+    assert run.says("PLAY [Own play]"), run.output
+    shipped, own = run.output.split("PLAY [Own play]")
+    assert "PLAY [Audit" in shipped
+    assert "fatal:" not in shipped
+    assert WITHOUT_MITOGEN in shipped
+    assert "cannot run under strategy: free" in own
+    assert fleet.token("web1") == key_named(sandbox, "prod:billing").token
+
+
+def test_the_playbooks_keep_mitogen_where_its_free_strategy_is_configured(fleet, sandbox, mitogen):
+    fleet.declare(production=({"web1": {}}, PRODUCTION))
+
+    run = fleet.playbook(BOTH_PLAYBOOKS, "-vvv", ANSIBLE_STRATEGY="mitogen_free", **mitogen)
+
+    assert not run.says(WITHOUT_MITOGEN)
+    assert fleet.token("web1") == key_named(sandbox, "prod:billing").token
+
+
+def test_the_playbooks_choose_the_nearest_strategy_that_keeps_step(ansible):
+    lockstep = ("linear", "ansible.builtin.debug", "mitogen_linear", "acme.mitogen.mitogen_linear")
+    expected = {
+        **{name: name for name in lockstep},
+        **dict.fromkeys(("host_pinned", "ansible.builtin.free", "acme.fast.carefree"), "ansible.builtin.linear"),
+        **dict.fromkeys(("mitogen", "mitogen_free", "mitogen_host_pinned"), "mitogen_linear"),
+        "acme.mitogen.mitogen_free": "acme.mitogen.mitogen_linear",
+    }
+    (template,) = {yaml.safe_load(path.read_text())[0]["strategy"] for path in (ROOT / "playbooks").glob("*.yml")}
+    template = template.replace("lookup('ansible.builtin.config', 'DEFAULT_STRATEGY')", "item")
+
+    (result,), _ = ansible.results([{"debug": {"msg": template}, "loop": list(expected)}])
+
+    assert {each["item"]: each["msg"] for each in result["results"]} == expected
