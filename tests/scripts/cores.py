@@ -1,8 +1,11 @@
 """The supported versions of ansible-core, and a virtual environment for each."""
 
+import json
 import os
+import re
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 from . import conda, venvs
@@ -18,15 +21,15 @@ CORES = {
     "2.22": ("3.13", "3.14"),
 }
 OLDEST, *_, NEWEST = CORES
+LATEST = "latest"  # whatever the package index has now
 
 
 def find_python(*versions):
     """One of these that the machine has, or else the first from conda-forge, or else None."""
-    pyenv = Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
     for version in versions:
         # The system's own goes first, since it is an optimized build and pyenv's are not.
         installed = [shutil.which(f"python{version}", path=folders) for folders in ("/usr/bin", None)]
-        for path in filter(None, (*installed, *pyenv.glob(f"versions/{version}.*/bin/python"))):
+        for path in filter(None, (*installed, *_pyenv().glob(f"versions/{version}.*/bin/python"))):
             if subprocess.run([path, "-c", "import ensurepip"], capture_output=True).returncode == 0:
                 return path
     directory = venvs.ROOT / f".build/python-{versions[0]}"
@@ -42,6 +45,44 @@ def set_up(core, *packages, name=None):
         return None
     packages = (f"ansible-core~={core}.0", "-r", "tests/requirements-pytest.txt", *packages)
     return venvs.create(name or f"core-{core}", python, *packages)
+
+
+def set_up_latest():
+    """The newest ansible-core's version, and the Python of an environment with it and pytest."""
+    python = newest_python()
+    # Left to choose, an installer would take an older release where the Python is too old. With the number, it fails.
+    version = latest_version(python)
+    packages = (f"ansible-core=={version}", "-r", "tests/requirements-pytest.txt")
+    return version, venvs.create(f"core-{LATEST}", python, *packages)
+
+
+def newest_python():
+    """Of those that the machine has, and the one that conda-forge has now."""
+    folders = ["/usr/bin", *os.get_exec_path(), *_pyenv().glob("versions/*/bin")]
+    directory = venvs.ROOT / f".build/python-{LATEST}"
+    shutil.rmtree(directory, ignore_errors=True)
+    if conda.install(directory, "python"):
+        folders.append(directory / "bin")
+    paths = [path for folder in folders for path in Path(folder).glob("python3.*")]
+    return max([*(path for path in paths if re.fullmatch(r"python3\.\d+", path.name)), sys.executable], key=_rank)
+
+
+def latest_version(python):
+    """The newest release of ansible-core, whichever Python it needs."""
+    options = ("--dry-run", "--no-deps", "--ignore-installed", "--ignore-requires-python", "--quiet", "--report", "-")
+    command = [venvs.create(f"core-{LATEST}", python), "-m", "pip", "install", *options, "ansible-core"]
+    (found,) = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)["install"]
+    return found["metadata"]["version"]
+
+
+def _rank(python):
+    """Its minor version, or 0 for a pre-release or one that cannot make an environment."""
+    script = "import ensurepip, sys; print(sys.version_info.minor * (sys.version_info.releaselevel == 'final'))"
+    return int(subprocess.run([python, "-c", script], capture_output=True).stdout or 0)
+
+
+def _pyenv():
+    return Path(os.environ.get("PYENV_ROOT") or Path.home() / ".pyenv")
 
 
 def why_skipped(*versions):

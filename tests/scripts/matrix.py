@@ -1,6 +1,6 @@
 """Run the integration tests on the oldest and the newest ansible-core, and those marked every_core on the others.
 
-The transport's tests also run on urllib3 1.26.
+The transport's tests also run on urllib3 1.26. Only --core latest tries the newest release, whatever its number.
 """
 
 import argparse
@@ -9,7 +9,7 @@ import subprocess
 import sys
 
 from . import cores, venvs
-from .cores import CORES, NEWEST, OLDEST
+from .cores import CORES, LATEST, NEWEST, OLDEST
 
 # The oldest Python for modules, which runs them under the oldest ansible-core.
 MODULE_PYTHON = "3.9"
@@ -46,6 +46,12 @@ def run_core(core, arguments):
     return pytest(label, python, *WHOLE_SUITE, *arguments, MODULE_PYTHON=str(modules))
 
 
+def run_latest(arguments):
+    version, python = cores.set_up_latest()
+    python_version = subprocess.check_output([python, "--version"], text=True).strip()
+    return pytest(f"ansible-core {version}, the latest, on {python_version}", python, *WHOLE_SUITE, *arguments)
+
+
 def run_old_urllib3(arguments):
     label = f"urllib3 {OLD_URLLIB3}"
     python = cores.set_up(OLDEST, f"urllib3~={OLD_URLLIB3}.0", name="old-urllib3")
@@ -56,13 +62,15 @@ def run_old_urllib3(arguments):
 
 def main():
     parser = argparse.ArgumentParser(prog="matrix", description=__doc__, epilog="Other arguments go to pytest.")
-    parser.add_argument("--core", action="append", default=[], choices=CORES, help="run this version; may be repeated")
+    parser.add_argument(
+        "--core", action="append", default=[], choices=[*CORES, LATEST], help="run this version; may be repeated"
+    )
     parser.add_argument("--urllib3", action="store_true", help=f"run the transport's tests on urllib3 {OLD_URLLIB3}")
     options, arguments = parser.parse_known_args()
     runs_all = not (options.core or options.urllib3)
     outcomes = {}
     for core in CORES if runs_all else options.core:
-        outcomes.update(run_core(core, arguments))
+        outcomes.update(run_latest(arguments) if core == LATEST else run_core(core, arguments))
     if runs_all or options.urllib3:
         outcomes.update(run_old_urllib3(arguments))
     for label, outcome in outcomes.items():
