@@ -51,7 +51,7 @@ class ActionModule(RoleAction):
 
     def _state(self) -> RunState:
         records = sorted(audited(self.play.id).values(), key=lambda record: record.host)
-        play = self.play.facts({record.host for record in records})
+        play = self.play.facts({record.host for record in records}, None)
         state = RunState(0, False, play, clock(), records, looks=audit_looks(self.play.id).values())
         return with_inventory(self, with_notes(state))
 

@@ -4,17 +4,19 @@
 
 from __future__ import annotations
 
-from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.action import Result
+from ..plugin_utils._ansible.closing import CallAction
 from ..plugin_utils._ansible.looking import check, name_of
 from ..plugin_utils._ansible.state_file import Call
 
 
-class ActionModule(RoleAction):
+class ActionModule(CallAction):
     _VALID_ARGS = frozenset(("errand",))
 
     def take(self) -> Result:
         call = Call.present()
         order = call.errands[self.host].looks[int(self._task.args["errand"])]
+        self.failing_for = order.environment, order.login.host
         looked = call.looks.get(name_of(order))
         if looked and call.flags.get(f"removed {order.environment}"):
             return check(self, order, looked[1])

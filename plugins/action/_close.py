@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from ..plugin_utils._ansible.action import Result, RoleAction
 from ..plugin_utils._ansible.closing import close
+from ..plugin_utils._ansible.state_file import Call
 
 
 class ActionModule(RoleAction):
@@ -13,4 +14,6 @@ class ActionModule(RoleAction):
         lines = close(self)
         if not lines:
             return {}
+        if fatal := Call.present().fatal_failure.get(""):
+            return {"failed": True, "msg": " ".join([*lines, f"The play ends here, since {fatal} has failed."])}
         return {"msg": lines[0] if len(lines) == 1 else lines, "_ansible_verbose_always": True}

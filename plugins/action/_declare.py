@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from ansible.errors import AnsibleConnectionFailure
 
-from ..module_utils._model.errors import CloudonixError
-from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.action import Result
 from ..plugin_utils._ansible.auditing import audited, look_for_audit
-from ..plugin_utils._ansible.closing import note_unreachable, report_file
+from ..plugin_utils._ansible.callbacks import try_masking
+from ..plugin_utils._ansible.closing import CallAction, report_file
 from ..plugin_utils._ansible.declaring import declare, host_environment
 from ..plugin_utils._ansible.hosts import Host
 from ..plugin_utils._ansible.sources import number_call
@@ -21,26 +21,30 @@ from ..plugin_utils._core.progress import UNREACHABLE
 from ..plugin_utils._core.run_state import FAILED, HostRecord
 
 
-class ActionModule(RoleAction):
-    _VALID_ARGS = frozenset(("audit",))
+class ActionModule(CallAction):
+    _VALID_ARGS = frozenset(("audit", "probe"))
 
     def take(self) -> Result:
         audit = bool(self._task.args.get("audit"))
         call = Call(0) if audit else Call.enter(self)
         records = audited(self.play.id) if audit else call.records
         self._record = HostRecord(call.number, self.play.id, Login(self.host), self.check_mode)
+        if self.play.any_errors_fatal and not audit:
+            call.flags.put("any_errors_fatal", True)
         try:
             self._fill_in(audit)
         except AnsibleConnectionFailure:
             records.put(self.host, number_call(self.play, replace(self._record, failure=UNREACHABLE)))
-            note_unreachable(self)
             raise
-        except Exception as error:  # Ansible's own too, as for a variable that is not defined
-            message = str(error) if isinstance(error, CloudonixError) else "A variable could not be templated."
-            records.put(self.host, number_call(self.play, replace(self._record, failure=FAILED, error=message)))
+        except Exception:  # Ansible's own too, as for a variable that is not defined
+            records.put(self.host, number_call(self.play, replace(self._record, failure=FAILED)))
             raise
         records.put(self.host, number_call(self.play, self._record))
         return {"declared": bool(self._record.declaration), "ansible_facts": self.discovered}
+
+    def note_failure(self, error: Exception) -> None:
+        if not self._task.args.get("audit"):
+            super().note_failure(error)
 
     def _fill_in(self, audit: bool) -> None:
         """Step by step, so that the record of a host that fails has all that was known by then."""
@@ -53,3 +57,7 @@ class ActionModule(RoleAction):
         elif declaration and any(item.is_delivered for item in declaration.definitions):
             declaration, observation = Host(self, self._record.login).look(declaration)
             self._record = replace(self._record, declaration=declaration, observation=observation)
+            if self.discovered:
+                self._record = replace(self._record, login=self.login())
+            if any(item.consumer.tasks for item in declaration.definitions):
+                try_masking(str(self._task.args["probe"]))

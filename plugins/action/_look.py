@@ -4,12 +4,13 @@
 
 from __future__ import annotations
 
-from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.action import Result
+from ..plugin_utils._ansible.closing import CallAction
 from ..plugin_utils._ansible.looking import look, name_of
 from ..plugin_utils._ansible.state_file import Call
 
 
-class ActionModule(RoleAction):
+class ActionModule(CallAction):
     _VALID_ARGS = frozenset(("errand",))
 
     def take(self) -> Result:

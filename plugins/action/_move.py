@@ -4,28 +4,24 @@
 
 from __future__ import annotations
 
-from ansible.errors import AnsibleConnectionFailure
+from dataclasses import replace
 
 from ..module_utils._model.errors import CloudonixError
-from ..plugin_utils._ansible.action import Result, RoleAction
-from ..plugin_utils._ansible.closing import note_unreachable
+from ..plugin_utils._ansible.action import Result
+from ..plugin_utils._ansible.closing import CallAction
 from ..plugin_utils._ansible.state_file import Call
 from ..plugin_utils._ansible.turns import OpenTurn, drive, note_outcome, paused_turns
 from ..plugin_utils._core.rollout import begin_turn
 
 
-class ActionModule(RoleAction):
+class ActionModule(CallAction):
     _VALID_ARGS = frozenset(("tasks_succeeded",))
 
     def take(self) -> Result:
         if "tasks_succeeded" in self._task.args:
             note_outcome(self, bool(self._task.args["tasks_succeeded"]))
             return {}
-        try:
-            return drive(self, paused_turns().get(self.host) or self._begin())
-        except AnsibleConnectionFailure:
-            note_unreachable(self)
-            raise
+        return drive(self, paused_turns().get(self.host) or self._begin())
 
     def _begin(self) -> OpenTurn:
         call = Call.present()
@@ -34,5 +30,7 @@ class ActionModule(RoleAction):
             raise CloudonixError("The role cannot be called from the tasks or handlers of one of its own turns.")
         if plan.refusal:
             raise CloudonixError(plan.refusal)
+        if fatal := call.fatal_failure.get(""):
+            plan = replace(plan, wave=replace(plan.wave, stopped_at=plan.wave.stopped_at or fatal))
         before = {host: (call.progress.get(host) or (host, None))[1] for host in plan.wave.after}
         return OpenTurn(call.records[self.host].login, plan, begin_turn(plan, before))

@@ -14,13 +14,14 @@ from functools import cache, partial
 from ansible.plugins.loader import lookup_loader
 
 from ..module_utils._model.errors import CloudonixError
-from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.action import Result
 from ..plugin_utils._ansible.agendas import to_agendas
-from ..plugin_utils._ansible.closing import take_notes, to_result, write_reports
+from ..plugin_utils._ansible.callbacks import require_masking
+from ..plugin_utils._ansible.closing import CallAction, take_notes, to_result, write_reports
 from ..plugin_utils._ansible.inventory import declared_keys, read_inventory, require_environment
-from ..plugin_utils._ansible.note_files import read_sources
+from ..plugin_utils._ansible.note_files import Account, read_sources
 from ..plugin_utils._ansible.service import ask
-from ..plugin_utils._ansible.state_file import Call, load, with_inventory
+from ..plugin_utils._ansible.state_file import Call, load, with_inventory, with_notes
 from ..plugin_utils._core import role_call
 from ..plugin_utils._core.agreement import declaring
 from ..plugin_utils._core.blockers import Case
@@ -28,14 +29,14 @@ from ..plugin_utils._core.host_plan import HostPlan
 from ..plugin_utils._core.orders import check_orders
 from ..plugin_utils._core.removal import is_due
 from ..plugin_utils._core.run_state import RoleCall, RunState
-from ..plugin_utils._core.service import DeclaredKeys, Provisioned
+from ..plugin_utils._core.service import DeclaredKeys, Provisioned, Provisioning
 from ..plugin_utils._core.status import distinct_steps, status
 
 # The strategy loads this file before it forks. Otherwise each host's worker would load the lookup for the next tasks.
 lookup_loader.get("cpaas.cloudonix._role", class_only=True)
 
 
-class ActionModule(RoleAction):
+class ActionModule(CallAction):
     def take(self) -> Result:
         call = Call.present()
         if call.flags.get("provisioned"):
@@ -68,10 +69,10 @@ class ActionModule(RoleAction):
         environments = {name: hosts[0][1] for name in state.environments if (hosts := declaring(state, name))}
         if any(declaration.settings.prune for declaration in environments.values()):
             state = with_inventory(self, state)
-        self._accounts = {declaration.settings.account for declaration in environments.values()}
+        self._accounts = {Account(declaration.settings.account) for declaration in environments.values()}
         refusal = self._check_orders(state)
         for environment, declaration in environments.items():
-            question = partial(role_call.question, state, environment, self._declared)
+            question = partial(self._question, state, environment)
             answer = Provisioned(error=refusal) if refusal else ask(declaration.access, question, Provisioned)
             role = RoleCall(state.call, environment, state.play, declaration.settings, answer)
             Call.present().role_calls.put(f"{environment} {state.check_mode}", (state.check_mode, role))
@@ -82,11 +83,20 @@ class ActionModule(RoleAction):
             for warning in dict.fromkeys((*answer.warnings, *(text for plan in own for text in plan.warnings))):
                 self.warn(warning)
         # Noted now, since a run can be killed before its end.
-        cases = [Case(replace(state, inventory=None), environment) for environment in environments]
+        noted = with_notes(replace(state, inventory=None))  # now that it is known which account this is
+        cases = [Case(noted, environment) for environment in environments]
         for case in cases:
             take_notes(self, case)
         write_reports(self, ((case, status(case)) for case in cases if case.records[-1].report_file), finished=False)
         return state
+
+    def _question(self, state: RunState, environment: str) -> Provisioning:
+        definitions = (
+            item for record, declaration in declaring(state, environment) for item in declaration.definitions
+        )
+        if any(item.consumer.tasks and item.wanted.present for item in definitions):
+            require_masking()
+        return role_call.question(state, environment, self._declared)
 
     def _hand_out(self, state: RunState, plans: list[HostPlan]) -> RunState:
         store, by_host = Call.present().plans, {plan.host: plan for plan in plans}

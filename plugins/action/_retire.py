@@ -4,8 +4,8 @@
 
 from __future__ import annotations
 
-from ..plugin_utils._ansible.action import Result, RoleAction
-from ..plugin_utils._ansible.closing import to_result
+from ..plugin_utils._ansible.action import Result
+from ..plugin_utils._ansible.closing import CallAction, to_result
 from ..plugin_utils._ansible.service import ask
 from ..plugin_utils._ansible.state_file import Call, cases, latest_declaration
 from ..plugin_utils._core.blockers import Case
@@ -14,7 +14,7 @@ from ..plugin_utils._core.run_state import Removal
 from ..plugin_utils._core.service import Answer
 
 
-class ActionModule(RoleAction):
+class ActionModule(CallAction):
     def take(self) -> Result:
         call = Call.present()
         environments = call.errands[self.host].environments
@@ -28,6 +28,7 @@ class ActionModule(RoleAction):
         answers = [removal.answer for removal in removals]
         result = to_result([step for answer in answers for step in answer.done], any(item.in_doubt for item in answers))
         if errors := [f"Environment {item.environment}: {item.answer.error}" for item in removals if item.answer.error]:
+            self.failing_for = next(item.environment for item in removals if item.answer.error), None
             result.update(failed=True, msg=" ".join(errors))
         return result
 

@@ -7,13 +7,14 @@ from __future__ import annotations
 from collections import defaultdict
 from itertools import cycle
 
-from ..plugin_utils._ansible.action import Result, RoleAction
+from ..plugin_utils._ansible.action import Result
+from ..plugin_utils._ansible.closing import CallAction
 from ..plugin_utils._ansible.state_file import Call, Errands, cases
 from ..plugin_utils._core.blockers import Case
 from ..plugin_utils._core.removal import going, looks_due
 
 
-class ActionModule(RoleAction):
+class ActionModule(CallAction):
     def take(self) -> Result:
         call = Call.present()
         errands: dict[str, Errands] = defaultdict(Errands)

@@ -25,7 +25,7 @@ from typing import Any
 from ansible.plugins.lookup import LookupBase
 
 from ..module_utils._model.token import mask_on_screen
-from ..plugin_utils._ansible.callbacks import hide_from_callbacks
+from ..plugin_utils._ansible.callbacks import hide_from_callbacks, require_masking
 from ..plugin_utils._ansible.state_file import Agenda, Call
 from ..plugin_utils._ansible.turns import paused_turns
 from ..plugin_utils._core.progress import TurnStep
@@ -66,16 +66,19 @@ def _agenda(host: str) -> dict[str, Any]:
 def _weighing(host: str) -> str:
     call = Call.present()
     # If no host has got as far as _declare, the present call is still the one before, which is closed.
-    is_open = call.records.get(host) and not call.flags.get("closed")
+    is_open = call.records.get(host) and not call.flags.get("closed") and not call.fatal_failure.get("")
     return "weighing" if is_open and call.flags.get("is due") else "idle"
 
 
 def _removal(host: str) -> dict[str, Any]:
-    errands = Call.present().errands.get(host)
-    looks = [
-        {"number": number, "host": order.login.target or order.login.host, **dict(order.login.keywords)}
-        for number, order in enumerate(errands.looks if errands else ())
-    ]
+    call = Call.present()
+    errands, looks = call.errands.get(host), []
+    for number, order in enumerate(errands.looks if errands else ()):
+        login = order.login
+        # The action makes a recorded connection again by itself, so the task need not leave its host.
+        is_delegated = login.route is None or call.is_own(host, login)
+        delegation = {"delegate": login.target or login.host, **dict(login.keywords)} if is_delegated else {}
+        looks.append({"number": number, "host": login.target or login.host, "delegate": host, **delegation})
     return {"file": "removal" if errands else "idle", "errands": looks}
 
 
@@ -91,6 +94,7 @@ def _pause(host: str) -> dict[str, Any]:
 
 
 def _key(host: str, number: object) -> dict[str, Any]:
+    require_masking()
     delivery, changed = _step(host).deliveries[int(str(number))]
     previous = delivery.previous.token if delivery.previous else None
     hide_from_callbacks(delivery.key.token, previous or "")

@@ -17,6 +17,9 @@ attributes:
     description: Writes nothing.
     support: full
 options:
+  probe:
+    description: A harmless word, on which the masking of tokens is tried.
+    type: str
   audit:
     description: Whether this is for the audit, which contacts no host unless it is told to.
     type: bool

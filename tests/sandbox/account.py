@@ -27,6 +27,7 @@ class Owner:
     password: str = field(default_factory=lambda: "pw" + secrets.token_hex(12), repr=False)
     # Set it to a key's token to make the platform a consumer of that key.
     authorization_api_key: "str | None" = field(default=None, repr=False)
+    profile: dict = field(default_factory=dict, repr=False)  # its other settings
     active: bool = True
     created: datetime = datetime(2020, 1, 1, tzinfo=timezone.utc)
 
@@ -40,7 +41,7 @@ class Owner:
         return name in (self.name, str(self.id))
 
     def model(self):
-        profile = {"authorization-api-key": self.authorization_api_key or self.password}
+        profile = {"authorization-api-key": self.authorization_api_key or self.password, **self.profile}
         common = {"id": self.id, "active": self.active, "createdAt": _iso(self.created), "profile": profile}
         if self.level == "domain":
             return {**common, "domain": self.name, "uuid": self.uuid, "aliases": [{"alias": a} for a in self.aliases]}

@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from plugins.module_utils._model.observation import Found, Observation, Process
-from plugins.module_utils._model.operations import Inspect, Outcome, Record, Restart, Run, Settle, Write
+from plugins.module_utils._model.operations import MISSING, Inspect, Outcome, Record, Restart, Run, Settle, Start, Write
 from plugins.module_utils._model.receipt import MARKS, MOVING
 
 from .world import FAILED, RUNNING, STOPPED, UNKNOWN
@@ -41,8 +41,7 @@ class Host:
     def carry_out(self, operation, began):
         self.world.tick()
         if isinstance(operation, Inspect):
-            entry = self._unit(operation.service)
-            return Outcome(state=entry.state, started=entry.started if entry.state == RUNNING else None)
+            return self._inspect(operation)
         if isinstance(operation, Restart):
             return self._restart(operation)
         if self.check_mode:
@@ -56,6 +55,13 @@ class Host:
 
     def _unit(self, name):
         return next(entry for entry in self.world.entries if entry.unit == name)
+
+    def _inspect(self, operation: Inspect):
+        entry = next((entry for entry in self.world.entries if entry.unit == operation.service), None)
+        if entry is None:
+            return Outcome(state=MISSING)
+        starts = [Start(f"{entry.unit}.service", entry.started)] if entry.state == RUNNING else []
+        return Outcome(state=entry.state, starts=starts)
 
     def _found(self, path, to_write):
         token, written = self.machine.files.get(path, (None, None))

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._model.operations import Outcome
+from plugins.module_utils._model.verdict import Verdict
 from plugins.module_utils._reconcile.wanted import Wanted
 from plugins.plugin_utils._core import last_look, removal, role_call, rollout
 from plugins.plugin_utils._core import progress as named
@@ -82,12 +83,11 @@ class Run:
             for start in range(0, len(own), size):
                 batch, later = own[start : start + size], own[start + size :]
                 play = Play(str(number), tuple(own), frozenset(batch), frozenset(), frozenset(later))
-                play = replace(play, is_last=not (self.playbook.two_plays and number == 0))
+                play = replace(play, is_last=Verdict.of(not (self.playbook.two_plays and number == 0)))
                 for position, source in enumerate(self.playbook.calls, 1):
                     if self._alive(batch):
-                        yield from self._call(
-                            replace(play, calls_again=position < len(self.playbook.calls)), batch, source
-                        )
+                        calls_again = Verdict.of(position < len(self.playbook.calls))
+                        yield from self._call(replace(play, calls_again=calls_again), batch, source)
                 if not self._alive(batch):  # Ansible ends the run with a batch that has no host left
                     return
 
@@ -137,7 +137,7 @@ class Run:
         self._refresh()
         for environment in self.state.environments:
             self._close(environment)
-        for host in self._alive(batch) if play.calls_again else ():
+        for host in self._alive(batch) if play.calls_again is Verdict.YES else ():
             if self.is_unlucky(f"a task fails on {host} between two role calls"):
                 self.failed.add(host)
 
@@ -331,7 +331,8 @@ class Run:
             if order.definitions:
                 self.unseen.add(order.login.host)
             return replace(blank, problem=named.UNREACHABLE)
-        services = {item.service: host.carry_out(item, now) for item in last_look.inspections(order.definitions)}
+        asked = last_look.inspections(order.definitions) + last_look.further_inspections(order.definitions, observation)
+        services = {item.service: host.carry_out(item, now) for item in asked}
         verified = {name: host.carry_out(run, now) for name, run in last_look.verifications(order, services).items()}
         return replace(blank, observation=observation, services=services, verified=verified)
 

@@ -44,4 +44,4 @@ def remove(world, question, before_each, is_unlucky):
 
 
 def _platform(world):
-    return {key.id: DOMAIN.domain for key in world.keys.values() if key.token == world.platform}
+    return {key.id: f"a setting of {DOMAIN}" for key in world.keys.values() if key.token == world.platform}

@@ -3,13 +3,17 @@
 import json
 import os
 import subprocess
+from contextlib import nullcontext
 from dataclasses import replace
 
 import pytest
 
+from plugins.module_utils._files.destination import Destination
+from plugins.module_utils._files.token_file import TokenFile
 from plugins.module_utils._host import processes
 from plugins.module_utils._host.serve import serve
 from plugins.module_utils._host.wire import Request, decode_reply, decode_request, encode_reply, encode_request
+from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._model.operations import Inspect, Record, Restart, Run, Write
 from plugins.module_utils._model.receipt import AWAITED, MOVING, OWED, Receipt
 from sandbox import new_token
@@ -97,3 +101,54 @@ def test_only_a_unit_that_systemd_calls_inactive_is_stopped(ask, tmp_path, monke
     assert ask(Inspect("app"), service_manager="systemd").outcomes[0].state == state
     ask(Restart("app", "restart", force=False), service_manager="systemd")
     assert (tmp_path / "restarted").exists() == restarted
+
+
+@pytest.fixture
+def program(tmp_path, monkeypatch):
+    """A function that puts a script of this name first on the PATH."""
+    monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")
+    return lambda name, text: script(tmp_path / name, text)
+
+
+@pytest.mark.parametrize(
+    ("main", "active", "time"),
+    [
+        ("Thu 1970-01-01 00:01:00 UTC", "Thu 1970-01-01 00:02:00 UTC", 61),
+        ("n/a", "Thu 1970-01-01 00:02:00 UTC", 121),
+        ("n/a", "n/a", None),
+    ],
+)
+def test_a_start_time_is_read_or_unknown(ask, program, main, active, time):
+    properties = f"LoadState=loaded ActiveState=active 'ExecMainStartTimestamp={main}' 'ActiveEnterTimestamp={active}'"
+    program("systemctl", f"printf '%s\\n' {properties}")
+    (outcome,) = ask(Inspect("app"), service_manager="systemd").outcomes
+    assert [start.time for start in outcome.starts] == [time]
+
+
+@pytest.mark.parametrize(("status", "state"), [("echo alive and well", "unknown"), ("echo stopped; exit 3", "stopped")])
+def test_a_service_without_an_init_script_is_stopped_only_if_its_manager_says_so(ask, program, status, state):
+    program("rc-service", status)
+    program("service", "exit 4")
+    assert ask(Inspect("cloudonix-test"), service_manager="openrc").outcomes[0].state == state
+
+
+def test_a_machine_that_is_not_the_expected_one_does_nothing(ask, tmp_path):
+    touch = Run(["touch", f"{tmp_path}/ran"], {})
+    with pytest.raises(CloudonixError, match="another machine"):
+        ask(touch, machine="another")
+    assert not (tmp_path / "ran").exists()
+    ask(touch, machine=ask(files=[]).observation.machine)
+    assert (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(("mode", "can"), [(0o755, False), (0o2755, True)], ids=["plain", "setgid"])
+def test_a_user_can_keep_a_foreign_group_only_where_the_directory_hands_it_on(tmp_path, monkeypatch, mode, can):
+    path = tmp_path / "token"
+    path.write_text(OLD)
+    if os.geteuid() == 0:
+        os.chown(path, 12345, -1)
+    tmp_path.chmod(mode)
+    for name, value in (("geteuid", path.stat().st_uid), ("getegid", 54321), ("getgroups", [])):
+        monkeypatch.setattr(os, name, lambda value=value: value)
+    with nullcontext() if can else pytest.raises(CloudonixError, match="Use become"):
+        TokenFile(Destination(str(path)), present=True).check_change()

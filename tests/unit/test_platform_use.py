@@ -17,6 +17,7 @@ from support.pairs import APPLICATION, DOMAIN
 
 CI = {"name": "ci", **DOMAIN}
 VOICE = Scope("voice.example.com")
+SETTING = "the authorization-api-key of domain '{}.example.com'"
 
 
 def profile_reads(sandbox):
@@ -128,7 +129,7 @@ def test_a_profile_is_read_only_when_asked_and_only_once(client, sandbox, accoun
     assert live_keys.platform_use(keys, ask=False) == {}
     assert not profile_reads(sandbox)
     for _ in range(2):
-        assert live_keys.platform_use(iter(keys), ask=True) == {old.id: "voice.example.com"}
+        assert live_keys.platform_use(iter(keys), ask=True) == {old.id: SETTING.format("voice")}
     assert profile_reads(sandbox) == ["/customers/self/domains/voice.example.com"]
 
 
@@ -140,5 +141,18 @@ def test_any_listed_record_shows_its_domains_profile_to_this_look_only(client, s
     staging.authorization_api_key = key.token
     live_keys = LiveKeys(client)
     keys = live_keys.within(None)
-    assert live_keys.platform_use(keys, ask=False) == {key.id: "staging.example.com"}
+    assert live_keys.platform_use(keys, ask=False) == {key.id: SETTING.format("staging")}
     assert LiveKeys(client).platform_use(keys, ask=False) == {}
+
+
+@pytest.mark.parametrize(
+    "setting",
+    [str, "Bearer {}".format, "https://example.com/?key={}&a=b".format, lambda token: {"headers": [token]}],
+    ids=["alone", "bearer", "in an address", "nested"],
+)
+def test_a_token_counts_in_any_text_of_the_profile(client, account, voice, setting):
+    key = account.add_key("ci", voice)
+    voice.profile["another-setting"] = setting(key.token)
+    live_keys = LiveKeys(client)
+    uses = live_keys.platform_use(live_keys.within(None), ask=False)
+    assert uses == {key.id: "the another-setting of domain 'voice.example.com'"}

@@ -53,16 +53,21 @@ def other_name(path: str) -> str | None:
     """How else the file is reached, in a way that would go on showing the old one after a rename."""
     if os.stat(path).st_nlink > 1:
         return "has another hard link"
-    seen = set()
-    for process in glob.glob("/proc/[0-9]*"):
+    return "is mounted elsewhere, as into a container" if mounting(path) else None
+
+
+def mounting(path: str, replaced: bool = False) -> list[int]:
+    """A process of each mount namespace in which the file is mounted; or a version of it that has been replaced."""
+    mounted, seen, found = f"{path}//deleted" if replaced else path, set(), []
+    for process in sorted(glob.glob("/proc/[0-9]*"), key=lambda name: (len(name), name)):
         namespace = process
         with suppress(OSError):
             namespace = os.readlink(f"{process}/ns/mnt")
         if namespace not in seen:
             seen.add(namespace)
-            if any(path.endswith(source) for source, dummy in _mounts(f"{process}/mountinfo")):
-                return "is mounted elsewhere, as into a container"
-    return None
+            if any(mounted.endswith(source) for source, dummy in _mounts(f"{process}/mountinfo")):
+                found.append(int(os.path.basename(process)))
+    return found
 
 
 def _mounts(table: str) -> Iterator[tuple[str, str]]:

@@ -31,13 +31,22 @@ def read_record(path: str) -> dict[str, Any]:
     return record if record.get("version") == VERSION else {}
 
 
+def is_unreadable(path: str) -> bool:
+    """Whether the file is there, and is damaged, may not be read, or is of a later version."""
+    return os.path.lexists(path) and not read_record(path)
+
+
+def is_of_later_release(path: str) -> bool:
+    version = _load(path).get("version")
+    return isinstance(version, int) and version > VERSION
+
+
 def update_record(path: str, change: Callable[[dict[str, Any]], dict[str, Any]]) -> str | None:
     """What went wrong, if anything."""
     try:
         os.makedirs(os.path.dirname(path), mode=0o700, exist_ok=True)
         with lock_directory(os.path.dirname(path)):
-            version = _load(path).get("version")
-            if isinstance(version, int) and version > VERSION:
+            if is_of_later_release(path):
                 raise CloudonixError("a later release has written it")
             content = json.dumps({**change(read_record(path)), "version": VERSION}, indent=1, sort_keys=True)
             disk.replace_atomically(path, disk.State(f"{content}\n".encode()))

@@ -8,6 +8,8 @@ import grp
 import os
 import pwd
 import re
+import stat
+import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import replace
@@ -57,6 +59,26 @@ class TokenFile:
     def holds(self, token: str) -> bool:
         """Whether the file, as it was found, needs no change. It never holds a planned key's empty token."""
         return token in self.values and token != "" and self._found == self._with_token(self._found, token)
+
+    def new_permissions(self) -> tuple[State, State] | None:
+        """The file as it is and as it would be, if writing a token changes its mode, owner or group."""
+        old = self._found
+        if not (old and self.present):
+            return None
+        new = self._with_token(old, _SAMPLE)
+        return None if (old.mode, old.uid, old.gid) == (new.mode, new.uid, new.gid) else (old, new)
+
+    @property
+    def permissions(self) -> dict[str, str]:
+        """The options that would give a file this one's mode, owner and group."""
+        old = self._found
+        return {"mode": f"{old.mode & 0o777:04o}", "owner": str(old.uid), "group": str(old.gid)} if old else {}
+
+    @property
+    def parts_hard_link(self) -> bool:
+        """Whether a write would leave another name of the file with its present content."""
+        is_in_place = self.destination.unsafe_writes and os.access(self.path, os.W_OK)
+        return self._found is not None and os.stat(self.path).st_nlink > 1 and not is_in_place
 
     def check_change(self, own: Collection[str] = ()) -> list[str]:
         """Fail on all that can be known to stop a write. What is returned are warnings about it.
@@ -155,7 +177,9 @@ class TokenFile:
             raise CloudonixError("its name is too long")
         if os.geteuid() == 0 or (in_place and old and replace(old, content=new.content) == new):
             return
-        groups = {-1, os.getegid(), os.stat(directory).st_gid, *os.getgroups()}
+        groups, holder = {-1, os.getegid(), *os.getgroups()}, os.stat(directory)
+        if holder.st_mode & stat.S_ISGID or sys.platform != "linux":  # a new file then has its directory's group
+            groups.add(holder.st_gid)
         if new.uid not in (-1, os.geteuid()) or new.gid not in groups:
             raise CloudonixError("only root can give it its owner and group. Use become")
 

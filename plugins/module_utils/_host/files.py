@@ -5,7 +5,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
@@ -25,8 +26,15 @@ from .._model.values import Warn
 Entry = Mapping[str, Any]  # the file options, with the key's `label` and whether it is `present`
 
 
-def look(entries: Sequence[Entry], receipts_path: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
-    """Given a pad, the declared files' tokens come back hidden under it."""
+def look(
+    entries: Sequence[Entry],
+    receipts_path: str,
+    pad: str | None,
+    check_mode: bool,
+    warn: Warn,
+    check_readers: Callable[[Entry, TokenFile], None],
+) -> Observation:
+    """What the files and the receipts hold. Given a pad, the declared files' tokens come back hidden under it."""
     receipts = read_receipts(receipts_path)
     found: dict[int, Found] = {}
     asked = {number: (entry["label"], _destination(entry), entry["present"]) for number, entry in enumerate(entries)}
@@ -38,6 +46,7 @@ def look(entries: Sequence[Entry], receipts_path: str, pad: str | None, check_mo
             found[number] = Found(os.path.realpath(asked.pop(number)[1].path), not_there_yet=True)
     for number, file in zip(asked, inspect(list(asked.values()))):
         if file:
+            check_readers(entries[number], file)
             found[number] = _with_tokens(_examine(file), file, pad)
         else:
             found[number] = Found(asked[number][1].path, taken=True)
@@ -50,7 +59,7 @@ def look(entries: Sequence[Entry], receipts_path: str, pad: str | None, check_mo
 
 
 def write(operation: Write, check_mode: bool) -> Outcome:
-    file = TokenFile(_destination(operation.file), present=operation.token is not None)
+    file = TokenFile(_destination(operation.file), present=not operation.remove)
     warnings = file.check_change()
     if check_mode:
         return Outcome(warnings=warnings)
@@ -66,7 +75,7 @@ def record(operation: Record, path: str, elapsed: timedelta) -> Outcome:
         for receipt in operation.overtaken(stored):
             raise Overtaken(f"Another run has been at {receipt.where} since this one looked.")
 
-    keep = [_with_time_of_writing(receipt) for receipt in operation.after(elapsed)]
+    keep = [_with_time_of_writing(receipt, path) for receipt in operation.after(elapsed)]
     if not keep and not operation.drop:
         check(read_receipts(path))
         return Outcome()
@@ -80,11 +89,16 @@ def record(operation: Record, path: str, elapsed: timedelta) -> Outcome:
     return Outcome(warnings=[f"{problem} {advice}"] if problem else [])
 
 
-def _with_time_of_writing(receipt: Receipt) -> Receipt:
-    """Noted once, since others may edit the file later without touching the token."""
-    if receipt.dest and receipt.written is None and receipt.state != MOVING:
-        return replace(receipt, written=_modified(receipt.dest))
-    return receipt
+def _with_time_of_writing(receipt: Receipt, path: str) -> Receipt:
+    """The receipt with `written`, which is noted once, since others may edit the file without touching the token."""
+    if receipt.written is not None:
+        return receipt
+    if receipt.dest:
+        return receipt if receipt.state == MOVING else replace(receipt, written=_modified(receipt.dest))
+    if receipt.state == MOVING:  # for tasks, the start of the turn must do
+        return replace(receipt, written=time.time())
+    begun = (other.written for other in read_receipts(path) if other.place == receipt.place and other.state == MOVING)
+    return replace(receipt, written=next(begun, None))
 
 
 def _destination(entry: Entry) -> Destination:
@@ -107,7 +121,15 @@ def _examine(file: TokenFile) -> Found:
         if file.present and not token:  # it will have to be written, whatever the service holds
             raise
         obstacle = str(error)
-    return replace(_describe(file), holds=token and fingerprint(token), obstacle=obstacle)
+    given = os.path.abspath(file.destination.path)
+    return replace(
+        _describe(file),
+        holds=token and fingerprint(token),
+        obstacle=obstacle,
+        permissions=file.permissions,
+        link=None if given == file.path else given,
+        has_hard_link=file.parts_hard_link,
+    )
 
 
 def _describe(file: TokenFile) -> Found:

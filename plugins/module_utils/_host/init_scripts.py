@@ -6,21 +6,31 @@ from __future__ import annotations
 
 import os
 import re
+import shutil
 import subprocess
 
-from .._model.operations import MISSING, RUNNING, STOPPED, UNKNOWN, Outcome
+from .._model.operations import RUNNING, STOPPED, UNKNOWN, Outcome
 
 _NOT_RUNNING = 3  # the status that the Linux Standard Base gives it
 
 
 def ask_init_script(service: str) -> Outcome:
-    """MISSING if there is no script; UNKNOWN if it says neither that the service runs nor that it is stopped."""
+    """The state that the service's script gives. UNKNOWN if it says neither that it runs nor that it is stopped."""
     path = os.path.join("/etc/init.d", service)
-    if not os.access(path, os.X_OK):
-        return Outcome(no_systemd=True, state=MISSING)
+    if os.access(path, os.X_OK):
+        return _ask([path, "status"])
+    # These know scripts in other places too. Their status 0 can mean anything, so only "stopped" is believed.
+    for program in filter(shutil.which, ("rc-service", "service")):
+        if (outcome := _ask([program, service, "status"])).state == STOPPED:
+            return outcome
+    return Outcome(no_systemd=True, state=UNKNOWN, detail="nothing says that it is stopped, and it has no init script")
+
+
+def _ask(command: list[str]) -> Outcome:
+    path = command[0]
     try:
         done = subprocess.run(
-            [path, "status"],
+            command,
             env={**os.environ, "LC_ALL": "C"},
             stdin=subprocess.DEVNULL,
             capture_output=True,

@@ -8,6 +8,7 @@ import os
 import re
 from contextlib import suppress
 
+from .._files.obstacles import mounting
 from .._model.observation import Process
 from .._model.token import TOKEN_SHAPE, fingerprint, redact
 
@@ -24,6 +25,11 @@ def find_processes() -> list[Process]:
             process = Process(fingerprint(token.decode()), pid, _name_of(pid))
             found.setdefault((process.fingerprint, process.name), process)
     return list(found.values())
+
+
+def find_stale_mounts(path: str) -> list[str]:
+    """The processes that have a version of the file mounted which has since been replaced, and so keeps its token."""
+    return [str(Process("", pid, _name_of(pid))) for pid in mounting(path, replaced=True)][:5]
 
 
 def _tokens_of(pid: int) -> set[bytes]:

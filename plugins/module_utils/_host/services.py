@@ -4,18 +4,16 @@
 
 from __future__ import annotations
 
-import os
-import shutil
-
 from .._model.operations import Inspect, Outcome, Restart, Settle
 from .deadline import Deadline
 from .init_scripts import ask_init_script
 from .systemd import Systemd
+from .units import is_systemd
 
 
 class Services:
     def __init__(self, manager: str | None, deadline: Deadline, check_mode: bool) -> None:
-        self._systemd = Systemd(deadline, check_mode) if _is_systemd(manager) else None
+        self._systemd = Systemd(deadline, check_mode) if is_systemd(manager) else None
 
     def carry_out(self, operation: Inspect | Restart | Settle) -> Outcome:
         if self._systemd is None:
@@ -25,9 +23,3 @@ class Services:
         if isinstance(operation, Restart):
             return self._systemd.restart(operation)
         return self._systemd.settle(operation)
-
-
-def _is_systemd(manager: str | None) -> bool:
-    if manager:
-        return manager.rpartition(".")[2] in ("systemd", "systemd_service")
-    return os.path.isdir("/run/systemd/system") and bool(shutil.which("systemctl"))

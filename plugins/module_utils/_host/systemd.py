@@ -5,63 +5,218 @@
 from __future__ import annotations
 
 import math
+import os
 import time
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-from .._model.operations import FAILED, PASSING, RUNNING, STOPPED, UNKNOWN, Inspect, Outcome, Restart, Settle
+from .._model.operations import (
+    DISUSED,
+    FAILED,
+    IDLE,
+    MISSING,
+    PASSING,
+    RUNNING,
+    STOPPED,
+    UNKNOWN,
+    Inspect,
+    Outcome,
+    Restart,
+    Settle,
+    Start,
+)
+from .._model.verdict import Verdict
 from .deadline import Deadline
-from .units import Unit, read_unit, reads_only_at_start, running_among, stands_for, systemctl
+from .shapes import Member, Shape, copiers, is_meant_to_run, members, shape_of, stands_for, starts_of
+from .unit_files import beyond_reload
+from .units import Unit, ended_well_since, read_unit, running_among, systemctl
 
 _PASSING_SECONDS = 90.0  # systemd's own default for a start or a stop
+_JOB_SECONDS = 10.0  # that a running job gets to end by itself
 _PAUSE = 0.25
+
+
+@dataclass
+class _Watch:
+    """One unit while it settles."""
+
+    first: Unit
+    since: float
+    has_ended_well: bool = False  # it was seen between two runs
 
 
 class Systemd:
     def __init__(self, deadline: Deadline, check_mode: bool) -> None:
         self._deadline = deadline
         self._check_mode = check_mode
-        self._watched: dict[str, Unit] = {}  # each service as it was when it began to settle
+        self._named: dict[str, Unit] = {}
+        self._watches: dict[str, list[_Watch]] = {}  # by name, for all that it stands for
+        self._failed_before: set[str] = set()  # the parts of a restarted unit that had failed already
+        self._is_fresh_from = math.inf  # a unit that has started since then, on the monotonic clock, has the token
 
     def inspect(self, operation: Inspect) -> Outcome:
         unit = self._at_rest(operation.service)
-        outcome = _examine(unit, operation.verb, operation.named)
-        if operation.verb != "reload" or not outcome.is_usual:
+        outcome = self._examine(unit, operation)
+        if outcome.problem or outcome.state not in (RUNNING, IDLE):
             return outcome
-        warnings = [
-            f"systemd gives {path} to {unit.name} only at its start, so a reload does not replace that token, and the "
-            "old key stays. Write restart in place of reload."
-            for path in operation.files
-            if reads_only_at_start(unit, path)
-        ]
-        return Outcome(warnings=warnings)
+        parts = members(unit, operation.files)
+        outcome = replace(outcome, beyond_reload=self._beyond_reload(parts, operation))
+        if operation.verb:
+            warnings = [
+                f"A reload cannot deliver the token in {path}, since {why}. So the old key stays. Write restart in "
+                "place of reload."
+                for path, why in outcome.beyond_reload.items()
+            ]
+            return replace(outcome, warnings=warnings)
+        for part in parts:
+            if part.unit.id != unit.id and part.unit.state == FAILED and is_meant_to_run(part.unit):
+                return Outcome(state=FAILED, detail=f"{part.unit.id} is {part.unit.summary}")
+        return replace(outcome, starts=self._starts(unit, parts, operation))
 
     def restart(self, operation: Restart) -> Outcome:
         unit = self._at_rest(operation.service)
-        found = _examine(unit, operation.verb, operation.named)
-        if found.problem or not (operation.force or found.state in (RUNNING, FAILED)):
+        found = self._examine(unit, operation)
+        if found.problem or not _is_to_start(unit, found.state, operation):
             return found
         if self._check_mode:
-            return Outcome()
-        verb = operation.verb if found.state == RUNNING else "restart"
-        if verb == "restart":
-            systemctl("reset-failed", unit.name)  # or a unit that has been crashing is refused for its start limit
-        seconds = self._deadline.cap(None)
-        return Outcome(systemctl(verb, unit.name, timeout=None if seconds == math.inf else seconds)[1])
+            doubt = f"Ansible is not root here, so the {operation.verb} of {unit.name} may need become."
+            return Outcome(warnings=[] if os.geteuid() == 0 or unit.is_imitation else [doubt])
+        parts = [part.unit for part in members(unit, operation.files)]
+        self._failed_before |= {part.id for part in parts if part.id != unit.id and part.state == FAILED}
+        self._is_fresh_from = min(self._is_fresh_from, time.monotonic())
+        if operation.verb == "reload" and found.state == RUNNING and unit.state == RUNNING:
+            return self._control("reload", unit)
+        for copier in self._unnamed_copiers(parts, operation):
+            if (outcome := self._prepare(copier)).problem:
+                return outcome
+        if self._shape(unit, operation) is Shape.PREPARATION:
+            return self._prepare(unit)
+        return self._restart(self._at_rest(unit.name))
 
     def settle(self, operation: Settle) -> Outcome:
         if self._check_mode:
             return Outcome()
         for name in operation.services:
-            if name not in self._watched:
-                self._watched[name] = self._at_rest(name)
+            if name not in self._watches:
+                self._watches[name] = self._watch(name)
         end = Deadline(self._deadline.cap(operation.seconds))
         while True:
             is_last = not end.cap(None)
-            for name in operation.services:
-                if problem := _setback(self._watched[name], self._at_rest(name)):
-                    return Outcome(f"{name} {problem}")
+            for watch in (watch for name in operation.services for watch in self._watches[name]):
+                if problem := _setback(watch, self._at_rest(watch.first.name), is_last):
+                    return Outcome(f"{watch.first.name} {problem}")
             if is_last:
                 return Outcome()
             time.sleep(end.cap(_PAUSE))
+
+    def _examine(self, unit: Unit, operation: Inspect | Restart) -> Outcome:
+        """The state of all that the unit stands for. Given a verb, also why that cannot work."""
+        state, shape = unit.state, self._shape(unit, operation)
+        if state in (MISSING, UNKNOWN, PASSING):
+            return Outcome(state=state, detail=unit.summary)
+        if shape is Shape.UNKNOWN:
+            return Outcome(state=UNKNOWN, detail="it is neither a service nor a target")
+        if shape is Shape.TRIGGER:
+            return _examine_trigger(unit, operation.verb)
+        if shape is Shape.PREPARATION and state != FAILED and unit["LoadState"] != "masked":
+            return Outcome(prepares=True)  # it is run whether or not it has remained active
+        if state == RUNNING:
+            return _examine_running(unit, operation.verb)
+        if state == IDLE:
+            return Outcome(state=IDLE)
+        if state == FAILED and (shape is Shape.PREPARATION or is_meant_to_run(unit)):
+            return Outcome(state=FAILED, detail=unit.summary)
+        if others := stands_for(unit, self._others(operation)):
+            return Outcome(state=UNKNOWN, detail=f"it is not active, but it may stand for what runs: {others}")
+        if unit.is_oneshot and shape is Shape.SERVICE and operation.listed_before and unit["LoadState"] != "masked":
+            later = operation.listed_before[0]
+            return Outcome(state=UNKNOWN, detail=f"it is a oneshot that may prepare {later}, but is not Before= it")
+        if state == FAILED:
+            return Outcome(state=DISUSED, detail=unit.summary)
+        return Outcome(state=IDLE if running_among(unit.related("TriggeredBy")) else STOPPED, detail=unit.summary)
+
+    def _shape(self, unit: Unit, operation: Inspect | Restart) -> Shape:
+        return shape_of(unit, self._others(operation) if unit.is_oneshot else ())
+
+    def _others(self, operation: Inspect | Restart) -> list[Unit]:
+        """The other units that the host's definitions name. Only their names and their order are of use."""
+        names = [name for name in operation.named if name != operation.service]
+        self._named.update((name, read_unit(name)) for name in names if name not in self._named)
+        return [self._named[name] for name in names]
+
+    def _unnamed_copiers(self, units: Sequence[Unit], operation: Inspect | Restart) -> list[Unit]:
+        """Those that have remained active, which systemd does not run again when it restarts one of the units."""
+        found = {other.id: other for unit in units for other in copiers(unit, operation.files)}
+        named = {other.id for other in self._others(operation)} if found else set()
+        return [other for other in found.values() if other.state == RUNNING and other.id not in named]
+
+    def _beyond_reload(self, parts: Sequence[Member], operation: Inspect) -> dict[str, str]:
+        if operation.verb == "restart" or not operation.files:
+            return {}
+        is_copied = any(other.is_oneshot for other in self._others(operation))
+        found = {}
+        for path in operation.files:
+            for part in parts:
+                for copier in () if is_copied else copiers(part.unit, [path]):
+                    found[path] = f"{copier.id} passes it on to {part.unit.id} only at its start"
+                if why := beyond_reload(part.unit, path, is_copied):
+                    found[path] = why
+        return found
+
+    def _starts(self, unit: Unit, parts: Sequence[Member], operation: Inspect) -> list[Start]:
+        # A part that is named itself answers for itself.
+        named = {other.id for other in self._others(operation)}
+        own = [part for part in parts if part.unit.id not in named]
+        own += map(Member, self._unnamed_copiers([part.unit for part in own], operation))
+        starts = [start for part in own for start in starts_of(part)]
+        # systemd forgets when a oneshot ran as soon as nothing refers to it. The receipt then stands for that.
+        if not starts and unit.started and self._shape(unit, operation) is Shape.PREPARATION:
+            return [Start(unit.id, unit.started)]
+        return starts
+
+    def _prepare(self, oneshot: Unit) -> Outcome:
+        self._is_fresh_from = time.monotonic()
+        systemctl("reset-failed", oneshot.name)
+        # A restart would also restart each unit that requires it.
+        return self._control("restart" if oneshot.state == RUNNING else "start", oneshot)
+
+    def _restart(self, unit: Unit) -> Outcome:
+        started = unit["InactiveExitTimestampMonotonic"]
+        if unit.state == RUNNING and started.isdigit() and int(started) / 1e6 > self._is_fresh_from:
+            return Outcome()  # systemd has restarted it along with an earlier one
+        if unit.is_job and unit["ActiveState"] == "activating":
+            return self._restart_job(unit)
+        systemctl("reset-failed", unit.name)  # or a unit that has been crashing is refused for its start limit
+        return self._control("restart", unit)
+
+    def _restart_job(self, job: Unit) -> Outcome:
+        """Restart a job that is under way, unless it soon ends. The role does not wait for the end of its next run."""
+
+        def ends_within(seconds: float) -> bool:
+            patience = Deadline(min(seconds, self._deadline.cap(None) / 2))
+            while (now := read_unit(job.name)).state in (RUNNING, PASSING) and now["InvocationID"] == job[
+                "InvocationID"
+            ]:
+                if not patience.cap(None):
+                    return False
+                time.sleep(_PAUSE)
+            return True
+
+        if ends_within(_JOB_SECONDS):
+            return Outcome(state=IDLE)
+        outcome = self._control("restart", job, "--no-block")
+        return outcome if outcome.problem or ends_within(_PASSING_SECONDS) else Outcome("its last run does not end")
+
+    def _control(self, verb: str, unit: Unit, *options: str) -> Outcome:
+        seconds = self._deadline.cap(None)
+        problem = systemctl(verb, unit.name, *options, timeout=None if seconds == math.inf else seconds)[1]
+        return Outcome(f"{problem.rstrip('.')}. It may need become" if problem and os.geteuid() else problem)
+
+    def _watch(self, name: str) -> list[_Watch]:
+        unit = self._at_rest(name)
+        parts = [self._at_rest(part.unit.name) for part in members(unit, ()) if part.unit.id != unit.id]
+        watched = [part for part in parts if part.id not in self._failed_before and part.state in (RUNNING, FAILED)]
+        return [_Watch(each, time.time()) for each in (unit, *watched)]
 
     def _at_rest(self, name: str) -> Unit:
         patience = Deadline(min(_PASSING_SECONDS, self._deadline.cap(None) / 2))
@@ -70,35 +225,46 @@ class Systemd:
         return unit
 
 
-def _examine(unit: Unit, verb: str | None, named: list[str]) -> Outcome:
-    if unit.is_trigger:
-        return _examine_trigger(unit, verb)
-    if unit.state == STOPPED and (others := stands_for(unit, named)):
-        return Outcome(state=UNKNOWN, detail=f"it is inactive, but it may stand for what runs: {others}")
-    if unit.state != RUNNING:
-        return Outcome(state=unit.state, detail=unit.summary)
+def _is_to_start(unit: Unit, state: str, operation: Restart) -> bool:
+    if unit.is_trigger or state == IDLE:
+        return False
+    if state == DISUSED and operation.is_locked_out and not unit.is_job:
+        return True
+    return operation.force or state in (RUNNING, FAILED)
+
+
+def _examine_running(unit: Unit, verb: str | None) -> Outcome:
     if verb and unit["LoadState"] == "masked":
         return Outcome("it runs, but is masked. Unmask it, or stop it")
     if verb == "reload" and unit["CanReload"] == "no":
         return Outcome("the unit cannot reload. Write restart in place of reload")
-    return Outcome(started=unit.started)
+    return Outcome()
 
 
 def _examine_trigger(unit: Unit, verb: str | None) -> Outcome:
     """Restarting a socket does not restart its service, and leaves the socket down while that runs."""
-    for service in running_among(unit["Triggers"]):
-        if verb:
-            return Outcome(f"it only starts {service.name}, which is what runs. Name {service.name} in its place")
-        return Outcome(started=service.started)
-    return Outcome(state=STOPPED, detail=f"{unit['Triggers']} is not running")
+    running = members(unit, ())
+    if not running or unit["Accept"] == "yes":  # each connection gets a new process, which reads the file
+        return Outcome(state=IDLE if running or unit.state == RUNNING else STOPPED)
+    name = running[0].unit.name
+    return Outcome(f"it only starts {name}, which is what runs. Name {name} in its place" if verb else None)
 
 
-def _setback(before: Unit, now: Unit) -> str | None:
-    if now.state == STOPPED and now.ends_by_design:
+def _setback(watch: _Watch, now: Unit, is_last: bool) -> str | None:
+    """What has gone wrong with a unit since it began to settle, if anything."""
+    before = watch.first
+    watch.has_ended_well |= now.has_ended_well
+    if now.state == STOPPED and now.may_end:
         return None
-    if now.state != RUNNING:
+    if now.state not in (RUNNING, IDLE):
         return f"is {now.state} ({now.summary})"
-    has_new_start = now["InvocationID"] != before["InvocationID"] and not now.ends_by_design
-    if has_new_start or now["NRestarts"] != before["NRestarts"] or before.state == FAILED:
-        return "has ended, and was started again"
-    return None
+    has_new_start = now["InvocationID"] != before["InvocationID"] and not now.may_end
+    if before.state != FAILED and not has_new_start and now["NRestarts"] == before["NRestarts"]:
+        return None
+    if before.state != FAILED and now["Restart"] in ("always", "on-success"):
+        if not is_last:
+            return None
+        ended_well = ended_well_since(now, watch.since)
+        if ended_well is Verdict.YES or (ended_well is Verdict.UNKNOWN and watch.has_ended_well):
+            return None
+    return "has ended, and was started again"

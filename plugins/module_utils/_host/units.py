@@ -6,28 +6,45 @@ from __future__ import annotations
 
 import calendar
 import os
+import re
+import shutil
 import subprocess
 import time
-from collections.abc import Collection
 from dataclasses import dataclass
 
-from .._model.operations import FAILED, MISSING, PASSING, RUNNING, STOPPED, UNKNOWN
+from .._model.operations import FAILED, IDLE, MISSING, PASSING, RUNNING, STOPPED, UNKNOWN
 from .._model.token import redact
+from .._model.verdict import Verdict
 
 _PROPERTIES = (
-    "Id,LoadState,ActiveState,SubState,Result,Type,UnitFileState,CanReload,InvocationID,NRestarts,TasksCurrent,"
-    "ExecMainStartTimestamp,ActiveEnterTimestamp,Triggers,TriggeredBy,ConsistsOf,BoundBy,EnvironmentFiles"
+    "Id,LoadState,ActiveState,SubState,Result,Type,UnitFileState,CanReload,InvocationID,NRestarts,Job,Restart,"
+    "RestartUSec,ControlGroup,MainPID,ExecMainStartTimestamp,ActiveEnterTimestamp,InactiveExitTimestampMonotonic,"
+    "Triggers,TriggeredBy,Accept,ConsistsOf,BoundBy,BindsTo,Wants,WantedBy,Requires,RequiredBy,Upholds,UpheldBy,"
+    "Before,After,FragmentPath,EnvironmentFiles,BindPaths,BindReadOnlyPaths,User,Group,SupplementaryGroups,DynamicUser"
 )
 _TRIGGERS = (".socket", ".timer", ".path")
 _ANSWER_SECONDS = 60.0
+# systemd's ids of the journal's entries for a unit that has ended.
+_ENDED_WELL, _ENDED_BADLY = "7ad2d189f7e94e70a38c781354912448", "d9b373ed55a64feb8242e02dbe79a49c"
+
+
+def is_systemd(manager: str | None) -> bool:
+    """Whether systemd runs the host's services. `manager` is what Ansible's facts say, if anything."""
+    if manager:
+        return manager.rpartition(".")[2] in ("systemd", "systemd_service")
+    return os.path.isdir("/run/systemd/system") and bool(shutil.which("systemctl"))
 
 
 def systemctl(*arguments: str, timeout: float | None = _ANSWER_SECONDS) -> tuple[str, str | None]:
-    """Its output, and what went wrong, if anything."""
+    """The output of systemctl, and what went wrong, if anything."""
+    return _run("systemctl", *arguments, timeout=timeout)
+
+
+def _run(program: str, *arguments: str, timeout: float | None = _ANSWER_SECONDS) -> tuple[str, str | None]:
     environment = {**os.environ, "LC_ALL": "C", "TZ": "UTC", "SYSTEMD_COLORS": "0"}
     try:
         done = subprocess.run(
-            ["systemctl", *arguments],
+            [program, *arguments],
             env=environment,
             stdin=subprocess.DEVNULL,
             capture_output=True,
@@ -35,11 +52,11 @@ def systemctl(*arguments: str, timeout: float | None = _ANSWER_SECONDS) -> tuple
             check=False,
         )
     except subprocess.TimeoutExpired:
-        return "", "systemctl did not end in time"
+        return "", f"{program} did not end in time"
     except OSError as error:
-        return "", f"systemctl could not be started: {error.strerror}"
+        return "", f"{program} could not be started: {error.strerror}"
     complaint = " ".join(redact(done.stderr.decode(errors="replace")).split())[:500]
-    problem = (complaint or f"systemctl ended with status {done.returncode}") if done.returncode else None
+    problem = (complaint or f"{program} ended with status {done.returncode}") if done.returncode else None
     return done.stdout.decode(errors="replace"), problem
 
 
@@ -52,17 +69,28 @@ class Unit:
     def __getitem__(self, name: str) -> str:
         return self.properties.get(name, "")
 
+    def related(self, *relations: str) -> list[str]:
+        """The units in these properties, such as Wants."""
+        return list(dict.fromkeys(name for relation in relations for name in self[relation].split()))
+
+    @property
+    def id(self) -> str:
+        return self["Id"] or (self.name if "." in self.name else f"{self.name}.service")
+
     @property
     def state(self) -> str:
-        """By this unit alone. See also stands_for."""
+        """Its state by this unit alone. shapes.py adds what it stands for."""
         active = self["ActiveState"]
-        if active == "active":
+        if active == "active" or (active == "activating" and self.is_job and self.is_oneshot):
             return RUNNING
         if self["LoadState"] == "masked" and active in ("inactive", "failed"):
             return STOPPED
+        if self.has_ended_well:
+            is_brief = re.fullmatch(r"0|[0-9]+[mu]s", self["RestartUSec"])
+            return RUNNING if is_brief else IDLE
         if active == "failed" or self["SubState"].startswith("auto-restart"):
             return FAILED
-        if active in ("activating", "deactivating", "reloading", "refreshing", "maintenance"):
+        if active in ("activating", "deactivating", "reloading", "refreshing", "maintenance") or self["Job"].strip("0"):
             return PASSING
         if self["LoadState"] == "not-found":
             return MISSING
@@ -75,20 +103,40 @@ class Unit:
 
     @property
     def started(self) -> float | None:
-        stamp = self["ExecMainStartTimestamp"] or self["ActiveEnterTimestamp"]
-        try:
-            return calendar.timegm(time.strptime(stamp.partition(" ")[2], "%Y-%m-%d %H:%M:%S UTC"))
-        except ValueError:
-            return None
+        """The end of the second in which it last started. None if systemd gives no time that can be read."""
+        for name in ("ExecMainStartTimestamp", "ActiveEnterTimestamp"):
+            if stamp := re.search(r"\d{4}-\d\d-\d\d \d\d:\d\d:\d\d UTC", self[name]):
+                return calendar.timegm(time.strptime(stamp[0], "%Y-%m-%d %H:%M:%S UTC")) + 1
+        return None
+
+    @property
+    def is_imitation(self) -> bool:
+        """Whether another program stands in for systemctl, as in many containers, and knows nothing of processes."""
+        return self.properties.keys().isdisjoint(("ControlGroup", "ExecMainStartTimestamp", "ActiveEnterTimestamp"))
 
     @property
     def is_trigger(self) -> bool:
         """Whether it only starts a service, and so reads no token itself."""
-        return self["Id"].endswith(_TRIGGERS) and bool(self["Triggers"])
+        return self.id.endswith(_TRIGGERS)
 
     @property
-    def ends_by_design(self) -> bool:
-        return self["Type"] == "oneshot" or bool(self["TriggeredBy"])
+    def is_oneshot(self) -> bool:
+        return self["Type"] == "oneshot"
+
+    @property
+    def is_job(self) -> bool:
+        """Whether a timer, a path or a socket starts it."""
+        return bool(self["TriggeredBy"])
+
+    @property
+    def may_end(self) -> bool:
+        """Whether it can end with nothing wrong, and stay so."""
+        return self.is_oneshot or self.is_job
+
+    @property
+    def has_ended_well(self) -> bool:
+        """Whether it has ended with success, and systemd is about to start it again."""
+        return self["SubState"].startswith("auto-restart") and self["Result"] == "success"
 
 
 def read_unit(name: str) -> Unit:
@@ -100,26 +148,19 @@ def read_unit(name: str) -> Unit:
     return Unit(name, properties, problem)
 
 
-def running_among(names: str) -> list[Unit]:
-    return [unit for unit in map(read_unit, names.split()) if unit.state in (RUNNING, PASSING)]
+def running_among(names: list[str]) -> list[Unit]:
+    return [unit for unit in map(read_unit, names) if unit.state in (RUNNING, PASSING)]
 
 
-def stands_for(unit: Unit, named: Collection[str]) -> str | None:
-    """What runs in place of an inactive unit, apart from the services that are named themselves."""
-    if unit["TasksCurrent"].isdigit() and 0 < int(unit["TasksCurrent"]) < 2**63:
-        return "processes that it started"
-    others = [other.name for other in running_among(f"{unit['ConsistsOf']} {unit['BoundBy']}") if not other.is_trigger]
-    template, at = unit["Id"].partition("@")[:2]
-    # systemd makes up an instance of any name. One that is enabled or masked is no slip of the pen.
-    if at and not unit["UnitFileState"].startswith(("enabled", "masked")):
-        listed = systemctl("list-units", f"{template}@*", "--state=active", "--plain", "--no-legend", "--full")[0]
-        others += [line.split()[0] for line in listed.splitlines() if line.strip()]
-    unnamed = [name for name in others if name not in named and name.removesuffix(".service") not in named]
-    return ", ".join(unnamed[:5]) or None
+def running_instances(template: str) -> list[str]:
+    """The active units of a template such as `app@`."""
+    listed = systemctl("list-units", f"{template}*", "--state=active,activating", "--plain", "--no-legend", "--full")[0]
+    return [line.split()[0] for line in listed.splitlines() if line.strip()]
 
 
-def reads_only_at_start(unit: Unit, path: str) -> bool:
-    """Whether systemd itself hands the file to the unit, which it does not do again on a reload."""
-    lines = systemctl("cat", unit.name)[0].splitlines()
-    credentials = [line.partition(":")[2].strip() for line in lines if line.startswith("LoadCredential")]
-    return path in map(os.path.realpath, (*unit["EnvironmentFiles"].split(), *credentials))
+def ended_well_since(unit: Unit, since: float) -> Verdict:
+    """Whether each end of the unit since then was a success. Once it runs again, only the journal knows."""
+    entries = _run("journalctl", "--quiet", "--output=json", f"--since=@{since:.3f}", "_PID=1", f"UNIT={unit.id}")[0]
+    if _ENDED_BADLY in entries:
+        return Verdict.NO
+    return Verdict.YES if _ENDED_WELL in entries else Verdict.UNKNOWN

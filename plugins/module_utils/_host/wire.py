@@ -9,8 +9,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from .._model.observation import Found, Observation, Process
-from .._model.operations import Inspect, Operation, Outcome, Record, Restart, Run, Settle, Write
+from .._model.observation import Found, Observation, Process, UnitName
+from .._model.operations import Inspect, Operation, Outcome, Record, Restart, Run, Settle, Start, Write
 from .._model.receipt import parse_receipts
 
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Inspect, Restart, Settle, Run, Write, Record)}
@@ -25,6 +25,8 @@ class Request:
     operations: list[Operation] = field(default_factory=list)  # in order, up to the first whose outcome is unusual
     service_manager: str | None = None  # if it is known
     seconds: float | None = None  # that it may take
+    services: dict[str, list[str]] = field(default_factory=dict)  # with `files`: by dest, those that read it
+    machine: str | None = None  # if another one answers, it does nothing
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ def encode_reply(reply: Reply) -> dict[str, Any]:
         "files": [[list(place), asdict(found)] for place, found in seen.files.items()],
         "declared": list(map(asdict, seen.declared)),
         "processes": list(map(asdict, seen.processes)),
+        "units": {name: asdict(unit) for name, unit in seen.units.items()},
+        "machine": seen.machine,
     }
     # One text, since Ansible walks through a result several times, and takes some of our field names for its own.
     return {"reply": json.dumps([observation, list(map(asdict, reply.outcomes)), reply.warnings])}
@@ -81,5 +85,11 @@ def decode_reply(result: Mapping[str, Any]) -> Reply:
         {tuple(place): Found(**found) for place, found in seen["files"]},
         [Found(**found) for found in seen["declared"]],
         [Process(**process) for process in seen["processes"]],
+        {name: UnitName(**unit) for name, unit in seen["units"].items()},
+        seen["machine"],
     )
-    return Reply(observation, [Outcome(**outcome) for outcome in outcomes], warnings)
+    return Reply(observation, list(map(_outcome, outcomes)), warnings)
+
+
+def _outcome(fields: dict[str, Any]) -> Outcome:
+    return Outcome(**{**fields, "starts": [Start(**start) for start in fields["starts"]]})

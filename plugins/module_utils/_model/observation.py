@@ -23,6 +23,10 @@ class Found:
     obstacle: str | None = None
     not_there_yet: bool = False
     taken: bool = False  # its key is absent, and another key goes here
+    permissions: dict[str, str] = field(default_factory=dict)  # its mode, owner and group, as the options take them
+    link: str | None = None  # the path by which it was asked for, if that leads through a symbolic link
+    has_hard_link: bool = False  # which a write would leave with the old token
+    mounted_by: list[str] = field(default_factory=list)  # the processes that have a replaced version of it mounted
 
     @property
     def token(self) -> str | None:
@@ -43,9 +47,19 @@ class Process:
 
 
 @dataclass(frozen=True)
+class UnitName:
+    """The systemd unit that the name of a service stands for."""
+
+    id: str
+    after: list[str] = field(default_factory=list)  # the ids of the other named units that systemd starts first
+
+
+@dataclass(frozen=True)
 class Observation:
     store: str  # the path of the receipts, which depends on the user that Ansible runs as
     receipts: list[Receipt] = field(default_factory=list)
     files: dict[Place, Found] = field(default_factory=dict)  # of those receipts, where they could be read
     declared: list[Found] = field(default_factory=list)  # the files that were asked for, in order
     processes: list[Process] = field(default_factory=list)  # if they were asked for
+    units: dict[str, UnitName] = field(default_factory=dict)  # by the names in definitions and receipts
+    machine: str = ""  # a digest that tells this machine, and the user on it, from any other

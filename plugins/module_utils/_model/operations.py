@@ -13,6 +13,8 @@ from .times import format_time, parse_time
 
 # The states of a service. Only a positive answer is STOPPED.
 RUNNING, STOPPED, FAILED, PASSING, MISSING, UNKNOWN = "running", "stopped", "failed", "in passing", "missing", "unknown"
+IDLE = "between its runs"  # systemd starts it again, and it reads its token then
+DISUSED = "failed, and not meant to run"
 
 
 @dataclass(frozen=True)
@@ -23,16 +25,20 @@ class Inspect:
     verb: str | None = None
     files: list[str] = field(default_factory=list)  # whose tokens it reads
     named: list[str] = field(default_factory=list)  # all the services that the host's definitions name
+    listed_before: list[str] = field(default_factory=list)  # the services that follow it in a definition
 
 
 @dataclass(frozen=True)
 class Restart:
-    """Restart or reload a service that runs, and start one that has failed."""
+    """Restart or reload a service that runs, and start one that has failed and is meant to run."""
 
     service: str
     verb: str
     force: bool  # it is meant to run, so start it whatever its state
     named: list[str] = field(default_factory=list)
+    files: list[str] = field(default_factory=list)
+    listed_before: list[str] = field(default_factory=list)
+    is_locked_out: bool = False  # its old token is revoked, which may be why it has failed
 
 
 @dataclass(frozen=True)
@@ -102,12 +108,25 @@ Operation = Union[Inspect, Restart, Settle, Run, Write, Record]
 
 
 @dataclass(frozen=True)
+class Start:
+    """When a process of a service started or, for a unit without one, when that last ran."""
+
+    unit: str
+    time: float | None  # the latest that it can have been, by the host's clock. None if that is unknown
+    pid: int | None = None
+    is_left_over: bool = False  # from before the unit's last start, so another restart would not end it either
+    follows: bool = True  # a restart of the service that the definition names restarts this unit
+
+
+@dataclass(frozen=True)
 class Outcome:
     problem: str | None = None  # it failed, and this is why
     overtaken: bool = False  # it failed because another run has been here
     state: str = RUNNING  # the state that Inspect found, or in which Restart left a service alone
     detail: str = ""  # about that state
-    started: float | None = None  # when a running service started, in whole seconds of the host's clock
+    prepares: bool = False  # it is a oneshot that comes before another named service, and no consumer itself
+    starts: list[Start] = field(default_factory=list)  # of all that the service stands for, under systemd
+    beyond_reload: dict[str, str] = field(default_factory=dict)  # by file, why only a restart brings it its token
     warnings: list[str] = field(default_factory=list)
     no_systemd: bool = False  # the controller must ask Ansible's modules; `state` is an init script's word
 

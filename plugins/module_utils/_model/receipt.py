@@ -27,6 +27,7 @@ Place = tuple[str, ...]
 Consumers = dict[str, dict[str, str]]  # by source, and then by the action that moves it: each consumer's state
 
 _SINCE_1_2 = ("consumers", "earlier", "turn", "written")
+_STORED_IF_SET = ("link", "hard_linked", "former_services")
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,9 @@ class Receipt:
     earlier: list[str] = field(default_factory=list)  # the fingerprints that a consumer which is behind may be on
     turn: str | None = None  # tells the last turn from any other run's
     written: float | None = None  # when the token went into the file, by the host's clock
+    link: str | None = None  # dest as it was given, if that leads through a symbolic link
+    hard_linked: list[str] = field(default_factory=list)  # the fingerprints that a write has left in a hard link
+    former_services: list[str] = field(default_factory=list)  # that the definitions named which are now gone
 
     @property
     def place(self) -> Place:
@@ -59,6 +63,14 @@ class Receipt:
     @property
     def where(self) -> str:
         return f"{self.variable} in {self.dest}" if self.variable else self.dest or f"the tasks of {self.tasks}"
+
+    @property
+    def services(self) -> list[str]:
+        """The services that are known to read it, or to have read it while it had a definition."""
+        actions = [action for own in (self.consumers or {}).values() for action in own]
+        # Releases before 1.3 kept no former services, but what the last turn has restarted.
+        names = map(service_of, actions or self.restarted)
+        return sorted({*filter(None, names), *self.former_services})
 
     @property
     def is_unsettled(self) -> bool:
@@ -77,8 +89,15 @@ class Receipt:
         return replace(self, **timeless) == replace(other, **timeless)
 
     def stored(self) -> dict[str, Any]:
-        unused = _SINCE_1_2 if self.consumers is None else ()
+        unused = [name for name in _STORED_IF_SET if not getattr(self, name)]
+        unused += _SINCE_1_2 if self.consumers is None else ()
         return {name: value for name, value in asdict(self).items() if name not in unused}
+
+
+def service_of(action: str) -> str | None:
+    """The service that a consumer's action restarts or reloads, if it is such an action."""
+    verb, name = action.partition(" ")[::2]
+    return name if verb in ("restart", "reload") else None
 
 
 def parse_receipts(entries: object) -> list[Receipt]:
@@ -94,11 +113,13 @@ def _parse(entry: object) -> Receipt | None:
 
 
 def _is_sound(receipt: Receipt) -> bool:
-    lists = (receipt.restarted, receipt.running, receipt.stranded, receipt.sources, receipt.earlier)
+    lists = [receipt.restarted, receipt.running, receipt.stranded, receipt.sources, receipt.earlier]
+    lists += [receipt.hard_linked, receipt.former_services]
     if not isinstance(receipt.left, dict) or not all(isinstance(items, list) for items in lists):
         return False
     times = [*filter(None, (receipt.moved_at, receipt.since)), *receipt.left.values()]
-    optional = (receipt.dest, receipt.variable, receipt.tasks, receipt.fingerprint, receipt.previous, receipt.turn)
+    optional = [receipt.dest, receipt.variable, receipt.tasks, receipt.fingerprint, receipt.previous, receipt.turn]
+    optional.append(receipt.link)
     texts = [receipt.environment, receipt.name, *times, *(item for items in lists for item in items)]
     return (
         all(isinstance(text, str) for text in (*texts, *(text for text in optional if text is not None)))

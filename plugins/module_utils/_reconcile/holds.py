@@ -8,7 +8,6 @@ from collections.abc import Sequence
 
 from .._model.errors import CloudonixError
 from .._model.near import split_environment
-from .._model.profile import PLATFORM_SETTING
 from .._model.values import Warn
 from .live import LiveKeys
 from .matching import Matches
@@ -46,22 +45,22 @@ def spare_platform_keys(steps: Sequence[Step], live_keys: LiveKeys, warn: Warn) 
         live_keys.platform_use((step.key for step in steps if step.action in REMOVALS), ask=True)
     except CloudonixError as error:
         warn(
-            f"{error} So it is not known whether a key is a domain's {PLATFORM_SETTING}, and this run retires "
+            f"{error} So it is not known whether a key is in a domain's profile, and this run retires "
             "and prunes nothing. Run the task again later."
         )
         steps = [step for step in steps if step.action not in _UNNAMED_REMOVALS]
-    domains = live_keys.platform_use((step.key for step in steps), ask=False)
+    settings = live_keys.platform_use((step.key for step in steps), ask=False)
     allowed = []
     for step in steps:
-        domain = domains.get(step.key.id)
-        use = f"The token of {step.key} is the {PLATFORM_SETTING} of domain '{domain}'"
-        if domain and step.action in _UNNAMED_REMOVALS:
+        setting = settings.get(step.key.id)
+        use = f"The token of {step.key} is {setting}"
+        if setting and step.action in _UNNAMED_REMOVALS:
             warn(
                 f"{use}, which Cloudonix sends to your endpoints, so the key is not {step.action}d. "
                 "Set another value in that domain's profile, and the next run removes the key."
             )
             continue
-        if domain and step.action in ("delete", "disable"):
+        if setting and step.action in ("delete", "disable"):
             warn(
                 f"{use}. Cloudonix goes on sending it to your endpoints after the key is {step.action}d. "
                 "Set another value in that domain's profile."

@@ -133,7 +133,7 @@ class LiveKeys:
         return not key.active if key else is_dead(self._client, token)
 
     def platform_use(self, keys: Iterable[Key], ask: bool) -> dict[int | None, str]:
-        """By key id, the domain whose profile has that key's token as its authorization-api-key.
+        """By key id, the setting of a domain's profile that has that key's token, in words.
 
         Without `ask`, only the listings so far count. With it, the profiles that they did not show are read.
         One that the token may not read names no key; a read that fails in any other way raises CloudonixError.
@@ -141,7 +141,7 @@ class LiveKeys:
         keys = list(keys)
         if ask:
             self._platform.ask_about(keys)
-        return self._platform.domains(keys)
+        return self._platform.uses(keys)
 
     def ids(self) -> set[int | None]:
         """Of every key that has been seen."""

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The platform as a consumer: it sends a domain's authorization-api-key to the customer's endpoints."""
+"""The platform as a consumer: it sends the tokens in a domain's profile to the customer's endpoints."""
 
 from __future__ import annotations
 
@@ -23,14 +23,14 @@ class PlatformUse:
         self._asked: set[str] = set()
         self._has_listed_domains = False
 
-    def domains(self, keys: Sequence[Key]) -> dict[int | None, str]:
-        """For each key that a known profile names, that profile's domain."""
-        users = {profile.fingerprint: profile.domain for profile in self._profiles() if profile.fingerprint}
+    def uses(self, keys: Sequence[Key]) -> dict[int | None, str]:
+        """For each key that a known profile names, the setting that does so and its domain, in words."""
+        users = {digest: use for profile in set(self._profiles()) for digest, use in profile.uses.items()}
         return {key.id: users[key.fingerprint] for key in keys if key.fingerprint in users}
 
     def ask_about(self, keys: Sequence[Key]) -> None:
         """Read the profile of each key's domain, unless it is known. A customer key may be in any domain's."""
-        used = self.domains(keys)
+        used = self.uses(keys)
         open_keys = [key for key in keys if key.id is not None and key.id not in used]
         domains: dict[int | None, str] = {}
         if not self._has_listed_domains and any(key.scope == "customer" for key in open_keys):

@@ -17,8 +17,10 @@ from ...module_utils._entry.options import CONNECTION
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.token import TOKEN_SHAPE, redact
 from .._core.definitions import Access, Login
-from .play import Playing, plain
+from .play import Playing
+from .routes import record_route
 from .store import Store
+from .values import plain
 
 Result = dict[str, Any]
 
@@ -40,12 +42,24 @@ class RoleAction(ActionBase):
         self.discovered: dict[str, str] = {}  # facts that spare later tasks the search for the host's Python
         self._start = time.monotonic()
         self._environment, self.host_environment = self._take_environment()
+        own_connection = self._connection
         try:
-            return {"changed": False, **self.take()}
+            result = {"changed": False, **self.take()}
         except CloudonixError as error:
-            return {"changed": False, "failed": True, "msg": str(error)}
+            result = {"changed": False, "failed": True, "msg": str(error)}
+        except Exception as error:
+            self.note_failure(error)
+            raise
         finally:
             self._remove_tmp_path(self._connection._shell.tmpdir)
+            if self._connection is not own_connection:
+                self._connection.close()
+        if result.get("failed"):
+            self.note_failure(CloudonixError(result["msg"]))
+        return result
+
+    def note_failure(self, error: Exception) -> None:
+        """Called for each way in which the action can fail its task."""
 
     def warn(self, message: str) -> None:
         Display().warning(redact(message))
@@ -100,6 +114,7 @@ class RoleAction(ActionBase):
             self.play.login_keywords(),
             tuple(self.host_environment.items()),
             self.template(manager) if manager else None,
+            record_route(self, variables),
         )
 
     def on_host(self, module: str, arguments: dict[str, Any]) -> Result:

@@ -33,9 +33,10 @@ def look_for_audit(action: RoleAction, record: HostRecord, declaration: Declarat
     ):
         return record
     definitions = delivered([record])
-    order = LookOrder(record.environment, record.login, definitions, {}, timedelta(), True, is_hopeless=False)
+    login = replace(record.login, route=None)  # the task's own connection will do
+    order = LookOrder(record.environment, login, definitions, {}, timedelta(), True, is_hopeless=False)
     seen = look(action, order, record.call)
-    audit_looks(record.play).put(record.host, seen)
+    audit_looks(record.play).put(record.host, replace(seen, login=record.login))
     if seen.observation is None:
         return record
     others = [item for item in record.definitions if not (item.is_delivered and item.wanted.present)]

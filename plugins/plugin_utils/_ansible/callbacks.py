@@ -5,6 +5,9 @@
 `no_log` hides a task's result, but not the task: each callback also gets its templated arguments, and from
 ansible-core 2.19 on its error. Ansible has no setting for those, so they are masked as they leave the worker. A worker
 is a fork that runs one task, so no other task is touched. The result stays whole, since `register` is made from it.
+
+That rests on ansible-core's private parts. So before any token is handed to the user's tasks, one of the role's own
+tasks shows that a harmless word among its arguments does not get through.
 """
 
 from __future__ import annotations
@@ -16,20 +19,46 @@ import re
 from collections.abc import MutableMapping
 from typing import Any
 
-from ansible.executor.task_queue_manager import DisplaySend, FinalQueue
+from ansible.executor import task_queue_manager
+from ansible.release import __version__
 
+from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.token import TOKEN_SHAPE
+from ...module_utils._model.verdict import Verdict
+from .store import Store
+
+KNOWN_CORES = "2.16 to 2.22"
+_MASKS: Store[Verdict] = Store("masking")
 
 _SHOWN_DESPITE_NO_LOG = ("exception", "warnings", "deprecations")
-_put = FinalQueue.put
+# Without these, nothing is masked, and the trial shows that.
+_QUEUE, _DISPLAY = (getattr(task_queue_manager, name, None) for name in ("FinalQueue", "DisplaySend"))
+_put: Any = getattr(_QUEUE, "put", None)
+_probes: set[bytes] = set()
 _patterns = {TOKEN_SHAPE.pattern}
 
 
 def hide_from_callbacks(*tokens: str) -> None:
     """For the task that is being run: mask these tokens, also in Base64, and anything shaped like one."""
-    if multiprocessing.parent_process():
+    if multiprocessing.parent_process() and _QUEUE and _DISPLAY and _put:
         _patterns.update(re.escape(form) for token in tokens for form in (token, *_in_base64(token)) if form)
-        FinalQueue.put = _put_masked
+        _QUEUE.put = _put_masked
+
+
+def try_masking(probe: str) -> None:
+    """Find out, as the worker reports this task, whether a word that is among its arguments is masked."""
+    if _MASKS.get("") is None:
+        _probes.add(probe.encode())
+        hide_from_callbacks(probe)
+
+
+def require_masking() -> None:
+    if _MASKS.get("") is not Verdict.YES:
+        raise CloudonixError(
+            f"Under ansible-core {__version__}, the role cannot keep a token from callbacks, so it hands none to a "
+            f"definition's tasks. It knows ansible-core {KNOWN_CORES}: use one of those, upgrade the collection, or "
+            "deliver with dest."
+        )
 
 
 def _in_base64(token: str) -> list[str]:
@@ -39,11 +68,14 @@ def _in_base64(token: str) -> list[str]:
 
 
 def _put_masked(queue: Any, message: Any) -> None:
-    if isinstance(message, DisplaySend):
+    probes = [probe for probe in _probes if probe in pickle.dumps(message)]
+    if _DISPLAY and isinstance(message, _DISPLAY):
         message = _masked(message)
     else:
         for part in (message, getattr(message, "wire_task_result", None), *getattr(message, "args", ())):
             _mask_report(part)
+    for probe in probes:
+        _MASKS.put("", Verdict.of(probe not in pickle.dumps(message)))
     _put(queue, message)
 
 

@@ -8,19 +8,22 @@ import json
 import os
 from collections.abc import Iterable, Sequence
 
+from ansible.errors import AnsibleConnectionFailure
+
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._reconcile.plan import Step
 from ...module_utils._reconcile.report import to_action, to_diff, to_lines
 from .._core.blockers import Case
 from .._core.closing import closing_line, closing_warnings
 from .._core.holdings import holdings_after
-from .._core.removal import rescoped, sources_to_note
+from .._core.removal import rescoped, sources_to_note, waiting_to_note
 from .._core.report import KIND, to_report
+from .._core.run_state import Failure
 from .._core.status import Status, status
 from .action import Result, RoleAction
 from .note_files import note_holdings, note_sources
 from .output_files import check_output, write_output
-from .state_file import Call, cases, clock, latest_declaration
+from .state_file import Call, account_of, cases, clock
 from .store import Store
 
 _REPORT = "api_keys_report_file"
@@ -58,41 +61,66 @@ def close(action: RoleAction) -> list[str]:
     return lines
 
 
-def note_unreachable(action: RoleAction) -> None:
-    """Ansible runs nothing more on this host. If it is the last, nobody else is left to close the role call."""
-    gone = Call.present().gone
-    gone.put(action.host, action.host)
-    if not action._task.ignore_unreachable and all(map(gone.get, reversed(action.variables["ansible_play_batch"]))):
-        for line in close(action):
-            action.warn(line)
+class CallAction(RoleAction):
+    """A step of a role call. Each failure of one is recorded, so that the report has all that fail the run."""
+
+    failing_for: tuple[str, str | None] | None = None  # the environment and the host, if those are not the task's own
+
+    def note_failure(self, error: Exception) -> None:
+        call = Call.present()
+        record = call.records.get(self.host)
+        environment, host = self.failing_for or (record.environment if record else None, self.host)
+        failure = Failure(call.number, self.check_mode, environment, host, _message_of(error))
+        call.failures.put(repr(failure), (record.report_file if record else None, failure))
+        if call.flags.get("any_errors_fatal") and not self.play.any_errors_fatal:
+            call.fatal_failure.put("", self.host)
+        # Ansible may end the run before the role can close the call.
+        with call.flags.lock("has failed"):
+            if not call.flags.get("has failed"):
+                call.flags.put("has failed", True)
+                write_reports(self, (), finished=False)
+        if isinstance(error, AnsibleConnectionFailure):
+            self._note_unreachable(call)
+
+    def _note_unreachable(self, call: Call) -> None:
+        """Ansible runs nothing more on this host. If it is the last, nobody else is left to close the role call."""
+        call.gone.put(self.host, self.host)
+        is_last = all(map(call.gone.get, reversed(self.variables["ansible_play_batch"])))
+        if is_last and not self._task.ignore_unreachable:
+            for line in close(self):
+                self.warn(line)
+
+
+def _message_of(error: Exception) -> str:
+    if isinstance(error, AnsibleConnectionFailure):
+        return "The host could not be reached."
+    # Ansible's own messages can quote a variable's value.
+    return (
+        str(error) if isinstance(error, CloudonixError) else "Ansible failed, as when a variable cannot be templated."
+    )
 
 
 def take_notes(action: RoleAction, case: Case) -> None:
     state, environment = case.state, case.environment
-    declaration, before = latest_declaration(state, environment), state.notes_of(environment)
-    if declaration and not state.check_mode and any(not call.answer.error for call in case.calls):
-        account = declaration.settings.account
+    account = account_of(state, environment)
+    if account and not state.check_mode and any(not call.answer.error for call in case.calls):
         declarations = (record.declaration for record in case.records if record.declaration)
         playbooks = {item.own_source: item.playbook for item in declarations if item.own_source and item.playbook}
-        note_sources(account, environment, before.sources, sources_to_note(case), playbooks, action.warn)
-        note_holdings(account, before.holdings, holdings_after(before.holdings, case.receipts, state), action.warn)
+        waiting = waiting_to_note(case)
+        waited = {} if waiting is None else {state.play.name: waiting}
+        note_sources(account, environment, sources_to_note(case), playbooks, waited, action.warn)
+        note_holdings(account, holdings_after(case.notes.holdings, case.receipts, state), action.warn)
 
 
 def write_reports(action: RoleAction, statuses: Iterable[tuple[Case, Status]], finished: bool) -> None:
     """Each file has the latest status of every environment of the run that names it."""
-    errors: dict[str, dict[str, str]] = {}
-    for record in Call.present().records.values() if len(Store[str]("report files")) else ():
-        if record.report_file:
-            errors.setdefault(record.report_file, {})
-            if record.error and record.environment is None:
-                errors[record.report_file][record.host] = record.error
     for case, latest in statuses:
         for path in {record.report_file for record in case.records if record.report_file}:
             Store[Status]("statuses", path).put(f"{latest.environment} {latest.check_mode}", latest)
-            errors.setdefault(path, {})
-    for path, others in errors.items():
+    for path in Store[str]("report files").values():
         known = sorted(Store[Status]("statuses", path).values(), key=lambda item: (item.environment, item.check_mode))
-        text = json.dumps(to_report(known, others, finished, clock()), indent=1)
+        failures = [item for call in Call.so_far() for its_path, item in call.failures.values() if its_path == path]
+        text = json.dumps(to_report(known, failures, finished, clock()), indent=1)
         try:
             write_output(_REPORT, path, KIND, f"{text}\n")
         except CloudonixError as error:

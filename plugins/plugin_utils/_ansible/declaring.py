@@ -17,8 +17,8 @@ from .._core.slips import PREFIXES, Slip, check_parameters, find_slip
 from .action import RoleAction
 from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
 from .paths import check_dest, find_tasks
-from .play import plain
 from .sources import Sources, definition_variables, find_sources
+from .values import plain
 from .variables import (
     DEFINITION,
     ORDERS,
@@ -65,7 +65,7 @@ def declare(action: RoleAction, environment: str | None, audit: bool) -> Declara
             "condition false, no token is delivered. Put the condition on include_role, which asks it only once."
         )
     action.flag("no_log")
-    access, inventory = action.access(), play.untemplated(action.host)
+    access, inventory = action.access(), play.untemplated(action.host) or {}
     sources = (
         Sources(dict.fromkeys(lists, ""), frozenset(), False) if audit else find_sources(play, variables, inventory)
     )

@@ -15,14 +15,18 @@ from ...module_utils._model.observation import Found, Observation
 from ...module_utils._model.operations import Inspect, Operation, Outcome, Restart, Settle
 from ...module_utils._model.token import padded
 from .._core.definitions import Declaration, Definition, Login
+from .._core.service_names import with_one_name_each
 from .action import RoleAction
-from .play import plain
 from .service_modules import ServiceModules, message_of
+from .store import Store
+from .values import plain
 
 
 class Host:
-    def __init__(self, action: RoleAction, login: Login) -> None:
+    def __init__(self, action: RoleAction, login: Login, machine: str | None = None) -> None:
+        """Given the `machine` that this run has met under that login, no other is taken for the host."""
         self._action = action
+        self._machine = machine
         self._login = login
         self._modules = ServiceModules(action, login.service_manager)
         if dict(login.environment) != action.host_environment:  # as for the last look at a host of an earlier play
@@ -32,7 +36,8 @@ class Host:
         """The declaration with what its files hold. It fails if one of them could not be written."""
         pad = secrets.token_hex(16)
         entries = {repr(item.file_entry): item.file_entry for item in declaration.definitions if item.file}
-        observation = _observation(self._ask(files=list(entries.values()), pad=pad))
+        services = _services(declaration.definitions)
+        observation = _observation(self._ask(files=list(entries.values()), services=services, pad=pad))
         tokens = {
             digest: padded(bytes.fromhex(text), pad, digest).decode()
             for found in observation.declared
@@ -40,14 +45,16 @@ class Host:
         }
         by_entry = {entry: replace(found, padded=[]) for entry, found in zip(entries, observation.declared)}
         definitions = [replace(item, found=by_entry.get(repr(item.file_entry))) for item in declaration.definitions]
-        return replace(declaration, definitions=definitions, tokens_to_check=tokens), replace(observation, declared=[])
+        definitions, units = with_one_name_each(definitions, observation, self._first_name)
+        declaration = replace(declaration, definitions=definitions, tokens_to_check=tokens)
+        return declaration, replace(observation, declared=[], units=units)
 
     def read(
         self, definitions: Sequence[Definition], operations: Sequence[Operation]
     ) -> tuple[Observation, list[Outcome]]:
         """The files, the receipts and the processes; and in the same call the operations, as far as all is usual."""
         files = [{**item.file_entry, "present": False} for item in definitions if item.file]
-        reply = self._ask(files=files, processes=True, operations=list(operations))
+        reply = self._ask(files=files, services=_services(definitions), processes=True, operations=list(operations))
         return _observation(reply), self._completed(operations, reply.outcomes)
 
     def carry_out(self, operations: Sequence[Operation]) -> list[Outcome]:
@@ -60,6 +67,9 @@ class Host:
             outcomes += self.carry_out(operations[len(outcomes) :])
         return outcomes
 
+    def _first_name(self, unit: str, name: str) -> str:
+        return Store[str]("unit names", self._login.host).remember(unit, lambda: name)
+
     def _completed(self, operations: Sequence[Operation], outcomes: list[Outcome]) -> list[Outcome]:
         last = operations[len(outcomes) - 1] if outcomes else None
         if isinstance(last, (Inspect, Restart, Settle)) and outcomes[-1].no_systemd:
@@ -68,9 +78,8 @@ class Host:
 
     def _ask(self, pad: str | None = None, **parts: Any) -> Reply:
         login, action = self._login, self._action
-        request = Request(
-            login.host, login.state_dir, service_manager=login.service_manager, seconds=action.seconds_left(), **parts
-        )
+        parts.update(service_manager=login.service_manager, seconds=action.seconds_left(), machine=self._machine)
+        request = Request(login.host, login.state_dir, **parts)
         result = action.on_host("cpaas.cloudonix._host", {**encode_request(request), "pad": pad})
         if result.get("failed"):
             raise CloudonixError(message_of(result))
@@ -84,6 +93,14 @@ def with_files(definitions: Sequence[Definition], files: Sequence[Found]) -> lis
     """With what Host.read has found for them."""
     found = iter(files)
     return [replace(item, found=next(found)) if item.file else item for item in definitions]
+
+
+def _services(definitions: Sequence[Definition]) -> dict[str, list[str]]:
+    """By dest, the services that the definitions name."""
+    found: dict[str, list[str]] = {}
+    for item in definitions:
+        found.setdefault((item.file or {}).get("dest", ""), []).extend(item.consumer.services)
+    return found
 
 
 def _observation(reply: Reply) -> Observation:

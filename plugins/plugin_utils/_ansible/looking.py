@@ -7,16 +7,18 @@ from __future__ import annotations
 import secrets
 from dataclasses import replace
 
-from ansible.errors import AnsibleConnectionFailure
+from ansible.errors import AnsibleConnectionFailure, AnsibleError
 
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.operations import Operation
-from .._core.last_look import checks_afterwards, inspections, mending, verifications
+from ...module_utils._model.token import redact
+from .._core.last_look import checks_afterwards, further_inspections, inspections, mending, verifications
 from .._core.progress import UNREACHABLE, Progress
 from .._core.removal import LookOrder
 from .._core.run_state import Check, Look
 from .action import Result, RoleAction
 from .hosts import Host
+from .routes import take_route
 from .state_file import Call, clock
 from .turns import OpenTurn, drive
 
@@ -30,17 +32,20 @@ def look(action: RoleAction, order: LookOrder, call: int) -> Look:
     blank = Look(call, order.environment, order.login)
     if order.is_hopeless:
         return replace(blank, problem=UNREACHABLE)
-    host, asked = Host(action, order.login), inspections(order.definitions)
+    asked = inspections(order.definitions)
     # If all services run, the one call also makes each verify.
     hoped: list[Operation] = [*asked, *verifications(order, {}).values()]
     try:
+        host = _reach(action, order)
         observation, outcomes = host.read(order.definitions, hoped)
         is_usual = all(outcome.is_usual for outcome in outcomes[: len(asked)])
         outcomes += host.carry_out_all(asked[len(outcomes) :])
         services = {operation.service: outcome for operation, outcome in zip(asked, outcomes)}
         runs, verified = verifications(order, services), outcomes[len(asked) :] if is_usual else []
         verified += host.carry_out_all(list(runs.values())[len(verified) :])
-    except (AnsibleConnectionFailure, CloudonixError) as error:
+        further = further_inspections(order.definitions, observation)
+        services.update(zip((operation.service for operation in further), host.carry_out_all(further)))
+    except (AnsibleError, CloudonixError) as error:
         return replace(blank, problem=problem_of(error))
     return replace(blank, observation=observation, services=services, verified=dict(zip(runs, verified)))
 
@@ -49,17 +54,19 @@ def check(action: RoleAction, order: LookOrder, before: Look) -> Result:
     """Now that the old key is gone, verify can tell the tokens apart."""
     call, runs = Call.present(), checks_afterwards(order, before)
     blank = Check(call.number, order.environment, order.login)
+    if not runs:
+        return {}
     try:
-        outcomes = Host(action, order.login).carry_out_all(list(runs.values()))
+        outcomes = _reach(action, order).carry_out_all(list(runs.values()))
         failures = [name for name, outcome in zip(runs, outcomes) if outcome.problem]
         if not failures:
             return {}
         now = clock() + order.clock_offset
         plan = mending(order, before, failures, action.play.handlers(), secrets.token_hex(8), now)
         # Tasks and handlers can run only on the host whose task this is.
-        may_pause = order.login == action.login()
+        may_pause = call.is_own(action.host, order.login)
         result = drive(action, OpenTurn(order.login, plan, Progress(), check=blank), may_pause)
-    except (AnsibleConnectionFailure, CloudonixError) as error:
+    except (AnsibleError, CloudonixError) as error:
         call.checks.put(name_of(order), replace(blank, unchecked=problem_of(error)))
         return {}
     progress = call.checks[name_of(order)].progress
@@ -71,5 +78,12 @@ def check(action: RoleAction, order: LookOrder, before: Look) -> Result:
     return result
 
 
+def _reach(action: RoleAction, order: LookOrder) -> Host:
+    """The host of the order, over the connection that its own play had."""
+    if order.login.route and not Call.present().is_own(action.host, order.login):
+        take_route(action, order.login.route)
+    return Host(action, order.login, order.machine)
+
+
 def problem_of(error: Exception) -> str:
-    return UNREACHABLE if isinstance(error, AnsibleConnectionFailure) else " ".join(str(error).split())[:300]
+    return UNREACHABLE if isinstance(error, AnsibleConnectionFailure) else " ".join(redact(str(error)).split())[:300]

@@ -15,7 +15,7 @@ from ...module_utils._model.errors import CloudonixError
 from .._core.consumer import TaskFile
 from .._core.definitions import Definition
 from .action import RoleAction
-from .play import plain
+from .values import plain
 
 _COLLECTION = os.path.realpath(f"{__file__}/../../../..")
 

@@ -11,14 +11,22 @@ from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
+from ansible import context
+from ansible.errors import AnsibleError
 from ansible.inventory.manager import IGNORED
+from ansible.playbook.block import Block
 from ansible.utils.path import unfrackpath
 
 from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.verdict import Verdict
 from .._core.actions import Handlers
-from .._core.play import Play
+from .._core.play import UNTOLD, LaterPlays, Play
+from .call_search import CallSearch, is_our_role
+from .store import Store
+from .values import plain
 
-ROLE = "cpaas.cloudonix.api_keys"
+_CALLS_AGAIN: Store[Verdict] = Store("calls again")  # by role call
+_LATER_PLAYS: Store[LaterPlays] = Store("later plays")  # by play
 _LOGIN_KEYWORDS = ("connection", "remote_user", "become", "become_method", "become_user")
 _DEFAULT_INVENTORY = "/etc/ansible/hosts"
 
@@ -59,7 +67,7 @@ class Playing:
         """The path of each role that includes ours or depends on it, by name and nearest first."""
         roles = {plain(role.get_name()): plain(role._role_path) for role in reversed(self._task.get_dep_chain() or [])}
         names, paths = (plain(self._variables.get(f"ansible_parent_role_{part}") or []) for part in ("names", "paths"))
-        return {name: path for name, path in (*roles.items(), *zip(names, paths)) if name != ROLE}
+        return {name: path for name, path in (*roles.items(), *zip(names, paths)) if not is_our_role(path)}
 
     def selectors(self) -> list[str]:
         """The tags and conditions by which this use of the role can run without the play's others."""
@@ -88,10 +96,13 @@ class Playing:
         facts, included = self._manager._nonpersistent_fact_cache, self._manager._vars_cache
         return {*facts.get(self.host, ()), *included.get(self.host, ())}
 
-    def untemplated(self, host: str) -> Mapping[str, Any]:
-        """A host's variables outside of any play or role."""
-        variables = self._variables["hostvars"].raw_get(host)
-        return variables if isinstance(variables, Mapping) else {}
+    def untemplated(self, host: str) -> Mapping[str, Any] | None:
+        """A host's variables outside of any play or role. None if they cannot be loaded, as from a vault."""
+        try:
+            variables = self._variables["hostvars"].raw_get(host)
+        except AnsibleError:
+            return None
+        return variables if isinstance(variables, Mapping) else None
 
     def inventory_files(self) -> dict[str, bool]:
         """Each inventory source, and whether it was parsed. Ansible only warns of one that was not."""
@@ -116,8 +127,8 @@ class Playing:
         iterator = self._loop[1]
         return self.id, next(iter(iterator.host_states)), iterator.cur_task, len(iterator.all_tasks)
 
-    def facts(self, met: Collection[str]) -> Play:
-        """`met` are the hosts that have come to the role in this play."""
+    def facts(self, met: Collection[str], call: int | None) -> Play:
+        """The play's facts. `met` are the hosts that have come to the role in it. An audit is no role `call`."""
         strategy, iterator = self._loop
         hosts = tuple(plain(self._variables["ansible_play_hosts_all"]))
         batch = frozenset(plain(list(iterator.host_states)))
@@ -136,7 +147,9 @@ class Playing:
             later=frozenset(later - failed - unreachable),
             failed=frozenset(failed - unreachable),
             unreachable=unreachable,
-            calls_again=self._calls_again(),
+            calls_again=Verdict.NO if call is None else _CALLS_AGAIN.remember(str(call), self._calls_again),
+            later_plays=LaterPlays() if call is None else _LATER_PLAYS.remember(self.id, self._later_plays),
+            name=f"{self.playbook_path}: {plain(self._variables.get('ansible_play_name'))}",
             is_last=_is_last_play(),
             handlers=self.handlers(),
             pending_handlers=frozenset(self.hosts_with_pending_handlers()),
@@ -149,7 +162,7 @@ class Playing:
     def handlers(self) -> Handlers:
         """Notifying a name or a topic that is not among these is fatal."""
         listening: dict[str, dict[str, Any]] = {}
-        for handler in (task for block in self._task.get_play().handlers for task in block.block):
+        for handler in (task for block in self._task.get_play().handlers for task in _tasks_of(block)):
             for name in self._names_of(handler):
                 listening.setdefault(name, {})[f"{handler.get_name()} {handler.get_path()}"] = handler
         return Handlers(
@@ -160,32 +173,41 @@ class Playing:
 
     def hosts_with_pending_handlers(self) -> set[str]:
         iterator = self._loop[1]
-        notified = {host.name for handler in iterator.handlers for host in getattr(handler, "notified_hosts", ())}
+        notified = {host.name for handler in iterator.handlers for host in _notified(handler)}
         notified |= {host for host, state in iterator.host_states.items() if state.handler_notifications}
         return set(plain(list(notified)))
 
     def _names_of(self, handler: Any) -> set[str]:
-        topics = getattr(handler, "listen", None) or []
+        topics = handler.listen or []
         names = {topics} if isinstance(topics, str) else set(topics)  # ansible-core 2.16 leaves it as written
         with suppress(Exception):  # Ansible, too, passes over a name that cannot be templated
             for name in (handler.name, handler.get_name(False), handler.get_name(True)) if handler.name else ():
                 names.add(self._action._templar.template(name))
         return set(plain(list(names)))
 
-    def _calls_again(self) -> bool:
-        """Whether the play is sure to come to the role once more. It counts no call that has a condition."""
-        iterator, called = self._loop[1], []
-        for position, task in enumerate(iterator.all_tasks):
-            enters = _is_entry(task)
-            # Ansible runs a role once for one set of parameters, unless it is imported or included.
-            is_skipped = enters and task._role in called and task._role._metadata.allow_duplicates is False
-            if enters:
-                called.append(task._role)
-            includes = getattr(task, "_role_name", None) == ROLE and not task._from_files.get("tasks")
-            is_sure = (enters or includes) and not (is_skipped or task.when or task.loop or _is_in_rescue(task))
-            if is_sure and position >= iterator.cur_task:
-                return True
-        return False
+    def _calls_again(self) -> Verdict:
+        """Whether the play comes to the role once more, for a host of this batch."""
+        iterator = self._loop[1]
+        try:
+            hosts = [self._manager._inventory.get_host(name) for name in iterator.host_states]
+            return self._search.in_this_play(iterator.all_tasks, iterator.cur_task, hosts)
+        except Exception:  # this ansible-core is not as we know it
+            return Verdict.UNKNOWN
+
+    def _later_plays(self) -> LaterPlays:
+        to_come, iterator = _plays_to_come(), self._loop[1]
+        with suppress(Exception):  # this ansible-core is not as we know it
+            if to_come is not None:
+                return self._search.in_later_plays(iterator.all_tasks[iterator.cur_task :], to_come[0])
+        return LaterPlays(frozenset({UNTOLD}))
+
+    @property
+    def _search(self) -> CallSearch:
+        return CallSearch(self._task, self._action._templar, self._action._loader, self._variables)
+
+    @property
+    def any_errors_fatal(self) -> bool:
+        return bool(self._task.any_errors_fatal)
 
     def notify(self, names: list[str]) -> None:
         self._task.notify = names
@@ -207,22 +229,6 @@ class Playing:
         raise CloudonixError("The role cannot follow the play under this ansible-core or strategy. Please report it.")
 
 
-def plain(value: Any) -> Any:
-    """A templated value in Python's own types: decrypted, untagged, and without what `omit` stands for."""
-    if getattr(value, "__ENCRYPTED__", False):  # before ansible-core 2.19
-        value = value.data
-    if isinstance(value, Mapping):
-        return {plain(name): plain(item) for name, item in value.items() if not _is_omitted(item)}
-    if isinstance(value, (list, tuple)):
-        return [plain(item) for item in value if not _is_omitted(item)]
-    if value is None or _is_omitted(value):
-        return None
-    for kind in (bool, int, float):
-        if isinstance(value, kind):
-            return kind(value)
-    return str.encode(str(value), errors="surrogatepass").decode(errors="surrogatepass")
-
-
 def _running() -> Iterator[Mapping[str, Any]]:
     """The local names of each `run` that has led here. A worker is a fork, so their frames are still on its stack."""
     frame = inspect.currentframe()
@@ -232,27 +238,34 @@ def _running() -> Iterator[Mapping[str, Any]]:
         frame = frame.f_back
 
 
-def _is_last_play() -> bool:
-    """An ad-hoc command has no playbook, and one play."""
+def _plays_to_come() -> tuple[list[Any], bool] | None:
+    """The playbook's later plays, and whether another playbook follows. None if that cannot be told."""
+    if "module_name" in context.CLIARGS:  # an ad-hoc command has one play
+        return [], False
     for names in _running():
-        if "plays" in names:
-            return names["play"] is names["plays"][-1] and names["playbook"] == names["self"]._playbooks[-1]
-    return True
+        with suppress(AttributeError, KeyError, StopIteration):
+            position = next(number for number, play in enumerate(names["plays"]) if play is names["play"])
+            return names["plays"][position + 1 :], names["playbook"] != names["self"]._playbooks[-1]
+    return None
 
 
-def _is_omitted(value: object) -> bool:
-    return type(value).__name__ == "_OmitType" or (isinstance(value, str) and value.startswith("__omit_place_holder__"))
-
-
-def _is_entry(task: Any) -> bool:
-    """Whether it is the one task of the role's main.yml."""
-    is_include = task.action == "ansible.builtin.include_tasks" and task.args.get("_raw_params") == "call.yml"
-    return bool(is_include and task._role and task._role.get_name() == ROLE)
+def _is_last_play() -> Verdict:
+    to_come = _plays_to_come()
+    return Verdict.UNKNOWN if to_come is None else Verdict.of(not any(to_come))
 
 
 def _has_failed(state: Any) -> bool:
     inner = (state.tasks_child_state, state.rescue_child_state, state.always_child_state)
     return bool(state.fail_state) or any(_has_failed(child) for child in inner if child)
+
+
+def _tasks_of(block: Any) -> list[Any]:
+    """The handlers of a block. Ansible does not look into the blocks within it."""
+    return [task for task in block.block if not isinstance(task, Block)]
+
+
+def _notified(handler: Any) -> list[Any]:
+    return [] if isinstance(handler, Block) else list(handler.notified_hosts)
 
 
 def _label(handler: Any) -> str:
@@ -266,14 +279,6 @@ def _shadowed(handlers: list[Any]) -> tuple[str, ...]:
         if handler.name:
             by_name.setdefault(plain(handler.name), []).append(_label(handler))
     return tuple(label for labels in by_name.values() if len(set(labels)) > 1 for label in dict.fromkeys(labels))
-
-
-def _is_in_rescue(task: Any) -> bool:
-    while parent := task._parent:
-        if any(other._uuid == task._uuid for other in getattr(parent, "rescue", None) or ()):
-            return True
-        task = parent
-    return False
 
 
 def _files_of(source: str) -> Iterator[str]:

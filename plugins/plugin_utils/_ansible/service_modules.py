@@ -49,14 +49,14 @@ class ServiceModules:
             return Outcome(state=MISSING if is_missing else UNKNOWN, detail=message_of(result)[:300])
         if not result.get("changed") or script.state == RUNNING:
             return Outcome()
-        return Outcome(state=UNKNOWN, detail=script.detail) if script.state == UNKNOWN else Outcome(state=STOPPED)
+        return Outcome(state=STOPPED) if script.state == STOPPED else Outcome(state=UNKNOWN, detail=script.detail)
 
     def _settle(self, operation: Settle) -> Outcome:
         if self._action.check_mode:
             return Outcome()
         time.sleep(min(operation.seconds, (self._action.seconds_left() or 2 * operation.seconds) / 2))
         for name in operation.services:
-            if self._inspect(name, Outcome(state=MISSING)).state != RUNNING:
+            if self._inspect(name, Outcome(state=UNKNOWN)).state != RUNNING:
                 return Outcome(f"{name} is not running")
         return Outcome()
 

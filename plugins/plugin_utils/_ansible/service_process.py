@@ -7,7 +7,7 @@ from __future__ import annotations
 import pickle
 import sys
 from contextlib import closing, nullcontext
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timezone
 
 from ...module_utils._api.client import Client
 from ...module_utils._api.connection import REMOTE_HINT, read_connection
@@ -67,7 +67,7 @@ def provision(client: Client, question: Provisioning, answer: Provisioned) -> No
     else:
         execution = _carry_out(client, [*steps, *plan.trials], live_keys, answer)
         plan.keys = {wanted: execution.outcome(key) for wanted, key in plan.keys.items()}
-    answer.own_fingerprint, answer.clock_offset = fingerprint(client.connection.token), _clock_offset(client)
+    _note_account(client, answer, [*plan.keys.values(), *(step.key for step in plan.steps)])
 
 
 def remove(client: Client, question: Removing, answer: Answer) -> None:
@@ -98,7 +98,7 @@ def survey(client: Client, question: Surveying, answer: Provisioned) -> None:
     listed = {key.id for key in answer.visible}
     answer.visible += [key for key in visible if key.id not in listed]
     answer.platform = live_keys.platform_use(answer.visible, ask=False)
-    answer.own_fingerprint, answer.clock_offset = fingerprint(client.connection.token), _clock_offset(client)
+    _note_account(client, answer, answer.visible)
 
 
 def _take_over(answer: Provisioned, planned: Provisioned) -> None:
@@ -128,5 +128,8 @@ def _carry_out(client: Client, steps: list[Step], live_keys: LiveKeys, answer: A
     return execution
 
 
-def _clock_offset(client: Client) -> timedelta:
-    return client.requester.now - datetime.now(timezone.utc)
+def _note_account(client: Client, answer: Provisioned, keys: list[Key]) -> None:
+    """Put into the answer whose account it is, by these of its keys, and which token and clock were used."""
+    answer.customer_id = next((key.customer_id for key in keys if key.customer_id is not None), None)
+    answer.own_fingerprint = fingerprint(client.connection.token)
+    answer.clock_offset = client.requester.now - datetime.now(timezone.utc)

@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 from .._core.definitions import INVENTORY
 from .._core.numbering import choose_label, relabelled
 from .._core.run_state import HostRecord
-from .note_files import read_playbooks, read_sources
-from .play import Playing, plain
+from .note_files import Account, read_playbooks, read_sources
+from .play import Playing
 from .store import Store
+from .values import plain
 
 DEFINITIONS = "api_keys_definitions"
 _UNSET = "{{ _api_keys_no_definitions }}"  # the role's default
@@ -70,7 +71,7 @@ def number_call(play: Playing, record: HostRecord) -> HostRecord:
     label, receipts = declaration.own_source, record.observation.receipts if record.observation else []
     uses: Store[list[str]] = Store("uses", play.id, play.host)
     used = uses.get(label) or []
-    noted = read_sources(declaration.settings.account, record.environment)
+    noted = read_sources(Account(declaration.settings.account), record.environment)
     playbooks = read_playbooks(record.environment)
     # One that is still there has not merely been moved: it is another playbook of the same name.
     others = [other for other, path in playbooks.items() if _is_another_file(path, declaration.playbook)]

@@ -4,22 +4,24 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timezone
 
 from .._core.blockers import Case
-from .._core.definitions import Declaration
+from .._core.definitions import Declaration, Login
 from .._core.host_plan import HostPlan
+from .._core.notes import Notes
 from .._core.progress import Progress
 from .._core.removal import LookOrder, needs_inventory
-from .._core.run_state import Check, HostRecord, Look, Removal, RoleCall, RunState
+from .._core.run_state import Check, Failure, HostRecord, Look, Removal, RoleCall, RunState
 from .action import RoleAction
 from .inventory import read_inventory
-from .note_files import read_notes
+from .note_files import Account, read_notes
 from .store import Store
 
 _PRESENT: Store[tuple[tuple[object, ...], int]] = Store("present call")
+_WAITED: Store[Mapping[str, Collection[int]]] = Store("waited")  # by environment, as noted when the run began
 
 
 @dataclass(frozen=True)
@@ -115,6 +117,25 @@ class Call:
         """The hosts that could not be reached, and so will not come to the end of the call."""
         return Store("gone", str(self.number))
 
+    @property
+    def failures(self) -> Store[tuple[str | None, Failure]]:
+        """Each with the report that it belongs in; written by the action that fails."""
+        return Store("failures", str(self.number))
+
+    @property
+    def fatal_failure(self) -> Store[str]:
+        """The host whose failure ends the play under any_errors_fatal, once no other host is drained."""
+        return Store("fatal failure", str(self.number))
+
+    @classmethod
+    def so_far(cls) -> list[Call]:
+        return [cls(number) for number in range(1, cls.present().number + 1)]
+
+    def is_own(self, host: str, login: Login) -> bool:
+        """Whether this is how the host's own tasks reach it in this call."""
+        record = self.records.get(host)
+        return record is not None and record.login == login
+
     def host_records(self) -> list[HostRecord]:
         plans, progress = {plan.host: plan for plan in self.plans.values()}, dict(self.progress.values())
         return [
@@ -125,10 +146,9 @@ class Call:
 
 def load(action: RoleAction) -> Iterator[RunState]:
     """The state of the real role calls, and that of those in check mode, as far as the present call has any."""
-    present = Call.present()
-    calls = [Call(number) for number in range(1, present.number + 1)]
+    present, calls = Call.present(), Call.so_far()
     records = in_order(action, [record for call in calls for record in call.host_records()])
-    play = action.play.facts({record.host for record in records if record.play == action.play.id})
+    play = action.play.facts({record.host for record in records if record.play == action.play.id}, present.number)
     for mode in sorted({record.check_mode for record in records if record.call == present.number}):
         state = RunState(
             present.number,
@@ -140,6 +160,7 @@ def load(action: RoleAction) -> Iterator[RunState]:
             [item for call in calls for its_mode, item in call.looks.values() if its_mode == mode],
             [item for call in calls for its_mode, item in call.removals.values() if its_mode == mode],
             [] if mode else [item for call in calls for item in call.checks.values()],
+            failures=[item for call in calls for path, item in call.failures.values() if item.check_mode == mode],
         )
         yield with_notes(state)
 
@@ -157,10 +178,20 @@ def in_order(action: RoleAction, records: Sequence[HostRecord]) -> list[HostReco
 
 
 def with_notes(state: RunState) -> RunState:
-    declarations = {name: latest_declaration(state, name) for name in state.environments}
-    return replace(
-        state, notes={name: read_notes(item.settings.account, name) for name, item in declarations.items() if item}
-    )
+    accounts = {name: account_of(state, name) for name in state.environments}
+    return replace(state, notes={name: _notes(account, name) for name, account in accounts.items() if account})
+
+
+def account_of(state: RunState, environment: str) -> Account | None:
+    """None if no host has got as far as its declaration."""
+    declaration = latest_declaration(state, environment)
+    numbers = [call.answer.customer_id for call in state.calls_of(environment) if call.answer.customer_id is not None]
+    return Account(declaration.settings.account, numbers[-1] if numbers else None) if declaration else None
+
+
+def _notes(account: Account, environment: str) -> Notes:
+    notes = read_notes(account, environment)
+    return replace(notes, waited=_WAITED.remember(environment, lambda: notes.waited))
 
 
 def with_inventory(action: RoleAction, state: RunState) -> RunState:

@@ -19,9 +19,9 @@ from .._core.rollout import advance, failure_message, next_steps
 from .._core.run_state import Check
 from .action import Result, RoleAction
 from .hosts import Host
-from .play import plain
 from .state_file import Call, clock
 from .store import Store
+from .values import plain
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from ...module_utils._model.values import Warn, read_text
 from ...module_utils._reconcile.wanted import name_of, read_entry, read_name, read_rotate_limit
 from .._core import consumer
 from .._core.definitions import Access, Definition, Settings
+from .values import token_fingerprint
 
 _DEFAULTS = ("domain", "max_age", "issued_after", "grace_period", "overwrite", "unsafe_writes", "replaces")
 ORDERS = ("rotate", "retire")
@@ -118,8 +119,11 @@ def _identity(access: Access) -> dict[str, str]:
     variables = {**os.environ, **access.environment}
     names = ("api_token", "api_url")
     given = {name: access.options.get(name) or variables.get(f"CLOUDONIX_{name.upper()}") for name in names}
-    digests = {name: fingerprint(ascii(unwrap(str(value)))) for name, value in given.items()}
-    return {**digests, "customer": str(access.options.get("customer", "self"))}
+    return {
+        "api_token": token_fingerprint(given["api_token"]),
+        "api_url": fingerprint(ascii(unwrap(str(given["api_url"])))),
+        "customer": str(access.options.get("customer", "self")),
+    }
 
 
 def _names(name: str, settings: Mapping[str, Any]) -> tuple[str, ...]:

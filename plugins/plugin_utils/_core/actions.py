@@ -67,11 +67,6 @@ def actions_of(consumer: Consumer, handlers: Handlers, is_unsettled: bool = Fals
     return Actions(frozenset(possible), impossible, notify)
 
 
-def service_of(action: str) -> str | None:
-    verb, name = action.partition(" ")[::2]
-    return name if verb in ("restart", "reload") else None
-
-
 def is_handlers(action: str) -> bool:
     return action.startswith((HANDLER, NOTIFY))
 

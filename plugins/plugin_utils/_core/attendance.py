@@ -14,6 +14,9 @@ LATER_BATCH = "in another batch"
 NOT_IN_PLAY = "not in this play"
 SKIPPED = "skipped the role"
 MAY_BELONG = "may belong to it; set api_keys_environment in the inventory, or api_keys_environment_hosts"
+UNREADABLE = (
+    "its variables cannot be read, so it may belong to it; give its vault password, or set api_keys_environment_hosts"
+)
 NO_ENVIRONMENT = "has definitions but no api_keys_environment"
 
 
@@ -88,7 +91,9 @@ def _doubtful(state: RunState, environment: str, settled: set[str]) -> dict[str,
     for host, theirs in inventory.environments.items():
         if host in settled or host in shown:
             continue
-        if theirs == UNTOLD or (theirs is None and not inventory_tells):
+        if host in inventory.unreadable:
+            doubtful[host] = UNREADABLE
+        elif theirs == UNTOLD or (theirs is None and not inventory_tells):
             doubtful[host] = LATER_BATCH if host in state.play.later else MAY_BELONG
         elif theirs is None and host in inventory.has_definitions:
             doubtful[host] = NO_ENVIRONMENT

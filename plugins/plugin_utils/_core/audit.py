@@ -155,12 +155,12 @@ def _note_hosts(case: Case, newest: Mapping[Wanted, Entry]) -> None:
     for wanted, entry in newest.items():
         for item in case.sightings.get(wanted.name, ()):
             if item.definition and item.definition.wanted == wanted and item.kind != sightings.FILE:
-                finding = "consumer_down" if item.kind == sightings.SERVICE_DOWN else "old_token"
+                finding = "consumer_down" if item.kind in (sightings.SERVICE_DOWN, sightings.LEFT_DOWN) else "old_token"
                 entry.note_host(finding, item.host, item.reason)
         live = {key.fingerprint for key in (*matches.families[wanted], *matches.replaced[wanted])}
         left = {digest for host, receipt in case.receipts_on(entry.key.fingerprint) for digest in receipt.left}
         for digest in (live | left) - {entry.key.fingerprint}:
-            for item in case.sightings.get(digest, ()):
+            for item in (item for item in case.sightings.get(digest, ()) if item.kind == sightings.PROCESS):
                 entry.note_host("old_token", item.host, item.reason)
 
 

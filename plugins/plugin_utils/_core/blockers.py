@@ -12,17 +12,20 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cached_property
 
-from ...module_utils._model.receipt import MOVING, Receipt
+from ...module_utils._model.receipt import MOVING, Receipt, service_of
 from ...module_utils._model.times import NEVER, format_time, later, parse_time
+from ...module_utils._model.verdict import Verdict
 from . import attendance as host_is
 from . import sightings as seen
 from .actions import UNKNOWN, in_words
+from .attendance import absent_hosts
 from .candidates import Candidate
 from .evidence import Evidence
 from .host_receipts import may_be_on
+from .play import ANY_KEY
 from .progress import UNREACHABLE
 from .receipt_states import behind
-from .sightings import Sighting
+from .sightings import Sighting, removal_of
 from .words import some
 
 
@@ -78,8 +81,16 @@ Blockers = Iterator[Blocker]
 
 
 def in_use(candidate: Candidate, case: Case) -> Blockers:
-    if any(call.answer.own_fingerprint == candidate.key.fingerprint for call in case.calls):
-        yield Blocker("this run to use another token", "Switch api_keys_api_token to the successor")
+    """The key is the provisioning token of this environment, of another one, or of a later play."""
+    digest = candidate.key.fingerprint
+    for environment in sorted(case.provisioning_tokens.get(digest, ())):
+        if environment == case.environment:
+            yield Blocker("this run to use another token", "Switch api_keys_api_token to the successor")
+        else:
+            remedy = f"Switch the api_keys_api_token of {environment} to the successor"
+            yield Blocker(f"{environment} to be provisioned with another token", remedy)
+    if digest in case.state.play.later_plays.tokens and digest not in case.provisioning_tokens:
+        yield Blocker("a later play to use another token", "Switch that play's api_keys_api_token to the successor")
 
 
 def overlap(candidate: Candidate, case: Case) -> Blockers:
@@ -110,25 +121,52 @@ def attendance_in_play(candidate: Candidate, case: Case) -> Blockers:
 
 
 def later_call(candidate: Candidate, case: Case) -> Blockers:
-    if case.state.play.calls_again:
+    """A later call of the role may declare the key, or have another consumer of it."""
+    comes = case.state.play.calls_later(case.environment)
+    if comes is Verdict.YES:
         remedy = "If that call does not come, take it out of the play or give it a condition"
         yield Blocker("the play's next call of the role", remedy, passes=True)
+    if comes is Verdict.UNKNOWN and not (candidate.is_ordered or _has_waited(candidate, case)):
+        remedy = "If none comes, the next run on this controller goes on"
+        yield Blocker("a later call of the role, which may come", remedy, passes=True)
     # No receipt knows the consumers of a key that was made by hand, until their own play has come.
     is_replaced = any(item.is_replacement and item.wanted.identity in case.made for item in candidate.successions)
-    if is_replaced and not case.state.play.is_last:
+    if is_replaced and case.state.play.is_last is not Verdict.YES:
         remedy = "The last play's call of the role goes on with it, or else the next run"
         yield Blocker("the later plays, which may replace that key too", remedy)
 
 
+def _has_waited(candidate: Candidate, case: Case) -> bool:
+    """Whether an earlier run has left the key to the later calls. Those that came have put their claims on record."""
+    if candidate.successions:
+        return case.rolled_out.isdisjoint(candidate.successor_names)
+    return candidate.key.id in case.notes.waited.get(case.state.play.name, ())
+
+
 def declared(candidate: Candidate, case: Case) -> Blockers:
+    """Another definition wants the key: in this run, for another environment of the inventory, or of another source."""
     key = candidate.key
+    picks = case.state.inventory.picks if case.state.inventory else ()
+    picking = {name for pick, name in picks if pick in (str(key.id), key.fingerprint, ANY_KEY)} - {case.environment}
     if key.id in case.current_keys:
         yield Blocker(
             f"a definition of {case.current_keys[key.id]} to give it up", "Remove replaces, or that definition"
         )
+    elif picking := {name for name in picking if absent_hosts(case.state, name)}:
+        remedy = "Remove that definition or, if it picks another key, run on that environment's hosts too"
+        yield Blocker(f"declared by {' and '.join(sorted(picking))}, by its id or token", remedy, needs_person=True)
     elif key.name not in candidate.successor_names and (sources := case.claims.get(key.name or "")):
         remedy = "If that source is gone or renamed, remove the key yourself"
         yield Blocker(f"declared by {' and '.join(sorted(sources))}", remedy, needs_person=True)
+
+
+def damaged_notes(candidate: Candidate, case: Case) -> Blockers:
+    """A note that cannot be read may have named a consumer of the key or, for pruning, a source that declares it."""
+    files = [*(() if candidate.successions else case.notes.damaged_sources), *case.notes.damaged_holdings]
+    if files:
+        command = shlex.join(["rm", *files])
+        remedy = f"Run each playbook that has keys of {case.environment} once. Then, on the controller: {command}"
+        yield Blocker("the controller's notes, which could not be read, to be made anew", remedy, needs_person=True)
 
 
 def nameless_source(candidate: Candidate, case: Case) -> Blockers:
@@ -140,13 +178,23 @@ def nameless_source(candidate: Candidate, case: Case) -> Blockers:
 
 
 def platform(candidate: Candidate, case: Case) -> Blockers:
-    if domain := case.platform.get(candidate.key.id):
-        reason = f"Cloudonix itself, which has the token as the authorization-api-key of {domain}"
+    if setting := case.platform.get(candidate.key.id):
+        reason = f"Cloudonix itself, which has the token as {setting}"
         yield Blocker(reason, "Put another token into that domain's profile, and run again", needs_person=True)
 
 
 def copy(candidate: Candidate, case: Case) -> Blockers:
-    """A copy that nobody declares goes down with a key that nobody declares, but not with a rotation."""
+    """A file that this run does not deliver to has the token.
+
+    One that nobody declares holds a rotation. It holds pruning only while a service that it was made for still runs.
+    """
+    if not candidate.successions:
+        yield from _sighted(seen.LEFT_RUNNING)(candidate, case)
+    for host, receipt in case.receipts_about(candidate):
+        if candidate.key.fingerprint in receipt.hard_linked and receipt.fingerprint != candidate.key.fingerprint:
+            reason = f"another hard link of {receipt.dest} had the old token when the file was replaced"
+            remedy = "See that nothing reads that link. With unsafe_writes: true, later rotations change both"
+            yield Blocker(reason, remedy, (host,), needs_person=True)
     for host, receipt in case.receipts_on(candidate.key.fingerprint):
         if receipt.fingerprint != candidate.key.fingerprint or host in case.missing:
             continue
@@ -155,7 +203,7 @@ def copy(candidate: Candidate, case: Case) -> Blockers:
             remedy = "Run the playbook that delivers it" + (", or delete that copy" if receipt.dest else "")
             yield Blocker(reason, remedy, (host,), needs_person=True)
         elif candidate.successions or any(other.is_unsettled for other in case.receipts_of(host)):
-            remedy = f"Once nothing reads it, remove it there: {_removal_of(receipt)}"
+            remedy = f"Once nothing reads it, remove it there: {removal_of(receipt)}"
             yield Blocker(f"{receipt.where} still holds the old token", remedy, (host,))
 
 
@@ -177,7 +225,8 @@ def unmoved_to_replacement(candidate: Candidate, case: Case) -> Blockers:
 
 def last_seen(candidate: Candidate, case: Case) -> Blockers:
     for host, holding in case.noted_about(candidate.key):
-        if (holding.sources or candidate.successions) and host not in case.missing:
+        has_service = any(map(service_of, holding.actions))
+        if (holding.sources or has_service or candidate.successions) and host not in case.missing:
             reason = f"{holding.where} had the old token when a run last saw it"
             yield Blocker(reason, "Run the playbook that delivers it, on that host", (host,), needs_person=True)
 
@@ -202,6 +251,22 @@ def _sighted(kind: str) -> Check:
     return check
 
 
+def _at_replacement(check: Check) -> Check:
+    """For an absent key: the check, as far as it concerns the hosts on which another key has taken its place."""
+
+    def limited(candidate: Candidate, case: Case) -> Blockers:
+        digest = candidate.key.fingerprint
+        replaced = {
+            host for host, item in case.receipts_on(digest) if item.sources and item.fingerprint not in (None, digest)
+        }
+        for blocker in check(candidate, case) if replaced else ():
+            hosts = tuple(host for host in blocker.hosts if host in replaced)
+            if hosts or not blocker.hosts:
+                yield replace(blocker, hosts=hosts)
+
+    return limited
+
+
 def refusal(candidate: Candidate, case: Case) -> Blockers:
     for removal in case.removals:
         if removal.call == case.state.call and removal.answer.error:
@@ -217,6 +282,7 @@ CHECKS: dict[str, Check] = {
     "later_call": later_call,
     "declared": declared,
     "nameless_source": nameless_source,
+    "damaged_notes": damaged_notes,
     "platform": platform,
     "copy": copy,
     "unmoved": unmoved,
@@ -230,6 +296,7 @@ CHECKS: dict[str, Check] = {
 CHECKS_FOR_ABSENT: dict[str, Check] = {
     "attendance": attendance_in_play,
     "unmoved": unmoved_to_replacement,
+    **{name: _at_replacement(CHECKS[name]) for name in ("look_due", "last_look", seen.STALE_SERVICE)},
     "refusal": refusal,
 }
 _BEYOND_ORDERS = ("in_use", "look_due", "refusal")
@@ -276,7 +343,7 @@ def _unmoved(host: str, receipt: Receipt) -> Blocker:
     waiting = behind(receipt)
     reason = f"the consumer of {receipt.where} has not been restarted"
     if not receipt.sources:
-        return Blocker(reason, f"Restart it, or remove its token: {_removal_of(receipt)}", (host,), needs_person=True)
+        return Blocker(reason, f"Restart it, or remove its token: {removal_of(receipt)}", (host,), needs_person=True)
     if receipt.state == MOVING or not waiting:
         return Blocker(reason, "Run the playbook that delivers it", (host,), needs_person=True)
     what = " and ".join(f"{in_words(action)}, from {source}" for source, action in waiting)
@@ -284,11 +351,6 @@ def _unmoved(host: str, receipt: Receipt) -> Blocker:
     if any(action == UNKNOWN for source, action in waiting):
         remedy += ". For a consumer that rereads its file, write restart: []"
     return Blocker(f"{reason}: it waits for {what}", remedy, (host,), needs_person=True)
-
-
-def _removal_of(receipt: Receipt) -> str:
-    path = shlex.quote(receipt.dest or "")
-    return f"delete the line of {receipt.variable} in {path}" if receipt.variable else f"rm {path}"
 
 
 def _with_command(blocker: Blocker, candidate: Candidate) -> Blocker:

@@ -27,10 +27,13 @@ def closing_line(status: Status) -> str:
     parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
     held = _held(status)
     behind = {name: host.trouble for name, host in status.hosts.items() if host.trouble not in (None, LATER_BATCH)}
+    named = {host for blocker in _lasting(held) for host in blocker.hosts}
     if held:
         parts.append(f"It is {_waiting(held)}")
-    elif behind := {name: trouble for name, trouble in behind.items() if status.hosts[name].took_part}:
+    if behind := {name: why for name, why in behind.items() if status.hosts[name].took_part and name not in named}:
         parts.append(f"Not through: {with_reasons(behind)}.")
+    if failed := [name for name, host in status.hosts.items() if host.errors and not host.trouble]:
+        parts.append(f"Failed: {some(failed)}.")
     passing = [blocker for entry in _due(status) if entry not in held for blocker in entry.blockers if blocker.passes]
     if any(blocker.hosts for blocker in passing):
         parts.append("Old keys wait for the later batches.")
@@ -54,6 +57,11 @@ def closing_warnings(status: Status) -> list[str]:
     if status.unchecked:
         warnings.append(
             f"verify could not run after the removal on {with_reasons(status.unchecked)}. Check them yourself."
+        )
+    if status.unverified:
+        warnings.append(
+            f"The consumer was not verified on {with_reasons(status.unverified)}. If someone runs that program by "
+            "hand, restart it: its old key is retired."
         )
     return warnings
 

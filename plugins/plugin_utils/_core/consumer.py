@@ -55,6 +55,11 @@ class Consumer:
         return bool(self.services or self.command or self.tasks or self.notify or self.rereads)
 
     @property
+    def proves_token(self) -> bool:
+        """Whether its verify compares the fingerprint, and so shows which token the consumer is on."""
+        return any("CLOUDONIX_KEY_FINGERPRINT" in word for word in self.verify)
+
+    @property
     def takes_turns(self) -> bool:
         steps = (self.services, self.command, self.verify, self.notify, self.tasks, self.drain, self.resume)
         return any(steps)

@@ -44,15 +44,16 @@ class Definition:
     def blank_receipt(self, environment: str) -> Receipt:
         dest = self.found.path if self.found else None
         tasks = self.consumer.tasks.name if self.consumer.tasks else None
-        return Receipt(environment, self.name, dest, (self.file or {}).get("variable"), tasks, consumers={})
+        variable, link = (self.file or {}).get("variable"), self.found.link if self.found else None
+        return Receipt(environment, self.name, dest, variable, tasks, consumers={}, link=link)
 
 
 @dataclass(frozen=True)
 class Settings:
     """What all hosts of an environment must agree on. Each field is a variable of the role."""
 
-    api_token: str = ""  # like api_url, a digest
-    api_url: str = ""
+    api_token: str = ""  # its fingerprint
+    api_url: str = ""  # a digest
     customer: str = "self"
     prune: bool = False
     prune_limit: int | None = None
@@ -65,6 +66,7 @@ class Settings:
 
     @property
     def account(self) -> str:
+        """One spelling of the account. The notes are stored under it, and read under every spelling."""
         return f"{self.api_url} {self.customer}"
 
     def pruning(self, environment: str) -> Pruning | None:
@@ -85,6 +87,15 @@ class Access:
 
 
 @dataclass(frozen=True)
+class Route:
+    """A connection with all its settings worked out, so that a later play can make it again. It holds passwords."""
+
+    plugin: str
+    destination: tuple[object, ...]  # the address, the port and the users, by which two routes differ
+    settings: dict[str, Any] = field(default_factory=dict, compare=False, repr=False)
+
+
+@dataclass(frozen=True)
 class Login:
     """How Ansible gets onto a host. It decides which receipts are seen there, and what may be read and restarted."""
 
@@ -94,6 +105,7 @@ class Login:
     keywords: tuple[tuple[str, Any], ...] = ()  # become and the like
     environment: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # the play's, without tokens
     service_manager: str | None = field(default=None, compare=False)  # if the facts or the inventory tell
+    route: Route | None = None  # None where only Ansible's own delegation can make the connection
 
 
 @dataclass(frozen=True)

@@ -29,6 +29,7 @@ class Evidence:
         self.records = state.records_of(environment)
         self.calls = state.calls_of(environment)
         self.removals = state.removals_of(environment)
+        self.notes = state.notes_of(environment)
 
     @cached_property
     def missing(self) -> dict[str, str]:
@@ -91,14 +92,14 @@ class Evidence:
                 )
         return {
             host: unread(unread(holdings, self.receipts.get(host, {})), observed.get(host, {}))
-            for host, holdings in self.state.notes_of(self.environment).holdings.items()
+            for host, holdings in self.notes.holdings.items()
             if host in self.state.play.inventory_hosts
         }
 
     @cached_property
     def claims(self) -> dict[str, set[str]]:
         """By key name, the sources that declare it and that this run has not seen."""
-        found = notes.claims(self.state.notes_of(self.environment).sources, self.state.sources_seen(self.environment))
+        found = notes.claims(self.notes.sources, self.state.sources_seen(self.environment))
         seen: dict[str, set[str]] = {}
         for record in self.records:
             seen.setdefault(record.host, set()).update(record.declaration.sources_seen if record.declaration else ())
@@ -116,6 +117,28 @@ class Evidence:
     @cached_property
     def made(self) -> dict[object, str]:
         return made_keys(self.calls)
+
+    @cached_property
+    def rolled_out(self) -> set[str | None]:
+        """The names of the keys that this run has made, or has taken to a host."""
+        made = {key.name for identity, key in self.keys.items() if identity in self.made}
+        plans = (record.plan for record in self.records if record.plan and record.progress and record.progress.changed)
+        return made | {item.key.name for plan in plans for item in plan.deliveries if item.key}
+
+    @cached_property
+    def provisioning_tokens(self) -> dict[str | None, set[str]]:
+        """By fingerprint, the environments that are provisioned with it: in this run, or else by the inventory."""
+        state = self.state
+        used = {(call.answer.own_fingerprint, call.environment) for call in state.calls}
+        used |= {
+            (item.declaration.settings.api_token, str(item.environment)) for item in state.records if item.declaration
+        }
+        in_run = {environment for digest, environment in used}
+        used |= {pair for pair in (state.inventory.tokens if state.inventory else ()) if pair[1] not in in_run}
+        found: dict[str | None, set[str]] = {}
+        for digest, environment in used:
+            found.setdefault(digest, set()).add(environment)
+        return found
 
     @cached_property
     def current_keys(self) -> dict[int | None, str]:
@@ -145,6 +168,10 @@ class Evidence:
         """Of this environment or, for a host that has left it, of the one that it is in now."""
         records = self._by_login.get(login, [])
         return delivered([record for record in records if record.environment == self.environment] or records)
+
+    def last_met(self, login: Login) -> HostRecord:
+        """The latest record of this way onto a host. One with an answer from the host goes before one without."""
+        return max(self._by_login[login], key=lambda record: (record.observation is not None, record.call))
 
     @cached_property
     def _by_login(self) -> dict[Login, list[HostRecord]]:

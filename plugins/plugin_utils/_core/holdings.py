@@ -102,6 +102,7 @@ def _holding(store: str, receipt: Receipt, fingerprints: Collection[str]) -> Hol
 
 def _actions(receipt: Receipt) -> tuple[str, ...]:
     actions = {action for actions in (receipt.consumers or {}).values() for action in actions}
+    actions |= {f"restart {name}" for name in receipt.former_services if not receipt.sources}
     return tuple(sorted(actions - {REREADS, UNNAMED, UNKNOWN}))
 
 

@@ -9,7 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from ...module_utils._model.key import Key
-from ...module_utils._model.observation import Found
+from ...module_utils._model.observation import Found, UnitName
 from ...module_utils._model.receipt import MOVING, Place, Receipt
 from .consumer import Consumer
 from .host_receipts import digest_of, may_be_on
@@ -31,10 +31,17 @@ class Delivery:
     previous: Key | None = None  # the working key to go back to
     maybe_on: tuple[str, ...] = ()  # where nothing says which earlier key a consumer is on: all of them
     is_locked_out: bool = False  # the token that it had no longer works
+    left_at: str | None = None  # for a restart that is only a precaution: when the file got its token
 
     @property
     def token(self) -> str | None:
         return digest_of(self.key) if self.key else None
+
+    @property
+    def fallback(self) -> Key | None:
+        """The key to go back to. Where only the file's mode or owner changes, that is the same key."""
+        keeps_token = self.write and self.found is not None and self.found.token == self.token
+        return self.previous or (self.key if keeps_token else None)
 
     @property
     def replaces_token(self) -> bool:
@@ -84,6 +91,7 @@ class HostPlan:
     before: dict[Place, Receipt] = field(default_factory=dict)  # as they stand until the turn has ended well
     after: dict[Place, Receipt] = field(default_factory=dict)  # as they are to be then, apart from the deliveries
     services: list[str] = field(default_factory=list)  # all that its definitions name
+    units: dict[str, UnitName] = field(default_factory=dict)  # of those, under systemd
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)  # the host fails on these, after its turn
     refusal: str | None = None  # why the host gets nothing at all

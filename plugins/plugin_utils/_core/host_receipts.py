@@ -7,12 +7,13 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import datetime, timezone
+from itertools import takewhile
 
 from ...module_utils._model.key import Key
 from ...module_utils._model.observation import Found, Observation
 from ...module_utils._model.receipt import PENDING_MARK, Place, Receipt
 from ...module_utils._model.times import format_time
-from .definitions import Declaration
+from .definitions import Declaration, Definition
 from .receipt_states import Released, Seen, transition
 
 Receipts = Mapping[Place, Receipt]
@@ -51,6 +52,15 @@ class HostView:
         modified = min(self.now, datetime.fromtimestamp(max(0, found.modified or 0), timezone.utc))
         return transition(receipt, Seen(found.token, format_time(modified), mark))
 
+    def carried_over(self, definition: Definition) -> Receipt | None:
+        """The receipt of the file that dest led to before a symbolic link was switched, as one for today's file."""
+        blank = definition.blank_receipt("")
+        earlier = [receipt for receipt in self._known().values() if _was_behind_link(receipt, blank)]
+        if not earlier:
+            return None
+        latest = max(earlier, key=lambda receipt: (bool(receipt.sources), receipt.moved_at or ""))
+        return self.checked(replace(latest, dest=blank.dest), definition.found)
+
     def undeclared(
         self, receipts: Iterable[Receipt], environment: str | None, declaration: Declaration
     ) -> dict[Place, Receipt]:
@@ -83,11 +93,28 @@ class HostView:
 
 
 def _is_written_over(receipt: Receipt, declaration: Declaration) -> bool:
-    """A file that changes between raw and env is a new place, and keeps no token of the old one."""
-    places = (item.blank_receipt("") for item in declaration.definitions if item.found and item.wanted.present)
-    return not receipt.sources and any(
+    """Whether a declared place has taken the place of this one, which is then no copy that was left behind."""
+    places = [item.blank_receipt("") for item in declaration.definitions if item.found and item.wanted.present]
+    has_new_format = any(
         place.dest == receipt.dest and bool(place.variable) != bool(receipt.variable) for place in places
     )
+    return not receipt.sources and (has_new_format or any(_was_behind_link(receipt, place) for place in places))
+
+
+def _was_behind_link(receipt: Receipt, place: Receipt) -> bool:
+    """Whether the receipt's file is the one to which the place's dest led, until a symbolic link was switched."""
+    if not (place.link and place.dest and receipt.dest) or receipt.dest == place.dest:
+        return False
+    if receipt.variable != place.variable:
+        return False
+    if receipt.link:
+        return receipt.link == place.link
+    # Releases before 1.3 did not note the link. It has led to a directory beside today's, as releases/1 is beside 2.
+    link, now, before = (path.split("/") for path in (place.link, place.dest, receipt.dest))
+    below_link = len(list(takewhile(lambda pair: pair[0] == pair[1], zip(link[::-1], now[::-1]))))
+    at = len(now) - below_link - 1
+    is_beside = len(before) == len(now) and before[:at] == now[:at] and before[at + 1 :] == now[at + 1 :]
+    return receipt.name == place.name and below_link > 0 and at > 1 and is_beside
 
 
 def digest_of(key: Key) -> str:

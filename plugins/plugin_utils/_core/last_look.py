@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import datetime
 
 from ...module_utils._model.observation import Observation
-from ...module_utils._model.operations import RUNNING, Inspect, Outcome, Run
+from ...module_utils._model.operations import Inspect, Outcome, Run
 from ...module_utils._model.receipt import Place
 from .actions import Handlers, actions_of
 from .consumer import TOPIC
@@ -18,15 +18,30 @@ from .host_plan import Delivery, HostPlan, TaskDelivery
 from .host_receipts import HostView
 from .removal import LookOrder
 from .run_state import Look
-from .sightings import verify_id
+from .service_names import listed_after
+from .sightings import can_verify, verify_id
 from .turn_steps import command_variables
 
 _RETRY_SECONDS = 5.0  # nothing has just been restarted, so there is no start to wait for
 
 
 def inspections(definitions: Sequence[Definition]) -> list[Inspect]:
+    """One for each service that the definitions name."""
     names = sorted({name for item in definitions for name in item.consumer.services})
-    return [Inspect(name, named=names) for name in names]
+    found = []
+    for name in names:
+        own = [item for item in definitions if name in item.consumer.services]
+        files = [item.found.path if item.found else item.file["dest"] for item in own if item.file]
+        found.append(Inspect(name, None, files, names, listed_after(name, (item.consumer for item in own))))
+    return found
+
+
+def further_inspections(definitions: Sequence[Definition], observation: Observation) -> list[Inspect]:
+    """One for each other service in the host's receipts, whose definition may be gone."""
+    asked = {name for item in definitions for name in item.consumer.services}
+    places = {item.place for item in definitions}
+    names = {name for receipt in observation.receipts if receipt.place not in places for name in receipt.services}
+    return [Inspect(name) for name in sorted(names - asked)]
 
 
 def verifications(order: LookOrder, services: Mapping[str, Outcome]) -> dict[tuple[object, ...], Run]:
@@ -34,8 +49,7 @@ def verifications(order: LookOrder, services: Mapping[str, Outcome]) -> dict[tup
     runs = {}
     for item in () if order.check_mode else order.definitions:
         consumer, key = item.consumer, order.keys.get(item.wanted.identity)
-        is_up = any(services.get(name, Outcome()).state == RUNNING for name in consumer.services)
-        if key and consumer.verify and (is_up or consumer.command or not consumer.services):
+        if key and consumer.verify and can_verify(consumer, services):
             variables = command_variables(key, item.blank_receipt(""))
             retry_for = min(_RETRY_SECONDS, consumer.verify_timeout)
             runs[verify_id(item)] = Run(list(consumer.verify), variables, consumer.verify_timeout, retry_for)
@@ -85,5 +99,6 @@ def mending(
         before=receipts,
         after=stored,
         services=[operation.service for operation in inspections(failed)],
+        units=observation.units,
         mends=True,
     )

@@ -28,6 +28,11 @@ class Notes:
 
     sources: SourceKeys = field(default_factory=dict)
     holdings: Mapping[str, Collection[Holding]] = field(default_factory=dict)  # by host, for the whole account
+    # By play, the ids of the undeclared keys that an earlier run has kept for a later call of the role.
+    waited: Mapping[str, Collection[int]] = field(default_factory=dict)
+    # What a damaged note said is unknown. These are the files that stand for that, until someone deletes them.
+    damaged_sources: tuple[str, ...] = ()
+    damaged_holdings: tuple[str, ...] = ()
 
 
 def claims(sources: SourceKeys, seen: Collection[str]) -> dict[str, set[str]]:

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from difflib import get_close_matches
 
 from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.verdict import Verdict
 from .run_state import RunState
 from .service import DeclaredKeys
 from .words import some
@@ -20,15 +21,15 @@ def check_orders(state: RunState, declared: Callable[[], DeclaredKeys]) -> list[
         return []
     settings = declarations[-1].settings
     here = _spellings({item.name for record in state.records for item in record.definitions if item.wanted.present})
-    warnings = []
+    warnings, calls_again = [], state.play.calls_again is Verdict.YES
     for variable, names in (("api_keys_rotate", settings.rotate), ("api_keys_retire", settings.retire)):
         for name in (name for name in names if name not in here):
             elsewhere = _spellings({*declared().names, *_noted(state)})
-            if name not in elsewhere and not state.play.calls_again:
+            if name not in elsewhere and not calls_again:
                 raise CloudonixError(
                     f"{variable} names '{name}', which fits no definition. {_advice(name, here | elsewhere)}"
                 )
-            if not (state.play.calls_again or state.play.later):
+            if not (calls_again or state.play.later):
                 warnings.append(
                     f"{variable} names '{name}', which this play does not declare. It is passed over, unless a later "
                     "play does."

@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -17,10 +17,11 @@ from ...module_utils._model.times import format_time
 from ...module_utils._reconcile.plan import is_deliverable
 from ...module_utils._reconcile.report import unmanaged
 from ...module_utils._reconcile.wanted import Wanted
-from .actions import UNKNOWN, Handlers, actions_of, in_words
+from .actions import REREADS, UNKNOWN, Handlers, actions_of, in_words
 from .definitions import Declaration, Definition, is_named
 from .host_plan import Delivery, HostPlan, TaskDelivery
 from .host_receipts import HostView, digest_of, may_be_on
+from .notes import Holding
 from .receipt_states import Declared, Waived, behind, transition
 from .service import Provisioned
 
@@ -36,6 +37,7 @@ class Keys:
     managed: Collection[int | None]  # the ids of all that a definition, or pruning, sees to
     is_declared: Callable[[Key], bool]  # by the inventory
     handlers: Handlers
+    holdings: Mapping[str, Collection[Holding]]  # by host, as the controller has noted them
 
 
 def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: Keys) -> HostPlan:
@@ -60,6 +62,7 @@ def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: 
         before={**receipts, **declared},
         after=after,
         services=sorted({name for item in declaration.definitions for name in item.consumer.services}),
+        units=view.observation.units,
         warnings=[*(text for place in places for text in place.warnings), *_copies(host, left.values(), declaration)],
         errors=[text for place in places for text in place.errors],
     )
@@ -110,13 +113,17 @@ class _Place:
     ) -> None:
         first = definitions[0]
         self._definitions, self._keys, self._answer = definitions, keys, keys.answer
-        stored = receipts.get(first.place)
+        stored = receipts.get(first.place) or view.carried_over(first)
         is_unsettled = bool(stored and stored.is_unsettled)
         self._actions = [actions_of(definition.consumer, keys.handlers, is_unsettled) for definition in definitions]
         self._found = view.found(first.place, first.found)
         self.wanted = first.wanted
         self._key = keys.answer.plan.keys.get(self.wanted)
         self._older = keys.answer.plan.predecessors.get(self.wanted, [])
+        # The file has the new token, and nothing says that its consumers have: it may have been put there by hand.
+        has_no_record = stored is None and bool(self._older) and self._holds_key()
+        self._noted_moves = self._moves_in_notes(host) if has_no_record else {}
+        self._is_in_doubt = has_no_record and not self._noted_moves
         self.receipt = self._declared(stored, view, declaration)
         self._where = f"{self.receipt.where} on {host}"
         self.delivery: Delivery | None = None
@@ -133,6 +140,20 @@ class _Place:
     def keeps_receipt(self) -> bool:
         return bool(self._key or self.delivery or self.receipt.is_unsettled)
 
+    def _holds_key(self) -> bool:
+        return self._key is not None and self._found is not None and self._found.token == digest_of(self._key)
+
+    def _moves_in_notes(self, host: str) -> dict[str, str]:
+        """When the consumers left the older keys, if the controller has noted that all of them did."""
+        where = self._definitions[0].blank_receipt("").where
+        needed = {action for own in self._actions for action in (*own.possible, *own.impossible)} - {REREADS}
+        for holding in self._keys.holdings.get(host, ()):
+            is_settled = self._found is not None and holding.fingerprints == (self._found.token,)
+            has_left = all(key.fingerprint in dict(holding.left) for key in self._older)
+            if holding.where == where and is_settled and has_left and needed <= {*holding.actions}:
+                return dict(holding.left)
+        return {}
+
     def _declared(self, receipt: Receipt | None, view: HostView, declaration: Declaration) -> Receipt:
         blank = self._definitions[0].blank_receipt(self._keys.environment)
         if receipt is None:
@@ -147,7 +168,8 @@ class _Place:
                 silent.add(definition.source)
         holds_key = self._key is not None and receipt.fingerprint == digest_of(self._key)
         in_overlap = any(key.fingerprint in receipt.left for key in self._older)
-        is_new = holds_key and (in_overlap or self.wanted.identity in self._keys.new)
+        is_new = holds_key and (in_overlap or self.wanted.identity in self._keys.new or self._is_in_doubt)
+        receipt = replace(receipt, left=self._noted_moves or receipt.left)
         changes = self._key is not None and not holds_key
         return transition(receipt, Declared(blank, by_source, declaration.sources_seen, is_new, changes, silent))
 
@@ -189,9 +211,10 @@ class _Place:
         is_blind = receipt.state != MOVED and not (may_be_on(receipt) - {token}) and not receipt.previous
         previous = self._previous(token, is_blind)
         alive = {*self._answer.live, *(key.fingerprint for key in self._older)}
+        left = {digest: at for digest, at in receipt.left.items() if digest in alive}
         return Delivery(
             key=self._key,
-            receipt=replace(receipt, left={digest: at for digest, at in receipt.left.items() if digest in alive}),
+            receipt=replace(receipt, left=left, hard_linked=[item for item in receipt.hard_linked if item in alive]),
             consumers=tuple(definition.consumer for definition in self._definitions),
             actions=possible,
             notify=tuple(dict.fromkeys(name for actions in self._actions for name in actions.notify)),
@@ -202,6 +225,8 @@ class _Place:
             previous=previous,
             maybe_on=tuple(digest_of(key) for key in self._older) if is_blind else (),
             is_locked_out=previous is None and self._is_locked_out(token),
+            # Or a host that never keeps its receipts would begin the grace period anew on every run.
+            left_at=receipt.since if self._is_in_doubt and not (found and found.mark) else None,
         )
 
     def _previous(self, token: str | None, is_blind: bool) -> Key | None:

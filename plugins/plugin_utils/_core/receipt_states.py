@@ -19,6 +19,7 @@ from ...module_utils._model.receipt import (
     WAIVED,
     Consumers,
     Receipt,
+    service_of,
 )
 from .actions import HANDLER, REREADS, SOME_HANDLER, TASKS, UNKNOWN, UNNAMED
 from .consumer import TOPIC
@@ -60,6 +61,7 @@ class Begun:
     actions: Collection[str]
     running: Collection[str]
     turn: str
+    hard_linked: str | None = None  # the token that the write leaves in another hard link of the file
 
 
 @dataclass(frozen=True)
@@ -70,6 +72,7 @@ class Ended:
     actions: Collection[str]  # that it has carried out
     restarted: Collection[str]
     now: str
+    left_at: str | None = None  # when the consumers count as having left their earlier keys, if that is not now
 
 
 @dataclass(frozen=True)
@@ -87,7 +90,7 @@ def transition(receipt: Receipt, event: Event) -> Receipt:
     if isinstance(event, Declared):
         return _settled(_declared(receipt, event))
     if isinstance(event, Released):
-        return _settled(_with(receipt, _without(receipt, event.sources)))
+        return _settled(_released(receipt, event))
     if isinstance(event, Begun):
         return _begun(receipt, event)
     if isinstance(event, Ended):
@@ -145,7 +148,15 @@ def _declared(receipt: Receipt, event: Declared) -> Receipt:
         else:
             consumers[source] = _without_actions(receipt, source, event)
     blank = event.blank
-    return replace(_with(receipt, consumers), environment=blank.environment, name=blank.name, tasks=blank.tasks)
+    receipt = replace(_with(receipt, consumers), link=blank.link, former_services=[])
+    return replace(receipt, environment=blank.environment, name=blank.name, tasks=blank.tasks)
+
+
+def _released(receipt: Receipt, event: Released) -> Receipt:
+    """The services of a definition that is gone may well go on reading the file."""
+    actions = [action for source in event.sources for action in (receipt.consumers or {}).get(source, ())]
+    services = _add(receipt.former_services, *map(service_of, actions))
+    return replace(_with(receipt, _without(receipt, event.sources)), former_services=services)
 
 
 def _state_of(receipt: Receipt, source: str, action: str, event: Declared) -> str:
@@ -189,12 +200,13 @@ def _begun(receipt: Receipt, event: Begun) -> Receipt:
         receipt = replace(_all_behind(receipt), written=None)
     earlier = _add(receipt.earlier, receipt.fingerprint, event.token, event.previous, *event.maybe_on)
     running = sorted(event.running)
+    receipt = replace(receipt, hard_linked=_add(receipt.hard_linked, event.hard_linked))
     return replace(receipt, state=MOVING, previous=event.previous, earlier=earlier, running=running, turn=event.turn)
 
 
 def _ended(receipt: Receipt, event: Ended) -> Receipt:
     earlier = [digest for digest in receipt.earlier if digest != event.token]
-    left = {**receipt.left, **dict.fromkeys(earlier, event.now)}
+    left = {**receipt.left, **dict.fromkeys(earlier, event.left_at or event.now)}
     left.pop(event.token or "", None)
     receipt = replace(
         _set(receipt, MOVED, event.actions),

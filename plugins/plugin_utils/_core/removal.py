@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 
 from ...module_utils._model.key import Key
+from ...module_utils._model.verdict import Verdict
 from ...module_utils._reconcile.plan import check_prune_limit
 from . import notes
 from .blockers import Blocker, Case, blockers, is_overridden
@@ -36,6 +37,7 @@ class LookOrder:
     clock_offset: timedelta
     check_mode: bool
     is_hopeless: bool  # the host has proved unreachable in this run
+    machine: str | None = None  # that must answer, if this run has had an answer from the host
 
 
 def weigh(case: Case) -> list[Weighed]:
@@ -116,7 +118,16 @@ def removing(case: Case, items: list[Weighed]) -> Removing:
 
 def to_removal(case: Case, items: list[Weighed], answer: Answer) -> Removal:
     overridden = {item.candidate.key.id: list(map(str, item.overridden)) for item in items if item.overridden}
-    return Removal(case.state.call, case.environment, answer, overridden)
+    pruned = [item.candidate.key for item in items if item.candidate.step.action == "prune"]
+    left_behind = {
+        key.id: [
+            f"{receipt.where} on {host}"
+            for host, receipt in case.receipts_on(key.fingerprint)
+            if receipt.dest and receipt.fingerprint == key.fingerprint
+        ]
+        for key in pruned
+    }
+    return Removal(case.state.call, case.environment, answer, overridden, left_behind)
 
 
 def removal_warnings(removal: Removal) -> list[str]:
@@ -124,9 +135,11 @@ def removal_warnings(removal: Removal) -> list[str]:
     for step in removal.answer.done:
         if overridden := removal.overridden.get(step.key.id):
             warnings.append(f"api_keys_retire retires {step.key} without waiting for {some(overridden, 10)}.")
-        if domain := removal.answer.platform.get(step.key.id):
+        if files := removal.left_behind.get(step.key.id):
+            warnings.append(f"Pruning {step.key} leaves its dead token in {some(files)}. Remove it there.")
+        if setting := removal.answer.platform.get(step.key.id):
             warnings.append(
-                f"The token of {step.key} is the authorization-api-key of {domain}, which Cloudonix sends to your "
+                f"The token of {step.key} is {setting}, which Cloudonix sends to your "
                 "endpoints. Put another token into that domain's profile."
             )
     return warnings
@@ -136,6 +149,15 @@ def sources_to_note(case: Case) -> notes.SourceKeys:
     state = case.state
     declared = declared_sources(state, case.environment)
     return notes.sources_after(state.notes_of(case.environment).sources, declared, _complete_sources(case))
+
+
+def waiting_to_note(case: Case) -> list[int] | None:
+    """The ids of the undeclared keys that this play leaves to a call that may come. None if it leaves none."""
+    if case.state.play.calls_later(case.environment) is not Verdict.UNKNOWN:
+        return None
+    if case.state.inventory is None or case.missing:
+        return None
+    return sorted(item.key.id for item in candidates(case.state, case.environment) if item.pruning and item.key.id)
 
 
 def rescoped(case: Case) -> list[str]:
@@ -150,19 +172,22 @@ def rescoped(case: Case) -> list[str]:
 
 
 def _complete_sources(case: Case) -> set[str]:
-    is_whole = case.state.inventory is not None and not case.missing and not case.state.play.calls_again
+    is_last_call = case.state.play.calls_again is not Verdict.YES
+    is_whole = case.state.inventory is not None and not case.missing and is_last_call
     return case.state.sources_seen(case.environment) if is_whole else set()
 
 
 def _look_order(case: Case, login: Login) -> LookOrder:
     definitions = case.delivered_by(login)
     identities = (item.wanted.identity for item in definitions)
+    met = case.last_met(login)
     return LookOrder(
         case.environment,
-        login,
+        met.login,
         definitions,
         keys={identity: case.keys[identity] for identity in identities if identity in case.keys},
         clock_offset=case.now - case.state.clock,
         check_mode=case.state.check_mode,
         is_hopeless=login.host in case.state.play.unreachable or case.missing.get(login.host) == UNREACHABLE,
+        machine=met.observation.machine if met.observation else None,
     )

@@ -12,6 +12,7 @@ from ...module_utils._model.times import NEVER, format_time
 from ...module_utils._reconcile.report import label, owner_of, to_action
 from .blockers import Blocker
 from .closing import closing_line
+from .run_state import Failure
 from .status import HostStatus, KeyStatus, Status
 
 VERSION = 1
@@ -30,11 +31,11 @@ def key_row(entry: KeyStatus) -> dict[str, Any]:
     }
 
 
-def to_report(
-    statuses: Sequence[Status], other_errors: dict[str, str], finished: bool, now: datetime
-) -> dict[str, Any]:
-    """`other_errors` are those of hosts that failed before their environment was known."""
-    environments = list(map(_environment, statuses))
+def to_report(statuses: Sequence[Status], failures: Sequence[Failure], finished: bool, now: datetime) -> dict[str, Any]:
+    """The report. Until it is `finished`, the statuses may not have all of the run's `failures` yet."""
+    environments, known = list(map(_environment, statuses)), {status.environment for status in statuses}
+    others = {item.host: item.message for item in failures if item.host and item.environment not in known}
+    has_failed = bool(others) or bool(failures and not finished)
     return {
         "kind": KIND,
         "version": VERSION,
@@ -42,8 +43,8 @@ def to_report(
         "finished": finished,
         "check_mode": bool(statuses) and all(status.check_mode for status in statuses),
         "changed": any(environment["changed"] for environment in environments),
-        "failed": bool(other_errors) or any(environment["failed"] for environment in environments),
-        "errors": other_errors,
+        "failed": has_failed or any(environment["failed"] for environment in environments),
+        "errors": others,
         "environments": environments,
     }
 

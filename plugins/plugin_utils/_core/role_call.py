@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from ...module_utils._model.errors import CloudonixError
+from ...module_utils._model.verdict import Verdict
 from ...module_utils._reconcile.plan import MAKE
 from ...module_utils._reconcile.wanted import Wanted
 from . import notes
@@ -87,6 +88,7 @@ def plan_hosts(state: RunState, environment: str, declared: Callable[[], Declare
         managed=managed(state.calls) | {step.key.id for step in answer.plan.steps},
         is_declared=lambda key: ":" in (key.name or "") and key.name not in own_names and declared().has(key),
         handlers=state.play.handlers,
+        holdings=state.notes_of(environment).holdings,
     )
     plans, views = [], _views(state, environment)
     for record, declaration in hosts:
@@ -166,7 +168,7 @@ def _whereabouts(state: RunState, environment: str) -> Whereabouts:
 
 def _spared(state: RunState, environment: str) -> frozenset[object] | None:
     """The prune limit is checked before any write only where this role call can be the one that prunes."""
-    if state.play.calls_again or absent_hosts(state, environment):
+    if state.play.calls_later(environment) is not Verdict.NO or absent_hosts(state, environment):
         return None
     seen = state.sources_seen(environment)
     observations = [record.observation for record in state.records_of(environment) if record.observation]

@@ -9,7 +9,7 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import takewhile
 
-from ...module_utils._model.operations import MISSING, RUNNING, STOPPED, Outcome
+from ...module_utils._model.operations import DISUSED, IDLE, MISSING, RUNNING, STOPPED, Outcome
 from . import progress as named
 from .host_plan import HostPlan
 from .progress import Done, Progress, TurnStep
@@ -47,6 +47,11 @@ BACK: tuple[Stage, ...] = (
 BACK_UNTOUCHED: tuple[Stage, ...] = (Turn.confirm, Turn.write, Turn.resume, Turn.restore)  # no consumer was reached
 
 _CHANGES = (named.DRAIN, named.WRITE, named.TASKS, named.RESTART, named.COMMAND)
+_LEFT_ALONE = {
+    STOPPED: "is stopped, and stays so",
+    DISUSED: "has failed and is not enabled, so it stays down",
+    IDLE: "is between its runs, and reads the token at the next",
+}
 
 
 def begin_turn(plan: HostPlan, wave_before: Mapping[str, Progress | None]) -> Progress:
@@ -107,7 +112,7 @@ def _remaining(plan: HostPlan, progress: Progress, now: datetime) -> Iterator[Tu
 
 def _way_back(turn: Turn, failure: Done) -> tuple[Stage, ...]:
     name, forward = failure.step.name, turn.deliveries
-    reversible = [item for item in forward if item.previous]
+    reversible = [item for item in forward if item.fallback]
     if turn.plan.check_mode or name in (named.INSPECT, named.BEGIN, named.RESUME, named.RECORD):
         return ()
     if back := turn.progress.failure(back=True):
@@ -118,14 +123,14 @@ def _way_back(turn: Turn, failure: Done) -> tuple[Stage, ...]:
         return (Turn.resume,)
     if name in (named.DRAIN, named.WRITE):
         written = [item for item in forward if turn.was_written(item)]
-        turn.turn_back([item for item in written if item.previous])
+        turn.turn_back([item for item in written if item.fallback])
         # An earlier turn that did not end may have left the host broken.
         is_well = not any(item.receipt.running for item in forward)
         return BACK_UNTOUCHED if is_well else _without_resume(BACK_UNTOUCHED)
     if not reversible:
         return ()
     turn.turn_back(reversible)
-    is_well = all(item.previous or not item.takes_turns for item in forward)
+    is_well = all(item.fallback or not item.takes_turns for item in forward)
     return BACK if is_well else _without_resume(BACK)
 
 
@@ -140,7 +145,7 @@ def _judge(plan: HostPlan, step: TurnStep, outcome: Outcome) -> Done:
     if step.name == named.INSPECT and not step.back:
         return _judge_state(plan, step, outcome, warnings)
     if step.name == named.RESTART and outcome.state != RUNNING:
-        line = f"{step.subject} is stopped, and stays so" if outcome.state == STOPPED else None
+        line = f"{step.subject} {_LEFT_ALONE[outcome.state]}" if outcome.state in _LEFT_ALONE else None
         return Done(step, outcome, line=line, warnings=warnings)
     if step.name == named.RECORD and plan.mends:
         warnings += (
@@ -175,7 +180,7 @@ def _judge_state(plan: HostPlan, step: TurnStep, outcome: Outcome, warnings: tup
     if outcome.state in UNDECIDED:
         warnings += (
             f"Whether {name} runs on {plan.host} cannot be told ({outcome.detail}), so it is not restarted, and the "
-            "old key stays. Check its name, or restart it through command.",
+            "old key stays. Check its name, or take it out of restart and restart it through command.",
         )
     return Done(step, outcome, warnings=warnings)
 

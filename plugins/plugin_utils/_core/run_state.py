@@ -10,6 +10,7 @@ from datetime import datetime, timedelta
 
 from ...module_utils._model.observation import Observation
 from ...module_utils._model.operations import Outcome
+from ...module_utils._model.verdict import Verdict
 from .definitions import Declaration, Definition, Login, Settings
 from .host_plan import HostPlan
 from .notes import Notes
@@ -32,7 +33,6 @@ class HostRecord:
     declaration: Declaration | None = None
     observation: Observation | None = None  # a host that is given nothing is not asked
     failure: str | None = None  # why it got no further than its declaration
-    error: str | None = None  # the message of that
     report_file: str | None = None
     plan: HostPlan | None = None
     progress: Progress | None = None
@@ -89,6 +89,7 @@ class Removal:
     environment: str
     answer: Answer
     overridden: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, for api_keys_retire
+    left_behind: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, the files with its token
 
 
 @dataclass(frozen=True)
@@ -101,6 +102,17 @@ class Check:
     unchecked: str | None = None  # why it could not be made
     plan: HostPlan | None = None  # for the consumers that failed it
     progress: Progress | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A task of the role that has failed. Ansible's exit status, the summary and the report all follow from these."""
+
+    call: int
+    check_mode: bool
+    environment: str | None  # None if the host failed before that was known
+    host: str | None  # None for a failure of the environment as a whole
+    message: str
 
 
 @dataclass(frozen=True)
@@ -118,6 +130,7 @@ class RunState:
     checks: Sequence[Check] = ()
     notes: Mapping[str, Notes] = field(default_factory=dict)  # by environment
     inventory: Inventory | None = None  # reading it takes time, so it is there only where a key may go
+    failures: Sequence[Failure] = ()
 
     def records_of(self, environment: str) -> list[HostRecord]:
         return [record for record in self.records if record.environment == environment]
@@ -148,8 +161,8 @@ class RunState:
         waiting = [
             environment
             for environment, play in latest.items()
-            if play.calls_again
-            and not self.play.calls_again
+            if play.calls_again is not Verdict.NO
+            and self.play.calls_again is not Verdict.YES
             and (play.id, play.batch) == (self.play.id, self.play.batch)
         ]
         return list(dict.fromkeys([*present, *waiting]))

@@ -36,7 +36,7 @@ class Answer:
     warnings: list[str] = field(default_factory=list)
     done: list[Step] = field(default_factory=list)
     in_doubt: bool = False  # a write got no answer
-    platform: dict[int | None, str] = field(default_factory=dict)  # by key, the domain whose profile has its token
+    platform: dict[int | None, str] = field(default_factory=dict)  # by key, the setting of a profile with its token
 
 
 @dataclass(frozen=True)
@@ -85,6 +85,7 @@ class Provisioned(Answer):
     live: dict[str, Key] = field(default_factory=dict)  # the keys of those fingerprints that were found
     dead: set[str] = field(default_factory=set)  # the fingerprints of checked tokens that no longer work
     own_fingerprint: str = ""
+    customer_id: int | None = None  # the account's number, which does not depend on how it was addressed
     clock_offset: timedelta = timedelta()
     visible: list[Key] = field(default_factory=list)  # for the audit: all that the token sees
 

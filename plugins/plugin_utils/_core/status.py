@@ -9,16 +9,18 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from ...module_utils._model.key import Key
+from ...module_utils._model.operations import IDLE
 from ...module_utils._model.times import NEVER
 from ...module_utils._reconcile.plan import Step
 from ...module_utils._reconcile.report import to_action, to_lines
 from ...module_utils._reconcile.wanted import Wanted
+from .attendance import open_troubles
 from .blockers import NEXT_RUN, Blocker, Case
 from .definitions import is_named
 from .host_receipts import digest_of, may_be_on
 from .removal import weigh
-from .rollout import failure_message
-from .run_state import HostRecord
+from .run_state import Failure, HostRecord
+from .sightings import can_verify
 
 CURRENT, KEPT, REMOVED = "current", "kept", "removed"
 
@@ -58,6 +60,7 @@ class Status:
     nothing_to_retire: list[Key]  # named in api_keys_retire
     unread: dict[str, str]  # the hosts that are given nothing, and that the last look could not read
     unchecked: dict[str, str]  # the hosts that could not be checked after a removal
+    unverified: dict[str, str]  # the hosts on which verify was not run for a retired key, since nothing runs there
 
 
 def status(case: Case) -> Status:
@@ -77,6 +80,7 @@ def status(case: Case) -> Status:
         for identity, (wanted, key) in current.items()
     ]
     answers = (*(call.answer for call in case.calls), *(removal.answer for removal in case.removals))
+    errors = [answer.error for answer in answers if answer.error]
     ordered = [
         (wanted, key) for call in calls for wanted, key in call.answer.plan.keys.items()
         if is_named(wanted, case.environment, call.settings.retire)
@@ -88,7 +92,7 @@ def status(case: Case) -> Status:
         keys=[*keys, *old],
         hosts=_hosts(case),
         steps=distinct_steps(step for answer in answers for step in answer.done),
-        errors=[answer.error for answer in answers if answer.error],
+        errors=errors or [failure.message for failure in _failures(case) if failure.host is None],
         beyond_limit=list({key.id: key for call in calls for key in call.answer.plan.waiting.values()}.values()),
         unfinished=list({key.id: key for call in calls for key in call.answer.unfinished.values()}.values()),
         nothing_to_retire=list({w.identity: key for w, key in ordered if w.identity not in predecessors}.values()),
@@ -102,6 +106,7 @@ def status(case: Case) -> Status:
             for check in case.state.checks
             if check.environment == case.environment and check.unchecked
         },
+        unverified=_unverified(case),
     )
 
 
@@ -161,19 +166,40 @@ def _hosts(case: Case) -> dict[str, HostStatus]:
         if check.environment == case.environment and check.plan and check.progress and check.login.host in hosts:
             mended = HostRecord(check.call, "", check.login, plan=check.plan, progress=check.progress)
             hosts[check.login.host] = _with_record(hosts[check.login.host], mended)
+    for failure in _failures(case):
+        if failure.host is not None:
+            host = hosts.get(failure.host) or HostStatus()
+            hosts[failure.host] = replace(host, errors=[*host.errors, failure.message])
     return dict(sorted(hosts.items()))
 
 
+def _failures(case: Case) -> list[Failure]:
+    """The environment's failures, less those that a second try has made good, as in a rescue."""
+    troubled = {(record.call, record.host) for record in case.records if record.trouble}
+    made_good = troubled - {(record.call, record.host) for record in open_troubles(case.state, case.environment)}
+    own = (failure for failure in case.state.failures if failure.environment == case.environment)
+    return [failure for failure in own if (failure.call, failure.host) not in made_good]
+
+
+def _unverified(case: Case) -> dict[str, str]:
+    steps = (step for removal in case.removals if removal.call == case.state.call for step in removal.answer.done)
+    retired, found = {step.wanted.identity for step in steps if step.wanted and step.action == "retire"}, {}
+    for login, look in case.looks.items():
+        for item in case.delivered_by(login):
+            consumer = item.consumer
+            is_idle = any(look.services[name].state == IDLE for name in consumer.services if name in look.services)
+            is_skipped = consumer.verify and not is_idle and not can_verify(consumer, look.services)
+            if is_skipped and item.wanted.identity in retired:
+                found[login.host] = f"{' and '.join(consumer.services)} is not running"
+    return found
+
+
 def _with_record(host: HostStatus, record: HostRecord) -> HostStatus:
-    plan, progress = record.plan, record.progress
-    errors = [record.error, *((plan.refusal, *plan.errors) if plan else ())]
-    if plan and progress:
-        errors.append(failure_message(plan, progress))
+    progress = record.progress
     return replace(
         host,
         took_part=True,
         changed=host.changed or bool(progress and progress.changed and not progress.trouble),
         actions=[*host.actions, *(progress.lines if progress else ())],
-        errors=[*host.errors, *filter(None, errors)],
         drained=progress.is_drained if progress and progress.done else host.drained,
     )

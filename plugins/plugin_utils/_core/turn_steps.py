@@ -17,15 +17,16 @@ from typing import Any
 from ...module_utils._model import operations as host
 from ...module_utils._model.key import Key
 from ...module_utils._model.operations import FAILED, MISSING, PASSING, RUNNING, UNKNOWN, Outcome
-from ...module_utils._model.receipt import BEHIND, MOVING, OWED, WAIVED, Place, Receipt
+from ...module_utils._model.receipt import BEHIND, MOVING, OWED, WAIVED, Place, Receipt, service_of
 from ...module_utils._model.times import format_time
 from ...module_utils._reconcile.report import describe
 from . import progress as named
-from .actions import TASKS, is_handlers, service_of
+from .actions import TASKS, is_handlers
 from .consumer import DEFAULT_SETTLE, Consumer
 from .host_plan import Delivery, HostPlan, TaskDelivery
 from .progress import Progress, TurnStep
 from .receipt_states import Begun, Ended, behind, transition
+from .service_names import in_start_order, listed_after
 
 Steps = Iterator[TurnStep]
 UNDECIDED = (UNKNOWN, PASSING)
@@ -50,9 +51,7 @@ class Turn:
 
     def turn_back(self, deliveries: Sequence[Delivery]) -> None:
         self.back = True
-        self.deliveries = [
-            replace(item, key=item.previous, write=item.found is not None, remove=()) for item in deliveries
-        ]
+        self.deliveries = list(map(_reversed, deliveries))
 
     def was_written(self, delivery: Delivery) -> bool:
         outcome = self._outcomes.get((False, named.WRITE, delivery.receipt.where))
@@ -60,8 +59,9 @@ class Turn:
 
     def inspect(self) -> Steps:
         for name, verb in self._verbs(self._asked).items():
-            files = [item.receipt.dest for item in self._asked if item.receipt.dest and name in item.services]
-            operation = host.Inspect(name, None if self.back else verb, files, self.plan.services)
+            # Where verify shows which token the consumer has, it does not matter what a reload can do.
+            files = self._files(name, [item for item in self._asked if not _proves_token(item)])
+            operation = host.Inspect(name, None if self.back else verb, files, self.plan.services, self._after(name))
             yield self._step(named.INSPECT, name, operation, failing=f"Cannot {verb} {name}: {{}}", may_fail=self.back)
 
     def begin(self) -> Steps:
@@ -112,7 +112,9 @@ class Turn:
         for name, verb in self._verbs(self.deliveries).items():
             if self._found_state(name) != MISSING:
                 force = self._ran(name) or (self.back and self._is_up(name, back=False))
-                operation = host.Restart(name, verb, force, self.plan.services)
+                files = self._files(name, self.deliveries)
+                is_locked_out = any(item.is_locked_out for item in self.deliveries if name in item.services)
+                operation = host.Restart(name, verb, force, self.plan.services, files, self._after(name), is_locked_out)
                 failing, may_fail = f"Could not {verb} {name}: {{}}", self._had_failed(name)
                 line = f"{verb} {name}"
                 yield self._step(named.RESTART, name, operation, line=line, failing=failing, may_fail=may_fail)
@@ -146,8 +148,11 @@ class Turn:
         verified = False
         for item in self.deliveries:
             for consumer in item.consumers:
-                is_up = any(self._is_up(name, self.back) for name in consumer.services)
-                if consumer.verify and (is_up or consumer.command or not consumer.services):
+                services = [
+                    name for name in consumer.services if not self._outcome(named.INSPECT, name, False).prepares
+                ]
+                is_up = any(self._is_up(name, self.back) for name in services)
+                if consumer.verify and (is_up or consumer.command or not services):
                     name, seconds = item.receipt.name, consumer.verify_timeout
                     operation = host.Run(
                         list(consumer.verify), command_variables(item.key, item.receipt), seconds, seconds
@@ -208,7 +213,14 @@ class Turn:
 
     def _verbs(self, deliveries: Sequence[Delivery]) -> dict[str, str]:
         restart = {name for item in deliveries for consumer in item.consumers for name in consumer.restart}
-        return {name: "restart" if name in restart else "reload" for item in deliveries for name in item.services}
+        names = in_start_order((name for item in deliveries for name in item.services), self.plan.units)
+        return {name: "restart" if name in restart else "reload" for name in names}
+
+    def _files(self, name: str, deliveries: Sequence[Delivery]) -> list[str]:
+        return [item.receipt.dest for item in deliveries if item.receipt.dest and name in item.services]
+
+    def _after(self, name: str) -> list[str]:
+        return listed_after(name, (consumer for item in self._asked for consumer in item.consumers))
 
     def _settle_seconds(self, names: Sequence[str]) -> float:
         return max(consumer.settle for consumer in self._consumers() if set(names) & set(consumer.services))
@@ -244,7 +256,10 @@ class Turn:
     def _begin(self, delivery: Delivery) -> Receipt:
         previous = delivery.previous.fingerprint if delivery.previous else None
         running = list(filter(self._ran, delivery.services))
-        event = Begun(delivery.token, previous, delivery.maybe_on, delivery.actions, running, self.plan.turn)
+        found = delivery.found
+        parts_link = delivery.write and found and found.has_hard_link and not _proves_token(delivery)
+        linked = found.token if found and parts_link else None
+        event = Begun(delivery.token, previous, delivery.maybe_on, delivery.actions, running, self.plan.turn, linked)
         return transition(delivery.receipt, event)
 
     def _end(self, delivery: Delivery) -> Receipt:
@@ -253,7 +268,7 @@ class Turn:
         if any(consumer.command for consumer in delivery.consumers):
             restarted.append(f"run the command of {delivery.receipt.name}")
         done = [action for action in delivery.actions if self._was_carried_out(action, delivery)]
-        event = Ended(delivery.token, done, [*restarted, *delivery.notify], self._now)
+        event = Ended(delivery.token, done, [*restarted, *delivery.notify], self._now, delivery.left_at)
         return transition(self._begun[delivery.receipt.place], event)
 
     def _was_carried_out(self, action: str, delivery: Delivery) -> bool:
@@ -273,6 +288,17 @@ def command_variables(key: Key | None, receipt: Receipt) -> dict[str, str]:
         "CLOUDONIX_KEY_FINGERPRINT": (key.fingerprint if key else None) or "",
         "CLOUDONIX_KEY_DEST": receipt.dest or "",
     }
+
+
+def _reversed(delivery: Delivery) -> Delivery:
+    """The delivery that puts back the token, the mode and the owner that the file had."""
+    file = delivery.file and delivery.found and {**delivery.file, **delivery.found.permissions}
+    write = delivery.found is not None
+    return replace(delivery, key=delivery.fallback, file=file or None, write=write, remove=(), left_at=None)
+
+
+def _proves_token(delivery: Delivery) -> bool:
+    return all(consumer.proves_token for consumer in delivery.consumers)
 
 
 def _is_owed(delivery: Delivery, ended: Receipt) -> bool:

@@ -5,6 +5,7 @@
   block:
     - name: Check the definitions and the files
       cpaas.cloudonix._declare:
+        probe: a-word-to-try-the-masking-on
 
     - name: Create and rotate keys  # noqa: run-once[task] (the role refuses the free strategy)
       cpaas.cloudonix._provision:

@@ -4,7 +4,7 @@
   cpaas.cloudonix._look:
     errand: "{{ _api_keys_errand.number }}"
   <<: &for_each_errand
-    delegate_to: "{{ _api_keys_errand.host }}"
+    delegate_to: "{{ _api_keys_errand.delegate }}"
     connection: "{{ _api_keys_errand.connection | default(omit) }}"
     remote_user: "{{ _api_keys_errand.remote_user | default(omit) }}"
     become: "{{ _api_keys_errand.become | default(false) }}"

@@ -1,0 +1,26 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Which machine this is, so that a check made for one host cannot pass on another."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+
+# Clones of one image can share the first, so the others count too. One that cannot be read is the same each time.
+_IDS = ("/etc/machine-id", "/sys/class/dmi/id/product_uuid", "/etc/hostid")
+
+
+def identify(receipts: str) -> str:
+    """A digest of the machine, of the user on it, and of the path of the receipts."""
+    root = os.stat("/")
+    parts = (*map(_read, _IDS), os.uname().nodename, root.st_dev, root.st_ino, os.geteuid(), receipts)
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def _read(path: str) -> bytes | None:
+    try:
+        with open(path, "rb") as file:
+            return file.read(256)
+    except OSError:
+        return None
