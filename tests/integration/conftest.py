@@ -4,13 +4,13 @@ import sys
 
 import pytest
 
-from support.ansible import ROOT, Ansible, install
+from support.ansible import ROOT, Ansible, compiled, install
 from support.fleet import Fleet
 
 
 @pytest.fixture(scope="session")
 def collections(tmp_path_factory):
-    return install(tmp_path_factory.mktemp("installed"))
+    return compiled(install(tmp_path_factory.mktemp("installed")))
 
 
 @pytest.fixture

@@ -14,8 +14,8 @@ CHOICES = {
     "batches": ("all", "serial", "plays", "limit", "fatal"),
     "reach": ("ssh", "local", "templated", "play_vars", "become", "not_root"),
     "consumer": (
-        "restart", "reload", "poller", "worker", "job", "target", "wants", "survivor", "stopped", "failed", "alias",
-        "command", "handler", "tasks",
+        "restart", "reload", "poller", "job", "target", "wants", "survivor", "stopped", "alias", "command", "handler",
+        "tasks",
     ),
     "reads": ("file", "env", "retitled", "credential", "rendered", "remains"),
     "file": ("0600", "new", "0644", "owned", "link", "release", "shared"),
@@ -23,6 +23,8 @@ CHOICES = {
     "event": ("rotation", "pruning", "absent", "rejects", "fallback", "down", "by_hand"),
 }  # fmt: skip
 
+# The second host has another form of these: one that is started again at once, and one that has failed at its stop.
+ON_SECOND_HOST = {"poller": "worker", "stopped": "failed"}
 INDIRECT = ("command", "handler", "tasks")  # the definition does not name the service
 STAYS_UP = ("restart", "reload", "target", "alias", *INDIRECT)  # and has one process, which `verify` can ask
 RENDERED = ("rendered", "remains")
@@ -53,8 +55,8 @@ IMPOSSIBLE = (
     {"call": ("provision",), "batches": ("serial", "plays")},
     {"call": ("provision",), "reach": ("play_vars",)},
     {"call": ("provision",), "consumer": ("handler",)},
-    {"reach": ("not_root",), "consumer": others("consumer", *INDIRECT, "stopped", "failed")},
-    {"reach": ("not_root",), "consumer": ("stopped", "failed"), "reads": RENDERED},
+    {"reach": ("not_root",), "consumer": others("consumer", *INDIRECT, "stopped")},
+    {"reach": ("not_root",), "consumer": ("stopped",), "reads": RENDERED},
     {"reach": ("not_root",), "file": ("owned",)},
     {"reach": ("templated",), "file": ("shared",)},
     {"consumer": ("reload", "job"), "reads": RENDERED},

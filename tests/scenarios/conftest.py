@@ -3,11 +3,10 @@ from functools import cache
 
 import pytest
 
-from support.ansible import ROOT, Ansible, install
-from support.fleet import closed_port
-
 from scenarios.machines import booted_machines
 from scenarios.site import Site
+from support.ansible import ROOT, Ansible, compiled, install
+from support.fleet import closed_port
 
 COMMITS = {"v1_0": "9fb4f45", "v1_1": "bfa33de", "v1_2": "c00311b"}
 
@@ -25,7 +24,7 @@ def release(tmp_path_factory):
         if archive.returncode:
             pytest.skip(f"needs the repository's history, for {name}")
         subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
-        return directory / "collections"
+        return compiled(directory / "collections")
 
     return installed
 
@@ -33,7 +32,7 @@ def release(tmp_path_factory):
 @pytest.fixture(scope="session")
 def collections(request, tmp_path_factory, release):
     commit = request.config.getoption("--commit")
-    return release(commit) if commit else install(tmp_path_factory.mktemp("installed"))
+    return release(commit) if commit else compiled(install(tmp_path_factory.mktemp("installed")))
 
 
 @pytest.fixture(scope="session")

@@ -28,10 +28,12 @@ def check_tokens(site, run):
         assert site.account.accepts(key.token), f"DEAD: {key.name} is declared, and was deleted\n{run.output}"
 
 
-def check_preview(scenario, preview, run):
+def can_be_previewed(scenario):
+    return not any(excuses(scenario) for excuses in PREVIEW_EXCUSES.values())
+
+
+def check_preview(preview, run):
     """The preview has named the same actions, holds, warnings and failures as the run."""
-    if any(excuses(scenario) for excuses in PREVIEW_EXCUSES.values()):
-        return
     said, done = _gist(preview), _gist(run)
     differences = {part: (said[part], done[part]) for part in said if said[part] != done[part]}
     assert not differences, f"PREVIEW: it differs from the run in {differences}\n{preview.output}\n{run.output}"
@@ -45,18 +47,20 @@ def check_explained(run):
 def check_restarts(site, before, run):
     """Each running consumer was restarted once, and no other was started."""
     scenario = site.scenario
-    if scenario.consumer == "worker":  # systemd starts it again all the time
-        return
     expected = {1} if scenario.consumer in STAYS_UP else {0}
     if scenario.event == "pruning":  # its token stays, but the file's mode may change, or the receipt be missing
         expected = {0, 1} if scenario.file == "0644" or scenario.consumer == "tasks" else {0}
     for host, consumer in site.consumers.items():
         starts = consumer.starts() - before[host]
-        assert starts in expected, f"RESTARTS: the consumer on {host} was started {starts} times\n{run.output}"
+        is_always_started = consumer.scenario.consumer == "worker"
+        assert starts in expected or is_always_started, (
+            f"RESTARTS: the consumer on {host} was started {starts} times\n{run.output}"
+        )
 
 
 def check_quiet(run):
-    assert not (run.status or run.changed or "WARNING" in run.output), f"NOISY: a further run\n{run.output}"
+    is_quiet = not (run.status or run.changed or "WARNING" in run.output)
+    assert is_quiet, f"NOISY: a further run\n{run.output}"
 
 
 def _gist(run):

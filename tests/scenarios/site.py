@@ -5,11 +5,10 @@ from datetime import timedelta
 
 from support.ansible import ROOT
 from support.checks import assert_no_secret
-from support.outcome import assert_one_outcome
 from support.pairs import DOMAIN
 
 from . import playbooks
-from .choices import STAYS_UP
+from .choices import ON_SECOND_HOST, STAYS_UP
 from .consumers import Consumer
 from .machines import operator
 
@@ -30,8 +29,12 @@ class Site:
     def __init__(self, scenario, ansible, machines, closed_port):
         self.scenario, self.ansible, self.account = scenario, ansible, ansible.sandbox.account
         numbers = dict(zip(playbooks.HOSTS, (0, 0) if scenario.file == "shared" else (0, 1)))
+        own = {
+            "h1": scenario,
+            "h2": scenario._replace(consumer=ON_SECOND_HOST.get(scenario.consumer, scenario.consumer)),
+        }
         self.consumers = {
-            host: Consumer(scenario, machines.both[number], f"app{host}" if scenario.file == "shared" else "app")
+            host: Consumer(own[host], machines.both[number], f"app{host}" if scenario.file == "shared" else "app")
             for host, number in numbers.items()
         }
         self.is_declared = True  # the consumers have their definitions
@@ -93,7 +96,7 @@ class Site:
             or scenario.consumer in ("wants", "survivor")
             or (scenario.consumer == "reload" and scenario.reads != "file")
             or (scenario.file == "0644" and scenario.reads == "file" and self.consumers["h1"].is_named)
-            or (not self.is_declared and scenario.consumer in (*STAYS_UP, "worker", "poller", "job"))
+            or (not self.is_declared and scenario.consumer in (*STAYS_UP, "poller", "job"))
         )
 
     def repair(self):
@@ -105,6 +108,8 @@ class Site:
                 consumer.stop()
             elif consumer.runs_as_nobody:
                 consumer.options["owner"] = "nobody"
+        if self.scenario.event not in ("rejects", "down"):
+            self.restart_by_hand()
         if self.scenario.known == "notes_damaged":
             if self._has_other_playbook:
                 self._run_other()
@@ -134,7 +139,6 @@ class Site:
         )
         assert_no_secret(recorded.read_text(), self.ansible.sandbox)
         recorded.unlink()
-        assert_one_outcome(run)
         return run
 
     def remove(self):

@@ -23,7 +23,8 @@ def test_scenario(site):
     starts = {host: consumer.starts() for host, consumer in site.consumers.items()}
     if site.scenario.batches == "limit":
         judged_run(site, "--limit", "h1")
-    preview, first = site.run("--check"), judged_run(site)
+    preview = site.run("--check") if judges.can_be_previewed(site.scenario) else None
+    first = judged_run(site)
 
     run, runs_left = first, MOST_RUNS - 1
     if site.needs_person:
@@ -41,4 +42,5 @@ def test_scenario(site):
         assert not first.status, f"FAILED: nothing is wrong\n{first.output}"
         judges.check_restarts(site, starts, run)
     judges.check_quiet(judged_run(site))
-    judges.check_preview(site.scenario, preview, first)
+    if preview:
+        judges.check_preview(preview, first)

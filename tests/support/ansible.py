@@ -1,5 +1,6 @@
 """Real ansible-core, on the collection as it is built and installed."""
 
+import compileall
 import json
 import os
 import subprocess
@@ -10,6 +11,7 @@ from pathlib import Path
 import yaml
 
 from .checks import assert_no_secret
+from .outcome import assert_one_outcome
 
 ROOT = Path(__file__).resolve().parents[2]
 BUILD = ROOT / ".build"
@@ -58,6 +60,12 @@ def install(directory, source=None):
     return directory / "collections"
 
 
+def compiled(collections):
+    """The collections path, with bytecode for the process that calls the API, which writes none itself."""
+    compileall.compile_dir(collections, quiet=2)
+    return collections
+
+
 @dataclass
 class Run:
     status: int
@@ -74,7 +82,9 @@ class Run:
 
 
 class Ansible:
-    """A project directory. Every run also checks that it printed no secret and no deprecation warning."""
+    """A project directory. Every run also checks that it printed no secret and no deprecation warning, and that the
+    role's report agrees with its summary and the exit status.
+    """
 
     def __init__(self, directory, collections, sandbox):
         self.directory = directory
@@ -130,7 +140,9 @@ class Ansible:
         assert fails is None or bool(done.returncode) == fails, done.stdout
         assert "DEPRECATION" not in done.stdout, done.stdout
         report = json.loads(self.report_file.read_text()) if self.report_file.exists() else None
-        return Run(done.returncode, done.stdout, report)
+        run = Run(done.returncode, done.stdout, report)
+        assert_one_outcome(run)
+        return run
 
     def playbook(self, playbook, *arguments, **options):
         """Run a playbook given by its name, or as data."""

@@ -7,6 +7,7 @@ _ROLE_FAILURE = re.compile(
     r"^(?:fatal|failed): \[",
     re.MULTILINE | re.DOTALL,
 )
+_AUDIT = "api_keys : Check the definitions]"  # its first task. An audit writes no report
 
 
 def assert_one_outcome(run):
@@ -16,9 +17,11 @@ def assert_one_outcome(run):
     if was_killed or (was_forgiven and not run.status):
         return
     if not run.status:
-        assert not (report and report["failed"]), f"REPORT: it says failed, and the run has passed\n{run.output}"
-    elif _ROLE_FAILURE.search(run.output):
-        assert report and report["failed"], f"REPORT: the role has failed the run, but {report}\n{run.output}"
+        assert not (report or {}).get("failed"), f"REPORT: it says failed, and the run has passed\n{run.output}"
+    elif _ROLE_FAILURE.search(run.output.partition(_AUDIT)[0]):
+        assert (report or {}).get("failed"), f"REPORT: the role has failed the run, but {report}\n{run.output}"
     for environment in report["environments"] if report and report["finished"] else ():
         summary = environment["summary"]
+        failed = [name for name, host in environment["hosts"].items() if host["outcome"] in ("failed", "unreachable")]
+        assert all(name in summary for name in failed[:5]), f"REPORT: '{summary}' leaves out {failed}"
         assert run.says(summary), f"REPORT: the run does not print '{summary}'\n{run.output}"

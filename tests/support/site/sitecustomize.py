@@ -12,13 +12,13 @@ import zipimport
 compile_source = zipimport._compile_source
 
 
-def compile_once(name, source):
+def compile_once(name, source, *rest):
     """Ansible sends a module as zipped source, of which Python keeps no bytecode."""
     folder = os.environ.get("COMPILED_MODULES") or os.path.expanduser("~")  # each user's own, in a container
     path = f"{folder}/{sys.implementation.cache_tag}-{hashlib.sha256(source).hexdigest()}"
     if not os.path.exists(path):
         with open(f"{path}.{os.getpid()}", "wb") as draft:
-            marshal.dump(compile_source(name, source), draft)
+            marshal.dump(compile_source(name, source, *rest), draft)
         os.replace(draft.name, path)
     with open(path, "rb") as file:
         code = marshal.loads(file.read())
