@@ -7,6 +7,7 @@ from itertools import product
 
 import pytest
 
+from scripts.cores import NEWEST, OLDEST
 from support.ansible import ROOT
 from support.checks import assert_no_secret, key_named, names
 from support.fleet import ROTATING, a_play
@@ -57,3 +58,29 @@ def test_no_callback_receives_a_token_in_runs_that_create_fail_go_back_rotate_an
     assert job("fail", "-e fussy=yes", fails=True) == old == key_named(sandbox, "prod:billing").token
     assert job("rotate") == job("unchanged") == key_named(sandbox, "prod:billing~2").token
     assert len(names(sandbox)) == 4
+
+
+# As an ansible-core would be whose workers report in a form that the role does not know.
+STRANGE_CORE = """
+from types import SimpleNamespace
+from ansible.executor.task_queue_manager import FinalQueue
+from ansible.plugins.callback import CallbackBase
+
+send, get = FinalQueue.send_task_result, FinalQueue.get
+FinalQueue.send_task_result = lambda queue, *a, **k: send(SimpleNamespace(put=lambda it: queue.put([it])), *a, **k)
+FinalQueue.get = lambda queue: it[0] if isinstance(it := get(queue), list) else it
+
+class CallbackModule(CallbackBase):
+    CALLBACK_VERSION, CALLBACK_TYPE, CALLBACK_NAME = 2.0, "aggregate", "strange"
+"""
+
+
+def test_where_the_masking_does_not_work_no_token_goes_to_tasks_and_files_are_still_served(fleet, ansible, sandbox):
+    with_tasks = {"api_keys_environment": "stage", "api_keys_definitions": [{"name": "a", "tasks": "deliver.yml"}]}
+    fleet.declare(production=({"web1": {}, "web2": with_tasks}, ROTATING))
+    ansible.write("deliver.yml", DELIVER)
+    plugins = ansible.write("callbacks/strange.py", STRANGE_CORE).parent
+    run = fleet.provision(fails=True, ANSIBLE_CALLBACK_PLUGINS=plugins)
+    assert run.says(f"It knows ansible-core {OLDEST} to {NEWEST}")
+    assert not run.says("Store it")
+    assert names(sandbox) == ["prod:billing"]

@@ -6,6 +6,7 @@ from datetime import timedelta
 
 import pytest
 
+from support.advice import advice_for
 from support.checks import fingerprint, key_named, names
 from support.fleet import COPY, PRODUCTION, RESTART, ROLE, ROTATING, a_play, billing, closed_port
 from support.waiting import wait_for
@@ -236,6 +237,17 @@ def test_playbooks_in_json_keep_each_others_keys(fleet, ansible, sandbox):
         play = a_play(vars={"api_keys_definitions": [{"name": name}]})
         fleet.playbook(ansible.write(f"{name}.json", json.dumps([play])))
     assert names(sandbox) == ["prod:a", "prod:b"]
+
+
+def test_a_playbook_in_json_prunes_at_the_latest_once_it_is_written_in_yaml(fleet, ansible, sandbox, account, voice):
+    fleet.declare(production=({"web1": {}}, PRUNING))
+    account.add_key("prod:stray", voice)
+    play = a_play(vars={"api_keys_definitions": []})
+    run = fleet.playbook(ansible.write("site.json", json.dumps([play])))
+    if names(sandbox):  # before ansible-core 2.19
+        assert advice_for(run, "prod:stray", "nameless_source").startswith("Write the playbook in YAML")
+        fleet.playbook([play])
+    assert names(sandbox) == []
 
 
 def test_the_role_carries_on_when_a_rescue_tries_it_again(fleet, sandbox):

@@ -57,5 +57,7 @@ def test_a_successor_is_not_trusted_for_being_refused_like_its_predecessor(modul
     sandbox.answers.new_token = "never"
     old = account.add_key("ci", account.owner(**owner), age=timedelta(days=9), works_from=float("inf"))
     dest.write_text(f"{old.token}\n")
-    assert "refuses the token" in modules.attempt(name="ci", max_age="5d", grace_period=0, dest=str(dest), **owner)["msg"]
+    assert (
+        "refuses the token" in modules.attempt(name="ci", max_age="5d", grace_period=0, dest=str(dest), **owner)["msg"]
+    )
     assert (dest.read_text(), names(sandbox)) == (f"{old.token}\n", ["ci", "ci~2"])

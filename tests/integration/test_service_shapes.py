@@ -1,0 +1,184 @@
+"""Shapes of a service that the generated scenarios do not have, and the advice for them, on a real systemd.
+
+Each class is one inventory. Its consumers are names for one container, each in an environment of its own.
+"""
+
+import re
+import socket
+
+import pytest
+
+from support.advice import advice_for
+from support.checks import fingerprint
+from support.systemd import USER
+from support.units import running_site
+from support.waiting import wait_for
+
+pytestmark = pytest.mark.system
+
+RELOAD = "ExecReload=/bin/kill -HUP $MAINPID"
+UNITS = "/etc/systemd/system"
+
+
+@pytest.fixture(scope="class")
+def site(tmp_path_factory, collections):
+    with running_site(tmp_path_factory.mktemp("site"), collections) as site:
+        yield site
+
+
+def add_renderer(consumer, *lines):
+    """A oneshot that makes the token that the program reads from the definition's dest. Gives its name."""
+    home, name = consumer.home, f"{consumer.unit}-render"
+    consumer.host.write(f"{home}/source", f"{consumer.old.token}\n", 0o600)
+    consumer.host.write(f"{home}/render", f"#!/bin/sh\ncp {home}/source {home}/token\n", 0o755)
+    consumer.host.write(
+        f"{UNITS}/{name}.service", "\n".join(["[Service]\nType=oneshot", f"ExecStart={home}/render", *lines])
+    )
+    consumer.define(dest=f"{home}/source")
+    return name
+
+
+@pytest.mark.xdist_group("shapes")
+class TestShapesThatMove:
+    @pytest.fixture(scope="class", autouse=True)
+    @classmethod
+    def run(cls, site):
+        for name, is_named in (("required", True), ("unnamed", False)):
+            consumer = site.add(name)
+            renderer = add_renderer(consumer, "RemainAfterExit=yes")
+            consumer.start("[Unit]", f"Requires={renderer}.service", f"After={renderer}.service")
+            consumer.define(restart=[consumer.unit, renderer] if is_named else consumer.unit, settle=0)
+
+        job = site.add("job")
+        job.install("Type=oneshot")
+        site.host.write(f"{UNITS}/{job.unit}.timer", "[Timer]\nOnActiveSec=1ms\nAccuracySec=1ms\n")
+        site.host.run("systemctl", "start", f"{job.unit}.timer")
+        wait_for(job.ask)
+        job.define(restart=job.unit, settle=0, verify=job.verify_token)
+
+        inactive = site.add("inactive")
+        inactive.install()
+        inactive.define(restart=inactive.unit, verify=inactive.verify_token)
+
+        looping = site.add("looping")
+        looping.start("Restart=always", arguments=f"--lives-only-on {fingerprint(looping.old.token)} --dies-after 0.5")
+        looping.define(restart=looping.unit, settle=3)
+        return site.run()
+
+    @pytest.mark.parametrize("name", ["required", "unnamed", "job"])
+    def test_the_consumer_is_restarted_once_on_the_new_token(self, site, run, name):
+        consumer = site[name]
+        assert consumer.running_key() is consumer.new, run.output
+        assert consumer.starts() == [consumer.old, consumer.new]
+        assert not consumer.old_key_works, run.output
+
+    def test_the_run_says_that_an_inactive_unit_was_not_verified(self, site, run):
+        assert "was not verified on inactive" in run.warnings(site["inactive"])
+
+    def test_a_unit_that_crashes_and_is_always_started_again_goes_back(self, site, run):
+        assert run.failed(site["looping"])
+        assert site["looping"].running_key() is site["looping"].old
+
+
+@pytest.mark.xdist_group("advising")
+class TestTheAdvice:
+    """Each consumer holds its key in a first run. The test does as that run says, and a second one removes the keys."""
+
+    CHECKS = {  # noqa: RUF012
+        "wanted": "stale_service",
+        "survivor": "stale_service",
+        "mounted": "stale_service",
+        "accepting": "stale_service",
+        "crashed": "service_down",
+        "unordered": "unmoved",
+        "dropped": "copy",
+    }
+
+    @pytest.fixture(scope="class")
+    @classmethod
+    def runs(cls, site):
+        host = site.host
+        wanted = site.add("wanted")
+        wanted.start()
+        host.write(f"{UNITS}/{wanted.unit}.target", f"[Unit]\nWants={wanted.unit}.service\n")
+        host.run("systemctl", "start", f"{wanted.unit}.target")
+        wanted.define(restart=f"{wanted.unit}.target", settle=0)
+
+        survivor = site.add("survivor")
+        survivor.start("KillMode=process", "ExecStartPost=/bin/sh -c 'sleep 600 &'")
+        survivor.define(restart=survivor.unit, settle=0)
+
+        mounted = site.add("mounted")
+        host.write(f"{mounted.home}/source", f"{mounted.old.token}\n", 0o600)
+        mounted.start(RELOAD, f"BindReadOnlyPaths={mounted.home}/source:{mounted.home}/token")
+        mounted.define(dest=f"{mounted.home}/source", reload=mounted.unit, settle=0)
+
+        accepting = site.add("accepting")
+        host.write(f"{UNITS}/{accepting.unit}.socket", f"[Socket]\nListenStream={accepting.address}\nAccept=yes\n")
+        host.write(f"{UNITS}/{accepting.unit}@.service", "[Service]\nExecStart=/bin/cat\nStandardInput=socket\n")
+        host.run("systemctl", "start", f"{accepting.unit}.socket")
+        accepting.define(restart=f"{accepting.unit}.socket", settle=0)
+
+        crashed = site.add("crashed")
+        crashed.install("[Install]", "WantedBy=multi-user.target", arguments="--lives-only-on nothing")
+        host.run("systemctl", "enable", "--now", crashed.unit)
+        wait_for(lambda: crashed.show("ActiveState") == "failed")
+        crashed.define(restart=crashed.unit, settle=2)
+
+        unordered = site.add("unordered")
+        renderer = add_renderer(unordered)
+        unordered.start()
+        unordered.define(restart=[renderer, unordered.unit], settle=0)
+
+        dropped = site.add("dropped")
+        dropped.start()
+        dropped.define(restart=dropped.unit, max_age="1y")
+        site.run("cpaas.cloudonix.provision", "--limit", "dropped", fails=False)
+        dropped.variables.update(api_keys_definitions=[], api_keys_prune=True)
+
+        with socket.create_connection((host.address, accepting.port)) as connection:
+            connection.sendall(b"?")
+            connection.recv(1)
+            first = site.run(fails=False)
+            held = {name for name in cls.CHECKS if site[name].old_key_works}
+            for name in held:
+                advice = advice_for(first, f"{name}:billing", cls.CHECKS[name])
+                for command in re.findall(r"(?:systemctl [\w-]+|kill|rm) [\w/@.-]*\w", advice):
+                    host.run("sh", "-c", command)
+            assert "take it out of restart and restart it through command" in first.warnings(unordered)
+            unordered.define(
+                restart=[], settle=None, command=f"systemctl restart {renderer}; systemctl restart {unordered.unit}"
+            )
+            return held, first, site.run(fails=False)
+
+    @pytest.mark.parametrize("name", CHECKS)
+    def test_the_key_is_held_until_the_advice_is_followed(self, site, runs, name):
+        held, first, second = runs
+        assert name in held, first.output
+        assert not site[name].old_key_works, second.output
+
+
+@pytest.mark.xdist_group("refusing")
+class TestBeforeAnyChange:
+    @pytest.mark.parametrize("verb", ["restart", "reload"])
+    def test_a_file_that_its_service_could_no_longer_read_is_refused(self, site, verb):
+        site.consumers.clear()
+        consumer = site.add(verb)
+        site.host.run("sh", "-c", f"chmod 644 {consumer.home}/token; chmod 777 {consumer.home}")
+        consumer.start(RELOAD, "User=nobody")
+        consumer.define(**{verb: consumer.unit}, settle=0, max_age="90d" if verb == "restart" else "1y")
+        before = len(site.sandbox.writes)
+        assert "Set owner: nobody in the definition" in site.run(fails=True).errors(consumer)
+        assert (len(site.sandbox.writes), consumer.starts()) == (before, [consumer.old])
+        consumer.define(owner="nobody")
+        site.run(fails=False)
+        assert consumer.running_key() is consumer.stored_key()
+
+    def test_a_preview_says_that_the_restart_may_need_become(self, site):
+        site.consumers.clear()
+        consumer = site.add("humble")
+        consumer.start()
+        site.host.run("chown", "-R", f"{USER}:", consumer.home)
+        consumer.define(restart=consumer.unit)
+        consumer.variables["ansible_become"] = False
+        assert "may need become" in site.run("cpaas.cloudonix.provision", "--check").warnings(consumer)
