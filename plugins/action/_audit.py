@@ -11,19 +11,19 @@ from ansible.module_utils.common.validation import check_type_list
 
 from ..module_utils._model.errors import CloudonixError
 from ..plugin_utils._ansible.action import Result, RoleAction
-from ..plugin_utils._ansible.auditing import audit_looks, audited
-from ..plugin_utils._ansible.inventory import require_environment
-from ..plugin_utils._ansible.output_files import write_output
-from ..plugin_utils._ansible.service import ask
-from ..plugin_utils._ansible.state_file import clock, with_inventory, with_notes
-from ..plugin_utils._core.agreement import declaring, merge
-from ..plugin_utils._core.attendance import absent_hosts
-from ..plugin_utils._core.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
-from ..plugin_utils._core.blockers import Case
-from ..plugin_utils._core.metrics import FIRST_WORDS, to_metrics
-from ..plugin_utils._core.run_state import RoleCall, RunState
-from ..plugin_utils._core.service import Provisioned, Surveying
-from ..plugin_utils._core.table import to_table
+from ..plugin_utils._ansible.api.calls import ask
+from ..plugin_utils._ansible.inputs.inventory import require_environment
+from ..plugin_utils._ansible.steps.auditing import audit_looks, audited
+from ..plugin_utils._ansible.steps.records import clock, with_inventory, with_notes
+from ..plugin_utils._ansible.storage.output_files import write_output
+from ..plugin_utils._core.api_requests import Provisioned, Surveying
+from ..plugin_utils._core.output.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
+from ..plugin_utils._core.output.metrics import FIRST_WORDS, to_metrics
+from ..plugin_utils._core.output.table import to_table
+from ..plugin_utils._core.removal.blockers import Case
+from ..plugin_utils._core.run.conflicts import declaring, merge
+from ..plugin_utils._core.run.run_state import RoleCall, RunState
+from ..plugin_utils._core.run.unfinished_hosts import absent_hosts
 from ..plugin_utils._core.words import some, with_reasons
 
 

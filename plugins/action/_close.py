@@ -5,8 +5,8 @@
 from __future__ import annotations
 
 from ..plugin_utils._ansible.action import Result, RoleAction
-from ..plugin_utils._ansible.closing import close
-from ..plugin_utils._ansible.state_file import Call
+from ..plugin_utils._ansible.steps.closing import close
+from ..plugin_utils._ansible.steps.records import Call
 
 
 class ActionModule(RoleAction):

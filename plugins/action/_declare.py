@@ -9,16 +9,16 @@ from dataclasses import replace
 from ansible.errors import AnsibleConnectionFailure
 
 from ..plugin_utils._ansible.action import Result
-from ..plugin_utils._ansible.auditing import audited, look_for_audit
-from ..plugin_utils._ansible.callbacks import try_masking
-from ..plugin_utils._ansible.closing import CallAction, report_file
-from ..plugin_utils._ansible.declaring import declare, host_environment
-from ..plugin_utils._ansible.hosts import Host
-from ..plugin_utils._ansible.sources import number_call
-from ..plugin_utils._ansible.state_file import Call
-from ..plugin_utils._core.definitions import Login
-from ..plugin_utils._core.progress import UNREACHABLE
-from ..plugin_utils._core.run_state import FAILED, HostRecord
+from ..plugin_utils._ansible.host.hosts import Host
+from ..plugin_utils._ansible.inputs.declaration import declare, host_environment
+from ..plugin_utils._ansible.inputs.sources import number_call
+from ..plugin_utils._ansible.internals.callbacks import try_masking
+from ..plugin_utils._ansible.steps.auditing import audited, look_for_audit
+from ..plugin_utils._ansible.steps.closing import CallAction, report_file
+from ..plugin_utils._ansible.steps.records import Call
+from ..plugin_utils._core.config.definitions import Login
+from ..plugin_utils._core.rollout.progress import UNREACHABLE
+from ..plugin_utils._core.run.run_state import FAILED, HostRecord
 
 
 class ActionModule(CallAction):

@@ -5,9 +5,9 @@
 from __future__ import annotations
 
 from ..plugin_utils._ansible.action import Result
-from ..plugin_utils._ansible.closing import CallAction
-from ..plugin_utils._ansible.looking import look, name_of
-from ..plugin_utils._ansible.state_file import Call
+from ..plugin_utils._ansible.steps.closing import CallAction
+from ..plugin_utils._ansible.steps.host_checks import look, name_of
+from ..plugin_utils._ansible.steps.records import Call
 
 
 class ActionModule(CallAction):

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from ..module_utils._model.errors import CloudonixError
 from ..plugin_utils._ansible.action import Result
-from ..plugin_utils._ansible.closing import CallAction
-from ..plugin_utils._ansible.state_file import Call
-from ..plugin_utils._ansible.turns import OpenTurn, drive, note_outcome, paused_turns
-from ..plugin_utils._core.rollout import begin_turn
+from ..plugin_utils._ansible.steps.closing import CallAction
+from ..plugin_utils._ansible.steps.records import Call
+from ..plugin_utils._ansible.steps.updates import OpenTurn, drive, note_outcome, paused_turns
+from ..plugin_utils._core.rollout.update import begin_turn
 
 
 class ActionModule(CallAction):

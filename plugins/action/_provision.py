@@ -15,22 +15,22 @@ from ansible.plugins.loader import lookup_loader
 
 from ..module_utils._model.errors import CloudonixError
 from ..plugin_utils._ansible.action import Result
-from ..plugin_utils._ansible.agendas import to_agendas
-from ..plugin_utils._ansible.callbacks import require_masking
-from ..plugin_utils._ansible.closing import CallAction, take_notes, to_result, write_reports
-from ..plugin_utils._ansible.inventory import declared_keys, read_inventory, require_environment
-from ..plugin_utils._ansible.note_files import Account, read_sources
-from ..plugin_utils._ansible.service import ask
-from ..plugin_utils._ansible.state_file import Call, load, with_inventory, with_notes
-from ..plugin_utils._core import role_call
-from ..plugin_utils._core.agreement import declaring
-from ..plugin_utils._core.blockers import Case
-from ..plugin_utils._core.host_plan import HostPlan
-from ..plugin_utils._core.orders import check_orders
-from ..plugin_utils._core.removal import is_due
-from ..plugin_utils._core.run_state import RoleCall, RunState
-from ..plugin_utils._core.service import DeclaredKeys, Provisioned, Provisioning
-from ..plugin_utils._core.status import distinct_steps, status
+from ..plugin_utils._ansible.api.calls import ask
+from ..plugin_utils._ansible.inputs.inventory import declared_keys, read_inventory, require_environment
+from ..plugin_utils._ansible.internals.callbacks import require_masking
+from ..plugin_utils._ansible.steps.closing import CallAction, take_notes, to_result, write_reports
+from ..plugin_utils._ansible.steps.records import Call, load, with_inventory, with_notes
+from ..plugin_utils._ansible.steps.task_files import to_agendas
+from ..plugin_utils._ansible.storage.note_files import Account, read_sources
+from ..plugin_utils._core.api_requests import DeclaredKeys, Provisioned, Provisioning
+from ..plugin_utils._core.output.status import distinct_steps, status
+from ..plugin_utils._core.removal.blockers import Case
+from ..plugin_utils._core.removal.removable import is_due
+from ..plugin_utils._core.rollout.host_plan import HostPlan
+from ..plugin_utils._core.run import role_call
+from ..plugin_utils._core.run.conflicts import declaring
+from ..plugin_utils._core.run.overrides import check_orders
+from ..plugin_utils._core.run.run_state import RoleCall, RunState
 
 # The strategy loads this file before it forks. Otherwise each host's worker would load the lookup for the next tasks.
 lookup_loader.get("cpaas.cloudonix._role", class_only=True)

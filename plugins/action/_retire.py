@@ -5,13 +5,13 @@
 from __future__ import annotations
 
 from ..plugin_utils._ansible.action import Result
-from ..plugin_utils._ansible.closing import CallAction, to_result
-from ..plugin_utils._ansible.service import ask
-from ..plugin_utils._ansible.state_file import Call, cases, latest_declaration
-from ..plugin_utils._core.blockers import Case
-from ..plugin_utils._core.removal import going, removal_warnings, removing, to_removal
-from ..plugin_utils._core.run_state import Removal
-from ..plugin_utils._core.service import Answer
+from ..plugin_utils._ansible.api.calls import ask
+from ..plugin_utils._ansible.steps.closing import CallAction, to_result
+from ..plugin_utils._ansible.steps.records import Call, cases, latest_declaration
+from ..plugin_utils._core.api_requests import Answer
+from ..plugin_utils._core.removal.blockers import Case
+from ..plugin_utils._core.removal.removable import going, removal_warnings, removing, to_removal
+from ..plugin_utils._core.run.run_state import Removal
 
 
 class ActionModule(CallAction):

@@ -8,10 +8,10 @@ from collections import defaultdict
 from itertools import cycle
 
 from ..plugin_utils._ansible.action import Result
-from ..plugin_utils._ansible.closing import CallAction
-from ..plugin_utils._ansible.state_file import Call, Errands, cases
-from ..plugin_utils._core.blockers import Case
-from ..plugin_utils._core.removal import going, looks_due
+from ..plugin_utils._ansible.steps.closing import CallAction
+from ..plugin_utils._ansible.steps.records import Call, Errands, cases
+from ..plugin_utils._core.removal.blockers import Case
+from ..plugin_utils._core.removal.removable import going, looks_due
 
 
 class ActionModule(CallAction):

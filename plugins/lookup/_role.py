@@ -25,10 +25,10 @@ from typing import Any
 from ansible.plugins.lookup import LookupBase
 
 from ..module_utils._model.token import mask_on_screen
-from ..plugin_utils._ansible.callbacks import hide_from_callbacks, require_masking
-from ..plugin_utils._ansible.state_file import Agenda, Call
-from ..plugin_utils._ansible.turns import paused_turns
-from ..plugin_utils._core.progress import TurnStep
+from ..plugin_utils._ansible.internals.callbacks import hide_from_callbacks, require_masking
+from ..plugin_utils._ansible.steps.records import Agenda, Call
+from ..plugin_utils._ansible.steps.updates import paused_turns
+from ..plugin_utils._core.rollout.progress import TurnStep
 
 
 class LookupModule(LookupBase):

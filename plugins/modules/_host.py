@@ -39,8 +39,8 @@ EXAMPLES = r"""
 
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import ROLE_HOST
-from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.serve import serve
-from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.wire import decode_request, encode_reply
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.handle_request import serve
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.messages import decode_request, encode_reply
 
 
 def main() -> None:

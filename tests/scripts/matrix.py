@@ -15,7 +15,7 @@ from .cores import CORES, LATEST, NEWEST, OLDEST
 MODULE_PYTHON = "3.9"
 # Debian 12 has it, and it reports a short body and a wrong host name differently from 2.x.
 OLD_URLLIB3 = "1.26"
-TRANSPORT_TESTS = ("tests/unit/test_connection.py", "tests/unit/test_waiting.py", "tests/unit/test_creating_once.py")
+TRANSPORT_TESTS = tuple(f"tests/unit/_api/test_{name}.py" for name in ("connection", "waiting", "creating_once"))
 WHOLE_SUITE = ("-n", "3", "--dist", "worksteal", "-m", "not system", "tests/integration")
 SHORT_RUN = ("-m", "every_core", "tests/integration")
 

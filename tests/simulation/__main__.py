@@ -6,7 +6,7 @@ import sys
 import time
 from multiprocessing import Pool
 
-from plugins.plugin_utils._core import blockers
+from plugins.plugin_utils._core.removal import blockers
 
 from .history import play, story
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from datetime import timedelta
 
 from plugins.module_utils._model.receipt import parse_receipts
-from plugins.plugin_utils._core.definitions import INVENTORY
+from plugins.plugin_utils._core.config.definitions import INVENTORY
 
 from .playbook import Playbook, Policy
 from .promises import RECEIPTS_LOST, TAKEN_AT_ITS_WORD

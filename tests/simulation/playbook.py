@@ -8,21 +8,24 @@ from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._model.operations import Outcome
 from plugins.module_utils._model.verdict import Verdict
 from plugins.module_utils._reconcile.wanted import Wanted
-from plugins.plugin_utils._core import last_look, removal, role_call, rollout
-from plugins.plugin_utils._core import progress as named
-from plugins.plugin_utils._core.actions import Handlers
-from plugins.plugin_utils._core.agreement import declaring
-from plugins.plugin_utils._core.blockers import Case
-from plugins.plugin_utils._core.closing import closing_line, closing_warnings
-from plugins.plugin_utils._core.consumer import TOPIC, Consumer, TaskFile
-from plugins.plugin_utils._core.definitions import INVENTORY, Declaration, Definition, Login, Settings
-from plugins.plugin_utils._core.holdings import holdings_after
-from plugins.plugin_utils._core.notes import Notes
-from plugins.plugin_utils._core.play import Inventory, Play
-from plugins.plugin_utils._core.progress import Progress
-from plugins.plugin_utils._core.run_state import Check, HostRecord, Look, RoleCall, RunState
-from plugins.plugin_utils._core.service import Answer, DeclaredKeys, Provisioned
-from plugins.plugin_utils._core.status import status
+from plugins.plugin_utils._core.api_requests import Answer, DeclaredKeys, Provisioned
+from plugins.plugin_utils._core.config.actions import Handlers
+from plugins.plugin_utils._core.config.consumer import TOPIC, Consumer, TaskFile
+from plugins.plugin_utils._core.config.definitions import INVENTORY, Declaration, Definition, Login, Settings
+from plugins.plugin_utils._core.config.play import Inventory, Play
+from plugins.plugin_utils._core.output.status import status
+from plugins.plugin_utils._core.output.summary import closing_line, closing_warnings
+from plugins.plugin_utils._core.removal import host_checks as last_look
+from plugins.plugin_utils._core.removal import removable as removal
+from plugins.plugin_utils._core.removal.blockers import Case
+from plugins.plugin_utils._core.rollout import progress as named
+from plugins.plugin_utils._core.rollout import update as rollout
+from plugins.plugin_utils._core.rollout.progress import Progress
+from plugins.plugin_utils._core.run import role_call
+from plugins.plugin_utils._core.run.conflicts import declaring
+from plugins.plugin_utils._core.run.run_state import Check, HostRecord, Look, RoleCall, RunState
+from plugins.plugin_utils._core.run.token_locations import holdings_after
+from plugins.plugin_utils._core.state.notes import Notes
 
 from . import service
 from .hosts import Host, Unreachable

@@ -3,8 +3,8 @@
 from datetime import timedelta
 
 from plugins.module_utils._reconcile.report import label
-from plugins.plugin_utils._core.blockers import NEXT_RUN
-from plugins.plugin_utils._core.status import KEPT
+from plugins.plugin_utils._core.output.status import KEPT
+from plugins.plugin_utils._core.removal.blockers import NEXT_RUN
 
 from .world import FAILED, RUNNING, Violation
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._reconcile.matching import Live
 from plugins.module_utils._reconcile.plan import MAKE, REMOVALS
-from plugins.plugin_utils._core.service import Answer, Provisioned, plan_keys
+from plugins.plugin_utils._core.api_requests import Answer, Provisioned, plan_keys
 
 from .world import DOMAIN
 

@@ -2,7 +2,7 @@
 
 from datetime import timedelta
 
-from plugins.plugin_utils._core.definitions import INVENTORY
+from plugins.plugin_utils._core.config.definitions import INVENTORY
 
 from . import promises
 from .playbook import Playbook, Policy, Run

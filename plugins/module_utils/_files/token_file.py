@@ -226,7 +226,7 @@ def inspect(destinations: Sequence[tuple[str, Destination, bool]]) -> list[Token
 
 
 def _env_file(content: bytes, variable: str) -> EnvFile:
-    from .env_file import EnvFile  # a host compiles each file that is imported, on every call
+    from .env_file import EnvFile
 
     return EnvFile(content, variable)
 

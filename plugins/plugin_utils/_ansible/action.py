@@ -16,11 +16,11 @@ from ...module_utils._api.connection import TOKEN_VARIABLE
 from ...module_utils._entry.options import CONNECTION
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.token import TOKEN_SHAPE, redact
-from .._core.definitions import Access, Login
-from .play import Playing
-from .routes import record_route
-from .store import Store
-from .values import plain
+from .._core.config.definitions import Access, Login
+from .internals.connections import record_route
+from .internals.play import Playing
+from .internals.values import plain
+from .storage.store import Store
 
 Result = dict[str, Any]
 

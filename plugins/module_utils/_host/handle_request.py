@@ -1,0 +1,67 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Answering one request of the role. plugin_utils/_ansible/hosts.py is the other end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from .._files.records import record_path
+from .._model.errors import CloudonixError
+from .._model.observation import Observation
+from .._model.values import Warn
+from .machine import identify
+from .messages import Reply, Request
+
+if TYPE_CHECKING:
+    from .._files.token_file import TokenFile
+    from .files import Entry
+
+
+def serve(request: Request, pad: str | None, check_mode: bool) -> Reply:
+    """A host compiles each file that is imported, on every call. So each request imports only what it needs."""
+    receipts = record_path(request.state_dir, "receipts", request.host)
+    machine = identify(receipts)
+    if request.machine not in (None, machine):
+        raise CloudonixError(f"another machine or user answered than the one that this run has met as {request.host}")
+    observation, outcomes, warnings = None, [], list[str]()
+    if request.files is not None:
+        observation = replace(_observe(request, receipts, pad, check_mode, warnings.append), machine=machine)
+    if request.operations:
+        from .operations import carry_out
+
+        outcomes = carry_out(request, receipts, check_mode)
+    return Reply(observation, outcomes, warnings)
+
+
+def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
+    from .files import look
+
+    names = {name for services in request.services.values() for name in services}
+    has_units = bool(names) and _is_systemd(request)
+
+    def check_readers(entry: Entry, file: TokenFile) -> None:
+        if has_units and file.new_permissions():
+            from .readers import check_readers as check
+
+            check(file, request.services.get(entry["dest"], ()))
+
+    observation = look(request.files or (), receipts, pad, check_mode, warn, check_readers)
+    if has_units:
+        from .shapes import resolve
+
+        on_record = {name for receipt in observation.receipts for name in receipt.services}
+        observation = replace(observation, units=resolve(sorted(names | on_record)))
+    if request.processes:
+        from .processes import find_processes, find_stale_mounts
+
+        declared = [replace(found, mounted_by=find_stale_mounts(found.path)) for found in observation.declared]
+        observation = replace(observation, declared=declared, processes=find_processes())
+    return observation
+
+
+def _is_systemd(request: Request) -> bool:
+    from .units import is_systemd
+
+    return is_systemd(request.service_manager)

@@ -1,0 +1,64 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Carrying out the operations of one request. Like serve.py, it imports only what they need."""
+
+from __future__ import annotations
+
+import math
+import time
+from datetime import timedelta
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from .._model.errors import CloudonixError, Overtaken
+from .._model.operations import Operation, Outcome, Record, Run, Write
+from .deadline import Deadline
+from .messages import Request
+
+if TYPE_CHECKING:
+    from .services import Services
+
+
+def carry_out(request: Request, receipts: str, check_mode: bool) -> list[Outcome]:
+    """In order, up to the first whose outcome is not the usual one."""
+    host, outcomes = _Host(request, receipts, check_mode), []
+    for operation in request.operations:
+        try:
+            outcomes.append(host.carry_out(operation))
+        except CloudonixError as error:
+            outcomes.append(Outcome(str(error), overtaken=isinstance(error, Overtaken)))
+        if not outcomes[-1].is_usual:
+            break
+    return outcomes
+
+
+class _Host:
+    def __init__(self, request: Request, receipts: str, check_mode: bool) -> None:
+        self._receipts = receipts
+        self._manager = request.service_manager
+        self._check_mode = check_mode
+        self._start = time.monotonic()
+        self._deadline = Deadline(request.seconds)
+
+    def carry_out(self, operation: Operation) -> Outcome:
+        if isinstance(operation, (Record, Run)) and self._check_mode:
+            return Outcome()
+        if isinstance(operation, Run):
+            from .commands import run_command
+
+            return Outcome(run_command(operation, self._deadline))
+        if isinstance(operation, Write):
+            from .files import write
+
+            return write(operation, self._check_mode)
+        if isinstance(operation, Record):
+            from .files import record
+
+            return record(operation, self._receipts, timedelta(seconds=math.floor(time.monotonic() - self._start)))
+        return self._services.carry_out(operation)
+
+    @cached_property
+    def _services(self) -> Services:
+        from .services import Services
+
+        return Services(self._manager, self._deadline, self._check_mode)

@@ -1,0 +1,133 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""From one host's variables to its declaration."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from ....module_utils._model.errors import CloudonixError
+from ..._core.config.consumer import TASK_FILES
+from ..._core.config.definitions import Declaration, Definition
+from ..._core.config.misspelt_variables import PREFIXES, Slip, check_parameters, find_slip
+from ..action import RoleAction
+from ..internals.values import plain
+from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
+from .paths import check_dest, find_tasks
+from .sources import Sources, definition_variables, find_sources
+from .variables import (
+    DEFINITION,
+    ORDERS,
+    SETTINGS,
+    VARIABLES,
+    DefinitionReader,
+    read_environment,
+    read_prune,
+    read_settings,
+)
+
+
+def host_environment(action: RoleAction) -> str | None:
+    value = action.setting("environment")
+    return None if value is None else read_environment(value, action.warn_once)
+
+
+def declare(action: RoleAction, environment: str | None, audit: bool) -> Declaration | None:
+    """None for a host that has no environment, and is passed over."""
+    play, variables = action.play, action.variables
+    if not play.strategy.endswith(("linear", "debug")):
+        raise CloudonixError(
+            f"The role cannot run under strategy: {play.strategy}, where hosts do not keep step and a key could be "
+            "removed before every host has its successor. Use strategy: linear for this play."
+        )
+    require_inventory(action)
+    check_parameters(play.role_parameters, VARIABLES, DEFINITION)
+    settings = {name: action.setting(name) for name in SETTINGS}
+    lists = {name: action.template(variables[name]) for name in definition_variables(variables)}
+    _check_slips(action, lists, environment is not None and not audit, read_prune(settings))
+    if environment is None:
+        for name in filter(lists.get, lists):
+            raise CloudonixError(f"{name} is set, but {ENVIRONMENT} is not. Name the environment.")
+        return None
+    for name in ORDERS:
+        if settings[name] and f"api_keys_{name}" not in play.extra_variables:
+            raise CloudonixError(
+                f"api_keys_{name} is a one-off order, which would act on every run from where it is set. Remove it "
+                f"there, and give it on the command line: -e api_keys_{name}=NAME"
+            )
+    if any(re.search(r"\bapi_keys_result\b", condition) for condition in play.conditions):
+        action.warn_once(
+            "The role's condition reads api_keys_result, which the role sets before it delivers. If that makes the "
+            "condition false, no token is delivered. Put the condition on include_role, which asks it only once."
+        )
+    action.flag("no_log")
+    access, inventory = action.access(), play.untemplated(action.host) or {}
+    sources = (
+        Sources(dict.fromkeys(lists, ""), frozenset(), False) if audit else find_sources(play, variables, inventory)
+    )
+    reader = DefinitionReader(environment, settings, action.timeout, action.warn_once)
+    definitions = [
+        item for name, entries in lists.items() for item in reader.read(name, entries, sources.by_variable[name])
+    ]
+    # What a task has set on this host says nothing of other hosts.
+    in_inventory = (
+        ENVIRONMENT not in {*play.set_by_tasks(), *play.extra_variables}
+        and environment_of(action, action.host, inventory) == environment
+    )
+    return Declaration(
+        settings=read_settings(settings, access, action.warn_once),
+        definitions=definitions if audit else [_with_paths(action, definition) for definition in definitions],
+        access=access,
+        has_definitions=bool(lists),
+        sources_seen=sources.seen,
+        own_source=sources.own,
+        playbook=play.playbook_path,
+        has_nameless_source=sources.has_nameless,
+        in_inventory=in_inventory,
+    )
+
+
+def _with_paths(action: RoleAction, definition: Definition) -> Definition:
+    check_dest(definition, action.variables, action._connection.transport.endswith("local"))
+    consumer = definition.consumer
+    options = TASK_FILES if definition.wanted.present else ("drain", "resume")  # an absent key runs no `tasks`
+    files = {option: find_tasks(option, file, action) for option in options if (file := getattr(consumer, option))}
+    return replace(definition, consumer=replace(consumer, **files))  # type: ignore[arg-type]
+
+
+def _check_slips(action: RoleAction, lists: Mapping[str, Any], may_fail: bool, prunes: bool) -> None:
+    """A misspelt variable would quietly turn rotation off, widen a key, or empty the list that pruning goes by."""
+    names = [plain(name) for name in action.variables if name.startswith(PREFIXES)]
+    entries = [
+        entry for given in lists.values() if isinstance(given, list) for entry in given if isinstance(entry, Mapping)
+    ]
+    for slip in filter(None, (find_slip(name, VARIABLES, DEFINITION) for name in names)):
+        value = None
+        with suppress(Exception):  # a variable of the user's own need not be one that can be templated here
+            value = action.template(action.variables[slip.variable])
+        if value is None or _is_users_own(action, slip, value, entries, names):
+            continue
+        is_set = slip.is_option and (
+            any(slip.meant in entry for entry in entries) or f"'{slip.meant}'" in definitions_text(action)
+        )
+        if may_fail and slip.is_grave(value, prunes) and not is_set:
+            raise CloudonixError(
+                f"{slip.message} Nothing was changed for this host. If the variable is your own, rename it."
+            )
+        action.warn_once(slip.message)
+
+
+def _is_users_own(
+    action: RoleAction, slip: Slip, value: object, entries: list[Mapping[str, Any]], names: list[str]
+) -> bool:
+    """Whether one of the role's variables is made from it."""
+    if slip.is_option and any(entry.get(slip.meant) == value for entry in entries):
+        return True
+    texts = [definitions_text(action)]
+    with suppress(Exception):
+        texts += [str(plain(action.variables[name])) for name in names if name != slip.variable]
+    return any(re.search(rf"\b{re.escape(slip.variable)}\b", text) for text in texts)

@@ -1,0 +1,207 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""What the inventory says of all its hosts, whichever of them are in the play. Reading a host takes milliseconds."""
+
+from __future__ import annotations
+
+import codecs
+import os
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from difflib import get_close_matches
+from typing import Any
+
+from ....module_utils._api.connection import TOKEN_VARIABLE
+from ....module_utils._model.errors import CloudonixError
+from ..._core.api_requests import DeclaredKeys
+from ..._core.config.play import ANY_KEY, UNTOLD, Inventory
+from ..._core.words import with_reasons
+from ..action import RoleAction
+from ..internals.values import is_template, plain, token_fingerprint
+from ..storage.store import Store
+from .sources import definition_variables
+
+ENVIRONMENT = "api_keys_environment"
+_TOKEN = "api_keys_api_token"
+_PICKS = ("id", "fingerprint", "key_token")
+
+_INVENTORIES: Store[Inventory] = Store("inventories")  # by play
+_DECLARED: Store[DeclaredKeys] = Store("declared keys")  # by play
+_TEXTS: Store[str] = Store("definitions' texts")  # by play
+
+
+def require_inventory(action: RoleAction) -> None:
+    faults = _faults(action)
+    if faults and all(faults.values()):
+        raise CloudonixError(f"No inventory could be read: {with_reasons(faults)}.")
+
+
+def require_environment(action: RoleAction) -> None:
+    """For the shipped playbooks, which would otherwise pass without doing anything."""
+    if any(read_inventory(action, {}).environments.values()):
+        return
+    if not action.variables["groups"]["all"]:
+        advice = "The inventory has no hosts. Name one with -i."
+    else:
+        advice = _misnamed(action) or "Set it in group_vars, in a file that is named exactly like the group."
+    raise CloudonixError(f"No host of the inventory has {ENVIRONMENT}, so there is nothing to do. {advice}")
+
+
+def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
+    """`known` has the environments of hosts that have already said what the inventory gives them."""
+    before = _INVENTORIES.get(action.play.id) or Inventory({})
+    environments, has_definitions = {**before.environments, **known}, set(before.has_definitions)
+    unreadable, picks, tokens = (
+        set(before.unreadable),
+        set(before.picks),
+        {name: digest for digest, name in before.tokens},
+    )
+    for host in (host for host in plain(action.variables["groups"]["all"]) if host not in environments):
+        variables = action.play.untemplated(host)
+        if variables is None:
+            environments[host] = UNTOLD
+            unreadable.add(host)
+            continue
+        environment = environments[host] = environment_of(action, host, variables)
+        if any(variables[name] for name in definition_variables(variables)):
+            has_definitions.add(host)
+        if environment not in (None, UNTOLD):
+            picks.update((pick, str(environment)) for pick in _picks(action, host, variables))
+            if environment not in tokens:  # its hosts must agree on it
+                tokens[str(environment)] = _provisioning_token(action, host, variables)
+    faults = {path: fault for path, fault in _faults(action).items() if fault}
+    inventory = Inventory(
+        environments,
+        frozenset(has_definitions),
+        faults,
+        frozenset(unreadable),
+        frozenset(picks),
+        frozenset((digest, name) for name, digest in tokens.items()),
+    )
+    if inventory != before:
+        _INVENTORIES.put(action.play.id, inventory)
+    return inventory
+
+
+def environment_of(action: RoleAction, host: str, untemplated: Mapping[str, Any]) -> str | None:
+    try:
+        value = plain(untemplated.get(ENVIRONMENT))
+        if is_template(value):
+            value = plain(action.variables["hostvars"][host][ENVIRONMENT])
+    except Exception:  # a template that needs the host's facts, or the play's variables
+        return UNTOLD
+    if value is None:
+        return None
+    return UNTOLD if is_template(value) else str(value).strip()
+
+
+def declared_keys(action: RoleAction) -> DeclaredKeys:
+    def work_out() -> DeclaredKeys:
+        names, picks, unreadable = set[str](), set[str](), set[str]()
+        for host, environment in read_inventory(action, {}).environments.items():
+            variables = action.play.untemplated(host) if environment else {}
+            entries = None if variables is None else _entries(action, host, variables)
+            if entries is None:
+                unreadable.add(str(environment))
+            for entry in entries or ():
+                picks.update(_picked_by(entry))
+                if entry.get("name"):
+                    names.add(f"{environment}:{str(entry['name']).strip()}")
+        return DeclaredKeys(names, picks, unreadable)
+
+    return _DECLARED.remember(action.play.id, work_out)
+
+
+def definitions_text(action: RoleAction) -> str:
+    """All hosts' definitions, untemplated."""
+
+    def work_out() -> str:
+        texts: set[str] = set()
+        for host in action.variables["groups"]["all"]:
+            variables = action.play.untemplated(host) or {}
+            with suppress(Exception):  # such as a vaulted value whose password is not given
+                texts.update(str(plain(variables[name])) for name in definition_variables(variables))
+        return " ".join(texts)
+
+    return _TEXTS.remember(action.play.id, work_out)
+
+
+def _entries(
+    action: RoleAction, host: str, variables: Mapping[str, Any], options: Sequence[str] = ("name", *_PICKS)
+) -> list[dict[str, Any]] | None:
+    """These options of each key that the host wants to have. None if they cannot be told from outside its play."""
+    entries: list[Any] = []
+    try:
+        for name in definition_variables(variables):
+            given = variables[name]
+            if not isinstance(given, list) or is_template(str([_part_of(entry, options) for entry in given])):
+                given = action.variables["hostvars"][host][name]
+            entries += (_part_of(entry, options) for entry in given)
+        return None if is_template(str(entries)) else [entry for entry in entries if entry.get("state") != "absent"]
+    except Exception:  # a template that needs the host's facts or the play's variables, or a vault
+        return None
+
+
+def _part_of(entry: Any, options: Sequence[str]) -> Any:
+    if not isinstance(entry, Mapping):
+        return plain(entry)
+    return {option: plain(entry[option]) for option in (*options, "state") if option in entry}
+
+
+def _picks(action: RoleAction, host: str, variables: Mapping[str, Any]) -> set[str]:
+    """The ids and fingerprints by which the host's definitions pick keys."""
+    entries = _entries(action, host, variables, _PICKS)
+    if entries is not None:
+        return {pick for entry in entries for pick in _picked_by(entry)}
+    lists = (variables[name] for name in definition_variables(variables) if isinstance(variables[name], list))
+    has_pick = any(isinstance(entry, Mapping) and entry.keys() & _PICKS for entries in lists for entry in entries)
+    return {ANY_KEY} if has_pick else set()
+
+
+def _picked_by(entry: Mapping[str, Any]) -> list[str]:
+    picks = [str(entry[option]).strip().lower() for option in ("id", "fingerprint") if entry.get(option)]
+    return [*picks, token_fingerprint(entry["key_token"])] if entry.get("key_token") else picks
+
+
+def _provisioning_token(action: RoleAction, host: str, variables: Mapping[str, Any]) -> str:
+    """The fingerprint of the host's. It is empty if that cannot be had outside the host's play."""
+    try:
+        token = plain(variables.get(_TOKEN))
+        token = plain(action.variables["hostvars"][host][_TOKEN]) if is_template(token) else token
+    except Exception:  # as from a vault whose password this run lacks
+        return ""
+    return token_fingerprint(token or action.access().environment.get(TOKEN_VARIABLE))
+
+
+def _misnamed(action: RoleAction) -> str | None:
+    groups = plain(list(action.variables["groups"]))
+    directory = os.path.join(action.variables.get("inventory_dir") or "", "group_vars")
+    for name in sorted(os.listdir(directory)) if os.path.isdir(directory) else ():
+        stem = os.path.splitext(name)[0]
+        if stem not in groups and name not in groups:
+            near = get_close_matches(stem, groups, n=1, cutoff=0.5)
+            return f"group_vars/{name} is named like no group" + (f"; did you mean {near[0]}?" if near else ".")
+    return None
+
+
+def _faults(action: RoleAction) -> dict[str, str | None]:
+    return {path: _fault(path, parsed) for path, parsed in action.play.inventory_files().items()}
+
+
+def _fault(path: str, parsed: bool) -> str | None:
+    if not os.path.isfile(path):
+        return None if parsed else "no such file"
+    try:
+        with open(path, "rb") as file:
+            content = file.read(4 if parsed else -1)  # every host asks, and an inventory grows with its hosts
+    except OSError:
+        content = b""
+    if b"\0" in content[:4]:  # the INI plugin may take it, and make a host of each line
+        return "saved as UTF-16; save it as UTF-8"
+    if parsed:
+        return None
+    if content.decode(errors="ignore").encode() != content:
+        return "saved in a legacy code page; save it as UTF-8"
+    if content.startswith(codecs.BOM_UTF8) and not path.endswith((".yml", ".yaml")):
+        return "saved with a byte-order mark; save it as UTF-8 without one"
+    return "Ansible could not parse it; see its warning"

@@ -1,0 +1,95 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The paths in a definition that can be checked on the controller."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ansible.errors import AnsibleError
+
+from ....module_utils._model.errors import CloudonixError
+from ..._core.config.consumer import TaskFile
+from ..._core.config.definitions import Definition
+from ..action import RoleAction
+from ..internals.values import plain
+
+_COLLECTION = os.path.realpath(f"{__file__}/../../../../..")
+
+
+def check_dest(definition: Definition, variables: Mapping[str, Any], is_local: bool) -> None:
+    """On a local host a relative path starts at the playbook, and ours is inside the installed collection."""
+    dest = (definition.file or {}).get("dest")
+    if dest and is_local and not dest.startswith(("/", "~", "$")) and _is_ours(variables["playbook_dir"]):
+        raise CloudonixError(
+            f"dest {dest} is relative, so the token would land inside the installed collection. "
+            "Give a full path; inventory_dir is the directory of the inventory."
+        )
+
+
+def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
+    """As include_tasks would for the user: in the calling roles, and by the playbook. Then by the inventory."""
+    name, variables, role_paths = file.name, action.variables, action.play.calling_roles()
+    roles = [f"{path}/{folder}" for path in role_paths.values() for folder in ("tasks", "")]
+    playbook = [] if _is_ours(variables["playbook_dir"]) else [plain(variables["playbook_dir"])]
+    inventory = plain(variables.get("inventory_dir"))
+    homes = [*playbook, *([inventory, os.path.dirname(inventory)] if inventory else [])]
+    directories = [*roles, *(f"{home}/{folder}" for home in homes for folder in ("", "tasks"))]
+    tried = list(
+        dict.fromkeys(os.path.normpath(os.path.join(path, os.path.expanduser(name))) for path in directories or [""])
+    )
+    path = next(filter(os.path.isfile, tried), None)
+    if path is None:
+        raise CloudonixError(f"{option} {name} was not found on the controller. Looked for {', '.join(tried)}.")
+    tasks = _load(path, action)
+    if not (
+        tasks and isinstance(tasks, list) and all(isinstance(task, Mapping) and "hosts" not in task for task in tasks)
+    ):
+        raise CloudonixError(f"{option} {path} is not a list of tasks in YAML.")
+    role = next((role for role, home in role_paths.items() if path.startswith(os.path.join(home, ""))), None)
+    skipped = set(plain(list(variables.get("ansible_skip_tags") or ())))
+    every = list(_each_task(tasks, [path], action))
+    left_out = skipped & {tag for task in every for tag in _tags(task)}
+    notifies = dict.fromkeys(name for task in every for name in _notified(task))
+    return TaskFile(name, os.path.abspath(path), role, tuple(sorted(left_out)), tuple(notifies))
+
+
+def _load(path: str, action: RoleAction) -> Any:
+    try:
+        return action._loader.load_from_file(path)
+    except AnsibleError:
+        return None
+
+
+def _each_task(tasks: object, files: list[str], action: RoleAction) -> Iterator[Mapping[str, Any]]:
+    """With those of their blocks, and of the files that they name in plain words. `files` lead to these tasks."""
+    for task in (task for task in tasks if isinstance(task, Mapping)) if isinstance(tasks, list) else ():
+        yield task
+        for keyword, value in task.items():
+            if keyword in ("block", "rescue", "always"):
+                yield from _each_task(value, files, action)
+            elif str(keyword).endswith(("include_tasks", "import_tasks")):
+                options = value if isinstance(value, Mapping) else {"file": value}
+                path = os.path.normpath(os.path.join(os.path.dirname(files[-1]), str(options.get("file"))))
+                yield from _each_task([options.get("apply")], files, action)
+                if path not in files and os.path.isfile(path):
+                    yield from _each_task(_load(path, action), [*files, path], action)
+
+
+def _tags(task: Mapping[str, Any]) -> list[str]:
+    tags = task.get("tags") or []
+    return [str(tag).strip() for tag in (tags if isinstance(tags, list) else str(tags).split(","))]
+
+
+def _notified(task: Mapping[str, Any]) -> list[str]:
+    """The names that are in plain words."""
+    given = task.get("notify") or []
+    names = map(plain, given if isinstance(given, list) else [given])
+    return [name for name in names if isinstance(name, str) and not re.search(r"\{[{%]", name)]
+
+
+def _is_ours(directory: str) -> bool:
+    return os.path.realpath(directory) == os.path.join(_COLLECTION, "playbooks")

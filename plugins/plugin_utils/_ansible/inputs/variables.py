@@ -1,0 +1,138 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""One host's role variables, checked."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from ansible.module_utils.common.validation import check_type_bool, check_type_int, check_type_list
+
+from ....module_utils._entry.options import CONNECTION, ENTRY, FILE, Spec, validate
+from ....module_utils._model.errors import CloudonixError
+from ....module_utils._model.scope import read_owner
+from ....module_utils._model.token import fingerprint, unwrap
+from ....module_utils._model.values import Warn, read_text
+from ....module_utils._reconcile.wanted import name_of, read_entry, read_name, read_rotate_limit
+from ..._core.config import consumer
+from ..._core.config.definitions import Access, Definition, Settings
+from ..internals.values import token_fingerprint
+
+_DEFAULTS = ("domain", "max_age", "issued_after", "grace_period", "overwrite", "unsafe_writes", "replaces")
+ORDERS = ("rotate", "retire")
+# The role's variables that a declaration is made from, each less its api_keys_ prefix.
+SETTINGS = ("environment", "environment_hosts", *_DEFAULTS, "prune", "prune_limit", "rotate_limit", "rollout", *ORDERS)
+_OTHERS = (
+    "definitions", "state_dir", "no_log", "report_file", "audit_fail_on", "audit_unmanaged", "audit_hosts",
+    "metrics_file",
+)  # fmt: skip
+VARIABLES = sorted({*SETTINGS, *CONNECTION, *_OTHERS})
+# dest is text here because ~ and variables in it are the host's to expand.
+DEFINITION: Spec = {**ENTRY, **{option: {"type": "raw"} for option in consumer.OPTIONS}, "dest": {"type": "str"}}
+
+
+def read_environment(value: object, warn: Warn) -> str:
+    environment = read_text("api_keys_environment", value, warn)
+    if ":" in environment:
+        raise CloudonixError(f"api_keys_environment '{environment}' has a colon, which ends it in a key's name.")
+    return environment
+
+
+class DefinitionReader:
+    def __init__(self, environment: str, settings: Mapping[str, Any], task_timeout: float | None, warn: Warn) -> None:
+        self._environment, self._task_timeout, self._warn = environment, task_timeout, warn
+        self._defaults = {option: settings[option] for option in _DEFAULTS if settings[option] is not None}
+        for option in self._defaults.keys() & {"overwrite", "unsafe_writes"}:
+            self._defaults[option] = _checked(option, check_type_bool, self._defaults[option])
+
+    def read(self, variable: str, entries: object, source: str) -> list[Definition]:
+        if not isinstance(entries, list):
+            raise CloudonixError(f"{variable} must be a list. For a host with no keys, write [].")
+        definitions = []
+        for number, given in enumerate(entries, 1):
+            if not isinstance(given, Mapping):
+                raise CloudonixError(f"Entry {number} of {variable} must have options, as in '- name: billing'.")
+            try:
+                definitions.append(self._read_one(validate(DEFINITION, given), source))
+            except CloudonixError as error:
+                raise CloudonixError(f"Entry {number} of {variable}{name_of(given)}: {error}") from None
+        return definitions
+
+    def _read_one(self, options: Mapping[str, Any], source: str) -> Definition:
+        wanted, prefix = read_entry(options, self._defaults, self._warn), f"{self._environment}:"
+        if wanted.reveal_token:
+            raise CloudonixError("The role never reveals a token. Use dest or tasks.")
+        if wanted.name and wanted.name.startswith(prefix):
+            self._warn(
+                f"The definition '{wanted.name}' stands for the key '{prefix}{wanted.name}', since the role puts the "
+                f"environment before each name. For '{wanted.name}', write name: {wanted.name.removeprefix(prefix)}"
+            )
+        name = wanted.name and read_name(prefix + wanted.name, self._warn)
+        file = {option: value for option, value in {**self._defaults, **options}.items() if option in FILE}
+        return Definition(
+            replace(wanted, name=name, dest=None),
+            source,
+            file if wanted.dest else None,
+            consumer.read_consumer(options, self._task_timeout),
+        )
+
+
+def read_settings(settings: Mapping[str, Any], access: Access, warn: Warn) -> Settings:
+    prune = read_prune(settings)
+    limit = _checked("prune_limit", check_type_int, settings["prune_limit"]) if prune else None
+    if limit is not None and limit < 0:
+        raise CloudonixError("api_keys_prune_limit must be 0 or more.")
+    rollout = str(settings["rollout"]).replace(" ", "")
+    if not re.fullmatch(r"[0-9]{1,9}|[0-9]{1,3}(\.[0-9]+)?%", rollout) or not float(rollout.rstrip("%")):
+        raise CloudonixError(f"api_keys_rollout '{rollout:.40}' must be a number of hosts or a percentage, above 0.")
+    rotations, domain = settings["rotate_limit"], settings["domain"]
+    rotations = None if rotations is None else _checked("rotate_limit", check_type_int, rotations)
+    return Settings(
+        **_identity(access),
+        prune=prune,
+        prune_limit=limit,
+        domain=read_owner("domain", domain, warn) if prune and domain is not None else None,
+        environment_hosts=None if settings["environment_hosts"] is None else _names("environment_hosts", settings),
+        rotate_limit=read_rotate_limit({"rotate_limit": rotations}),
+        rollout=rollout,
+        rotate=_names("rotate", settings),
+        retire=_names("retire", settings),
+    )
+
+
+def read_prune(settings: Mapping[str, Any]) -> bool:
+    return bool(_checked("prune", check_type_bool, settings["prune"] or False))
+
+
+def with_variable_names(message: str) -> str:
+    """The module's messages name its options, which the role's user sets under other names."""
+    named = [f"{name} is api_keys_{name}" for name in VARIABLES if "_" in name and re.search(rf"\b{name}\b", message)]
+    return f"{message} In the role, {' and '.join(named)}." if named else message
+
+
+def _identity(access: Access) -> dict[str, str]:
+    """What must be equal among an environment's hosts. It holds no secret."""
+    variables = {**os.environ, **access.environment}
+    names = ("api_token", "api_url")
+    given = {name: access.options.get(name) or variables.get(f"CLOUDONIX_{name.upper()}") for name in names}
+    return {
+        "api_token": token_fingerprint(given["api_token"]),
+        "api_url": fingerprint(ascii(unwrap(str(given["api_url"])))),
+        "customer": str(access.options.get("customer", "self")),
+    }
+
+
+def _names(name: str, settings: Mapping[str, Any]) -> tuple[str, ...]:
+    """From a list, or from one text with commas."""
+    return tuple(sorted({str(item).strip() for item in _checked(name, check_type_list, settings[name] or [])} - {""}))
+
+
+def _checked(name: str, check: Any, value: object) -> Any:
+    try:
+        return check(value)
+    except TypeError:
+        raise CloudonixError(f"api_keys_{name} must be of type {check.__name__.rpartition('_')[2]}.") from None

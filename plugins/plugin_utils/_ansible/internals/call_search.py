@@ -1,0 +1,246 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The search for later calls of the role, among the tasks and plays that are still to come.
+
+It loads what they include as Ansible will, and evaluates their conditions. Whatever may yet change is unknown. It
+runs in a worker, which is a fork, so nothing that it loads reaches the run.
+"""
+
+from __future__ import annotations
+
+import inspect
+import os
+import re
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from operator import and_, or_
+from pathlib import Path
+from typing import Any
+
+from ansible.errors import AnsibleError
+from ansible.playbook.block import Block
+from ansible.playbook.conditional import Conditional
+from ansible.playbook.helpers import load_list_of_blocks
+
+from ....module_utils._model.verdict import Verdict
+from ..._core.config.play import UNTOLD, LaterPlays
+from .changing_variables import Changes, action_of
+from .values import is_template, plain, token_fingerprint
+
+ENTRY = "call.yml"  # which the one task of the role's main.yml includes
+_ROLE_PATH = os.path.realpath(f"{__file__}/../../../../../roles/api_keys")
+_INCLUDES = ("include_tasks", "include_role")
+
+
+@dataclass(frozen=True)
+class _Call:
+    task: Any  # the role's first task, or an include of something that cannot be told yet
+    comes: Mapping[Any, Verdict]  # by host
+
+
+def is_our_role(path: str) -> bool:
+    """Whether this is the role api_keys, under whichever name it was called."""
+    return os.path.realpath(path) == _ROLE_PATH
+
+
+class CallSearch:
+    """One search. It keeps track of the variables that the tasks on its way may change."""
+
+    def __init__(self, task: Any, templar: Any, loader: Any, variables: Mapping[str, Any]) -> None:
+        self._task, self._templar, self._loader, self._variables = task, templar, loader, variables
+        self._manager = task.get_variable_manager()
+        self._play = task.get_play().copy()
+        self._changes = Changes(frozenset(self._manager.extra_vars)).after(_tasks_in(self._play.handlers))
+        self._called: list[Any] = []  # the instances of the role, so far
+        self._may_end = False  # a task on the way may end the play
+
+    def in_this_play(self, tasks: Sequence[Any], position: int, hosts: Sequence[Any]) -> Verdict:
+        """Whether the play's tasks call the role from this position on."""
+        self._called = [task._role for task in tasks[:position] if _is_entry(task)]
+        calls = self._calls(tasks[position:], hosts, ())
+        return reduce(or_, (comes for call in calls for comes in call.comes.values()), Verdict.NO)
+
+    def in_later_plays(self, tasks_before: Sequence[Any], plays: Sequence[Any]) -> LaterPlays:
+        environments, tokens = set[str](), dict[object, Any]()
+        self._changes = self._changes.after(task for task in tasks_before if not _is_ours(task))
+        for play in plays:
+            self._play, self._called, self._changes = play.copy(), [], self._changes.with_new_facts()
+            tasks = self._tagged(self._play.compile())
+            hosts = self._hosts() if any(_is_entry(task) or action_of(task) in _INCLUDES for task in tasks) else []
+            for call in self._calls(tasks, hosts or [None], ()):
+                for host in (host for host, comes in call.comes.items() if comes is not Verdict.NO):
+                    if host is None:  # it has no hosts now, but may have by then
+                        environments.update([UNTOLD] if hosts is None or self._changes.affect_groups else [])
+                        continue
+                    variables = self._variables_of(call.task, host)
+                    environment = self._value(variables.get("api_keys_environment"), variables, "api_keys_environment")
+                    environments.update([] if environment is None else [str(environment).strip()])
+                    if (play._uuid, environment) not in tokens:  # the hosts of an environment must agree on it
+                        tokens[play._uuid, environment] = self._token(variables)
+        known = (token for token in tokens.values() if isinstance(token, str))
+        return LaterPlays(frozenset(environments), frozenset(map(token_fingerprint, known)))
+
+    def _calls(self, tasks: Iterable[Any], hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
+        """`within` are the includes that have led to these tasks."""
+        for task in tasks:
+            before = self._changes
+            if _is_entry(task):
+                # Ansible runs a role once for one set of parameters, unless it is imported or included.
+                is_repeated = task._role in self._called and task._role._metadata.allow_duplicates is False
+                self._called.append(task._role)
+                if not is_repeated:
+                    yield _Call(task, {host: self._runs(task, host, before) for host in hosts})
+            elif action_of(task) in _INCLUDES and not _is_ours(task):
+                for call in list(self._included_calls(task, hosts, within)):
+                    comes = {host: inner & self._runs(task, host, before) for host, inner in call.comes.items()}
+                    yield _Call(call.task, comes)
+            elif not _is_ours(task):
+                self._changes = before.after([task])
+                self._may_end |= action_of(task) == "meta" and "end_" in str(task.args)
+
+    def _included_calls(self, task: Any, hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
+        by_name: dict[str, list[Any]] = {}
+        for host in hosts:
+            for name in self._included_names(task, host):
+                by_name.setdefault(name, []).append(host)
+        for name, own in by_name.items():
+            label = f"{task.get_path()} {name}"
+            if label in within:  # it includes itself
+                continue
+            tasks = None if name == UNTOLD else self._load(task, name)
+            if tasks is not None:
+                yield from self._calls(tasks, own, (*within, label))
+                continue
+            self._changes = self._changes.with_anything()
+            if not _includes_no_role(task):
+                yield _Call(task, dict.fromkeys(own, Verdict.UNKNOWN))
+
+    def _included_names(self, task: Any, host: Any) -> set[str]:
+        """The files or roles that the task includes for this host. UNTOLD for one that cannot be told yet."""
+        is_role = action_of(task) == "include_role"
+        given = task._role_name if is_role else task.args.get("_raw_params") or task.args["file"]
+        if not (is_template(given) or _has_loop(task)):
+            return {plain(given)}
+        variables = self._variables_of(task, host)
+        items = self._value(task.loop, variables) if _has_loop(task) and not task.loop_with else None
+        if not isinstance(items, list):
+            return {str(self._value(given, variables))} if not (_has_loop(task) and is_template(given)) else {UNTOLD}
+        loop_var = task.loop_control.loop_var if task.loop_control else "item"
+        return {str(self._value(given, {**variables, loop_var: item})) for item in items}
+
+    def _load(self, task: Any, name: str) -> list[Any] | None:
+        """The tasks that the include brings in. None if they cannot be loaded now."""
+        include = task.copy()
+        try:
+            if action_of(task) == "include_role":
+                include._role_name = name
+                blocks = include.get_block_list(self._play, self._manager, self._loader)[0]
+            else:
+                blocks = load_list_of_blocks(
+                    self._read_tasks(task, name),
+                    self._play,
+                    include.build_parent_block(),
+                    task._role,
+                    variable_manager=self._manager,
+                    loader=self._loader,
+                )
+        except AnsibleError:
+            return None
+        return self._tagged(blocks)
+
+    def _read_tasks(self, task: Any, name: str) -> Any:
+        path = self._loader.path_dwim_relative_stack(
+            [*task.get_search_path(), self._loader.get_basedir()], "tasks", name
+        )
+        needs_trust = "trusted_as_template" in inspect.signature(self._loader.load_from_file).parameters
+        return self._loader.load_from_file(path, **({"trusted_as_template": True} if needs_trust else {})) or []
+
+    def _tagged(self, blocks: Sequence[Any]) -> list[Any]:
+        return _tasks_in(block.filter_tagged_tasks(self._variables) for block in blocks)
+
+    def _runs(self, task: Any, host: Any, changes: Changes) -> Verdict:
+        """Whether the play will run this task on the host."""
+        if _is_in_rescue(task) and not _is_in_rescue(self._task):
+            return Verdict.NO  # only after a failure, which holds keys by itself
+        is_plain = not (self._may_end or _has_loop(task) or _is_in_rescue(task))
+        reached = Verdict.YES if is_plain else Verdict.UNKNOWN
+        if not task.when:
+            return reached
+        if _has_loop(task):
+            changes = changes.with_names(task.loop_control.loop_var if task.loop_control else "item", "ansible_loop")
+        variables = self._variables_of(task, host)
+        return reduce(and_, (self._holds(condition, variables, changes) for condition in task.when), reached)
+
+    def _holds(self, condition: Any, variables: Mapping[str, Any], changes: Changes) -> Verdict:
+        if changes.affect(str(condition), variables):
+            return Verdict.UNKNOWN
+        templar = self._templar.copy_with_new_env(available_variables=variables)
+        try:
+            if hasattr(templar, "evaluate_conditional"):  # from ansible-core 2.19 on
+                return Verdict.of(templar.evaluate_conditional(condition))
+            conditional = Conditional(loader=self._loader)
+            conditional.when = [condition]
+            return Verdict.of(conditional.evaluate_conditional(templar, variables))
+        except AnsibleError:
+            return Verdict.UNKNOWN
+
+    def _value(self, given: Any, variables: Mapping[str, Any], name: str = "") -> Any:
+        """The value as it will be templated, or UNTOLD. `name` is that of the variable which has it, if any."""
+        try:
+            templates = re.findall(r"\{[{%].*?[}%]\}", str(plain(given)), re.DOTALL)
+            if self._changes.affect(" ".join([name, *templates]), variables):
+                return UNTOLD
+            return plain(self._templar.copy_with_new_env(available_variables=variables).template(given))
+        except AnsibleError:
+            return UNTOLD
+
+    def _token(self, variables: Mapping[str, Any]) -> Any:
+        """The provisioning token as it is now, if it can be had."""
+        try:
+            templar = self._templar.copy_with_new_env(available_variables=variables)
+            return plain(templar.template(variables.get("api_keys_api_token")))
+        except AnsibleError:
+            return None
+
+    def _variables_of(self, task: Any, host: Any) -> Mapping[str, Any]:
+        return dict(self._manager.get_vars(play=self._play, host=host, task=task))
+
+    def _hosts(self) -> list[Any] | None:
+        """Those of the play that is being searched, within --limit. None if they cannot be told yet."""
+        pattern = self._value(self._play.hosts, self._manager.get_vars(play=self._play))
+        if pattern == UNTOLD:
+            return None
+        return list(self._manager._inventory.get_hosts(pattern, ignore_restrictions=True))
+
+
+def _tasks_in(blocks: Iterable[Any]) -> list[Any]:
+    return [task for block in blocks for task in (block.get_tasks() if isinstance(block, Block) else [block])]
+
+
+def _is_ours(task: Any) -> bool:
+    return bool(task._role) and is_our_role(task._role._role_path)
+
+
+def _is_entry(task: Any) -> bool:
+    return action_of(task) == "include_tasks" and task.args.get("_raw_params") == ENTRY and _is_ours(task)
+
+
+def _has_loop(task: Any) -> bool:
+    return task.loop is not None
+
+
+def _is_in_rescue(task: Any) -> bool:
+    while parent := task._parent:
+        if isinstance(parent, Block) and any(other._uuid == task._uuid for other in parent.rescue or ()):
+            return True
+        task = parent
+    return False
+
+
+def _includes_no_role(task: Any) -> bool:
+    """Whether it includes one of its own role's task files, as for each operating system, and none calls a role."""
+    if action_of(task) != "include_tasks" or not task._role:
+        return False
+    files = (path for path in Path(task._role._role_path, "tasks").rglob("*") if path.is_file())
+    return not any(re.search(rb"(include|import)_role", path.read_bytes()) for path in files)

@@ -1,0 +1,185 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""Findings about an environment's keys, from its status and a survey of the service."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from typing import Any
+
+from ....module_utils._model.key import Key, planned_key
+from ....module_utils._model.receipt import OWED
+from ....module_utils._model.times import later
+from ....module_utils._reconcile.plan import overlap_end
+from ....module_utils._reconcile.report import owner_of
+from ....module_utils._reconcile.wanted import Wanted
+from ..config.definitions import Definition
+from ..removal import findings as sightings
+from ..removal.blockers import NEXT_RUN, Case
+from ..run.run_state import Look
+from ..state.host_receipts import HostView
+from .report import key_row
+from .status import CURRENT, KeyStatus, status
+
+FINDINGS = (
+    "overdue", "missing", "undeclared", "duplicate", "disabled", "account_wide", "old_generation", "stuck",
+    "unmanaged", "platform", "stale_file", "consumer_down", "old_token", "unreachable",
+)  # fmt: skip
+HOST_FINDINGS = ("stale_file", "consumer_down", "old_token")
+STUCK_AFTER = timedelta(days=3)  # beyond the grace period: a daily run has had several tries by then
+
+
+@dataclass
+class Entry:
+    environment: str | None
+    status: KeyStatus
+    findings: list[str] = field(default_factory=list)
+    hosts: dict[str, str] = field(default_factory=dict)  # what is wrong on each
+
+    @property
+    def key(self) -> Key:
+        return self.status.key
+
+    def note(self, finding: str, holds: object = True) -> None:
+        if holds and finding not in self.findings:
+            self.findings.append(finding)
+
+    def note_host(self, finding: str, host: str, problem: str) -> None:
+        self.note(finding)
+        known = self.hosts.get(host)
+        self.hosts[host] = f"{known}; {problem}" if known and problem not in known else known or problem
+
+    def row(self, now: datetime) -> dict[str, Any]:
+        issued = self.key.issued
+        age = _age((now - issued).total_seconds()) if issued else None
+        row = {"environment": self.environment, **key_row(self.status)}
+        return {**row, "age": age, "findings": self.findings, "hosts": self.hosts}
+
+
+def examine(case: Case, is_whole: bool) -> list[Entry]:
+    """An entry for each key. Only for a whole environment can a key be called undeclared."""
+    environment, answer = case.environment, case.calls[-1].answer
+    matches = answer.matches
+    statuses = {entry.key.id: _for_audit(entry) for entry in status(case).keys}
+    replaced = {key.id for found in matches.replaced.values() for key in found}
+    known = {key.id for wanted in matches.families if wanted.present for key in matches.families[wanted]} | replaced
+    own = [key for key in answer.visible if (key.name or "").startswith(f"{environment}:") or key.id in known]
+    entries = {
+        key.id: Entry(environment, replace(statuses.get(key.id) or KeyStatus(key, CURRENT), key=key)) for key in own
+    }
+    for key in own:
+        entries[key.id].note("undeclared", is_whole and key.id not in known)
+
+    newest: dict[Wanted, Entry] = {}
+    for wanted in matches.families:
+        if current := answer.plan.keys.get(wanted):
+            newest[wanted] = entries[current.id]
+            is_due = wanted.is_due(current, case.now) if current.active else wanted.is_distrusted(current)
+            newest[wanted].note("overdue", is_due)
+        elif wanted.present and wanted.name and wanted.scope:
+            newest[wanted] = Entry(
+                environment, KeyStatus(planned_key(wanted.name, 1, wanted.scope), CURRENT), ["missing"]
+            )
+    _note_kinds(entries, replaced, answer.platform)
+    for wanted in newest:
+        family = matches.families[wanted]
+        for key in (*family, *matches.replaced[wanted]):
+            successors = [other for other in family if key not in family or other.generation > key.generation]
+            born = [other.issued for other in successors if other.issued]
+            end = overlap_end(successors, wanted.grace_period, min(born, default=case.now))
+            entries[key.id].note("stuck", born and later(end, STUCK_AFTER) < case.now)
+    _note_hosts(case, newest)
+    return in_order([*entries.values(), *(entry for entry in newest.values() if entry.key.id is None)])
+
+
+def unmanaged(
+    keys: Iterable[Key],
+    entries: Sequence[Entry],
+    environments: Collection[str | None],
+    platform: Collection[int | None],
+) -> list[Entry]:
+    """The keys that no environment owns. One that the platform uses is not for taking over."""
+    owned = {entry.key.fingerprint for entry in entries}
+    strays = []
+    for key in keys:
+        prefix, colon = (key.name or "").partition(":")[:2]
+        if key.fingerprint not in owned and not (colon and prefix in environments):
+            strays.append(Entry(None, KeyStatus(key, CURRENT), ["platform" if key.id in platform else "unmanaged"]))
+    return in_order(strays)
+
+
+def in_order(entries: Iterable[Entry]) -> list[Entry]:
+    def order(key: Key) -> tuple[object, ...]:
+        return key.name or "", key.scope, owner_of(key.public()), key.generation, key.id or 0
+
+    return sorted(entries, key=lambda entry: order(entry.key))
+
+
+def select(rows: Sequence[Mapping[str, Any]], findings: Iterable[str]) -> list[str]:
+    """Those of the findings that occur, each with its keys."""
+    keys = {finding: [row["key"] for row in rows if finding in row["findings"]] for finding in findings}
+    return [f"{finding}: {', '.join(names)}" for finding, names in keys.items() if names]
+
+
+def _for_audit(entry: KeyStatus) -> KeyStatus:
+    """Which hosts the audit's own play has says nothing of what holds a key."""
+    if entry.state == CURRENT:
+        return entry
+    blockers = [blocker for blocker in entry.blockers if blocker.check not in ("attendance", "look_due", "later_call")]
+    return replace(entry, blockers=blockers or [NEXT_RUN])
+
+
+def _note_kinds(
+    entries: Mapping[int | None, Entry], replaced: Collection[int | None], platform: Collection[int | None]
+) -> None:
+    keys = [entry.key for entry in entries.values()]
+    copies = Counter((key.owner, key.stored_name) for key in keys)
+    latest = {(key.owner, key.name): key.generation for key in sorted(keys, key=lambda key: key.generation)}
+    for key in keys:
+        entries[key.id].note("duplicate", copies[key.owner, key.stored_name] > 1)
+        entries[key.id].note("disabled", not key.active)
+        entries[key.id].note("account_wide", key.scope == "customer")
+        entries[key.id].note("old_generation", key.generation < latest[key.owner, key.name] or key.id in replaced)
+        entries[key.id].note("platform", key.id in platform)
+
+
+def _note_hosts(case: Case, newest: Mapping[Wanted, Entry]) -> None:
+    for login, look in case.looks.items():
+        for definition in case.delivered_by(login):
+            if entry := newest.get(definition.wanted):
+                _note_file(entry, look, definition, case.now)
+    matches = case.calls[-1].answer.matches
+    for wanted, entry in newest.items():
+        for item in case.sightings.get(wanted.name, ()):
+            if item.definition and item.definition.wanted == wanted and item.kind != sightings.FILE:
+                finding = "consumer_down" if item.kind in (sightings.SERVICE_DOWN, sightings.LEFT_DOWN) else "old_token"
+                entry.note_host(finding, item.host, item.reason)
+        live = {key.fingerprint for key in (*matches.families[wanted], *matches.replaced[wanted])}
+        left = {digest for host, receipt in case.receipts_on(entry.key.fingerprint) for digest in receipt.left}
+        for digest in (live | left) - {entry.key.fingerprint}:
+            for item in (item for item in case.sightings.get(digest, ()) if item.kind == sightings.PROCESS):
+                entry.note_host("old_token", item.host, item.reason)
+
+
+def _note_file(entry: Entry, look: Look, definition: Definition, now: datetime) -> None:
+    host = look.login.host
+    if look.observation is None:
+        entry.note_host("unreachable", host, "could not be read")
+        return
+    view, found = HostView(look.observation, None, False, now), definition.found
+    receipt = view.receipts().get(definition.place) or view.checked(definition.blank_receipt(""), found)
+    held = set(found.fingerprints) if found else {receipt.fingerprint} - {None}
+    if not entry.key.active:
+        return
+    if held != {entry.key.fingerprint}:
+        entry.note_host("stale_file", host, "has another token" if held else "has no token")
+    elif receipt.is_unsettled or (receipt.state == OWED and (receipt.previous or (found and found.mark))):
+        entry.note_host("stale_file", host, "has not been restarted on it")
+
+
+def _age(seconds: float) -> str:
+    size, unit = (86400, "d") if seconds >= 86400 else (3600, "h") if seconds >= 3600 else (60, "m")
+    return f"{max(0, int(seconds // size))}{unit}"

@@ -1,0 +1,138 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""An environment's status in words: its closing line, and the warnings that go with it."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+
+from ....module_utils._model.key import Key
+from ....module_utils._model.times import NEVER, format_time
+from ....module_utils._reconcile.report import describe, label, to_action, to_lines
+from ..removal.blockers import Blocker
+from ..run.unfinished_hosts import LATER_BATCH
+from ..words import count, sentence, some, with_reasons
+from .status import CURRENT, KEPT, KeyStatus, Status
+
+_PAST = {"create": "created", "rotate": "rotated", "enable": "enabled", "disable": "disabled", "retire": "retired"}
+_PAST.update(prune="pruned", delete="deleted")
+_MOST_BLOCKERS = 10
+
+
+def closing_line(status: Status) -> str:
+    keys = sum(entry.state == CURRENT for entry in status.keys)
+    hosts = sum(host.took_part for host in status.hosts.values())
+    parts = [f"{status.environment}: {count(keys, 'key')} on {count(hosts, 'host')}; {_changes(status)}."]
+    parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
+    held = _held(status)
+    behind = {name: host.trouble for name, host in status.hosts.items() if host.trouble not in (None, LATER_BATCH)}
+    named = {host for blocker in _lasting(held) for host in blocker.hosts}
+    if held:
+        parts.append(f"It is {_waiting(held)}")
+    if behind := {name: why for name, why in behind.items() if status.hosts[name].took_part and name not in named}:
+        parts.append(f"Not through: {with_reasons(behind)}.")
+    if failed := [name for name, host in status.hosts.items() if host.errors and not host.trouble]:
+        parts.append(f"Failed: {some(failed)}.")
+    passing = [blocker for entry in _due(status) if entry not in held for blocker in entry.blockers if blocker.passes]
+    if any(blocker.hosts for blocker in passing):
+        parts.append("Old keys wait for the later batches.")
+    elif passing:
+        parts.append(f"Old keys wait for {passing[0]}. {sentence(passing[0].remedy)}")
+    if drained := [name for name, host in status.hosts.items() if host.drained]:
+        parts.append(f"Still drained: {some(drained)}.")
+    return " ".join(parts)
+
+
+def closing_warnings(status: Status) -> list[str]:
+    warnings = []
+    if held := _held(status):
+        remedies = list(dict.fromkeys(sentence(blocker.remedy) for blocker in _lasting(held)))
+        warnings.append(f"Environment {status.environment} is {_waiting(held)} {' '.join(remedies[:3])}")
+    if status.unread:
+        warnings.append(
+            f"The last look could not read {with_reasons(status.unread)}. This run gives those hosts no token, so they "
+            "hold no key back, but another playbook may have given them one."
+        )
+    if status.unchecked:
+        warnings.append(
+            f"verify could not run after the removal on {with_reasons(status.unchecked)}. Check them yourself."
+        )
+    if status.unverified:
+        warnings.append(
+            f"The consumer was not verified on {with_reasons(status.unverified)}. If someone runs that program by "
+            "hand, restart it: its old key is retired."
+        )
+    return warnings
+
+
+def _changes(status: Status) -> str:
+    changes = [f"{number} {_PAST[action]}" for action, number in Counter(step.action for step in status.steps).items()]
+    if updated := sum(host.changed for host in status.hosts.values()):
+        changes.append(f"{count(updated, 'host')} updated")
+    if not changes:
+        return "nothing changed"
+    return ", ".join(changes) + (" (check mode)" if status.check_mode else "")
+
+
+def _groups(status: Status) -> dict[str, list[Key]]:
+    """The keys that wait for something other than a host, under what that is."""
+    groups: dict[str, list[Key]] = {}
+    overlaps = []
+    for entry in status.keys:
+        if claim := _claim(entry):
+            groups.setdefault(f"Not pruned, as {claim.reason}", []).append(entry.key)
+        elif (end := _overlap(entry)) and end.until == NEVER:
+            groups.setdefault("Old keys stay for ever", []).append(entry.key)
+        elif end and end.until:
+            overlaps.append((end.until, entry.key))
+    if overlaps:
+        ends = {format_time(end) for end, key in overlaps}
+        heading = f"Old keys stay until {max(ends)}" + (" at the latest" if len(ends) > 1 else "")
+        groups[heading] = [key for end, key in overlaps]
+    groups["Due, but beyond api_keys_rotate_limit"] = status.beyond_limit
+    groups["Not rotated again, since its last rotation had yet to reach every host"] = status.unfinished
+    groups["No old generation to retire"] = status.nothing_to_retire
+    return groups
+
+
+def _names(keys: Sequence[Key], status: Status) -> str:
+    """With their owners, where several owners have a key of that name."""
+    owners = {(entry.key.name, entry.key.home) for entry in status.keys}
+    shared = {name for name, number in Counter(name for name, home in owners).items() if number > 1}
+    return some([(describe if key.name in shared else label)(key.public()) for key in keys], 5)
+
+
+def _claim(entry: KeyStatus) -> Blocker | None:
+    is_stray = entry.removal is not None and entry.removal.action == "prune"
+    return next((blocker for blocker in entry.blockers if is_stray and blocker.check == "declared"), None)
+
+
+def _overlap(entry: KeyStatus) -> Blocker | None:
+    return next((blocker for blocker in entry.blockers if blocker.until), None)
+
+
+def _due(status: Status) -> list[KeyStatus]:
+    return [entry for entry in status.keys if entry.state == KEPT and not (_claim(entry) or _overlap(entry))]
+
+
+def _held(status: Status) -> list[KeyStatus]:
+    """Those that are due, and that this run will not remove."""
+    return [entry for entry in _due(status) if _lasting([entry])]
+
+
+def _lasting(entries: Sequence[KeyStatus]) -> list[Blocker]:
+    lasting: dict[Blocker, None] = {}
+    for entry in entries:
+        goes_on = any(blocker.passes for blocker in entry.blockers)
+        for blocker in entry.blockers:
+            if not blocker.passes and (blocker.check == "attendance" or not goes_on):
+                lasting[blocker] = None
+    return list(lasting)
+
+
+def _waiting(held: Sequence[KeyStatus]) -> str:
+    reasons = list(dict.fromkeys(map(str, _lasting(held))))
+    more = f"; and {len(reasons) - _MOST_BLOCKERS} more" if len(reasons) > _MOST_BLOCKERS else ""
+    actions = some(to_lines(to_action(entry.removal) for entry in held if entry.removal))
+    return f"waiting for {'; '.join(reasons[:_MOST_BLOCKERS])}{more}. Held back until then: {actions}."

@@ -1,0 +1,209 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""All that speaks for or against removing an environment's keys, gathered once from the run's state."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import cached_property
+
+from ....module_utils._model.key import Key
+from ....module_utils._model.receipt import Receipt
+from ..config.definitions import Definition, Login
+from ..config.play import Play
+from ..run.role_call import made_keys
+from ..run.run_state import HostRecord, Look, RunState
+from ..run.token_locations import Stores, is_outdated, read_receipts, unread
+from ..run.unfinished_hosts import missing_hosts
+from ..state import notes
+from ..state.host_receipts import may_be_on
+from ..state.notes import Holding
+from .candidates import Candidate
+
+
+class Evidence:
+    def __init__(self, state: RunState, environment: str) -> None:
+        self.state = state
+        self.environment = environment
+        self.now = state.now(environment)
+        self.records = state.records_of(environment)
+        self.calls = state.calls_of(environment)
+        self.removals = state.removals_of(environment)
+        self.notes = state.notes_of(environment)
+
+    @cached_property
+    def missing(self) -> dict[str, str]:
+        return missing_hosts(self.state, self.environment)
+
+    @cached_property
+    def receipts(self) -> dict[str, Stores]:
+        return read_receipts(self.state, self.now)
+
+    def receipts_of(self, host: str) -> list[Receipt]:
+        return [receipt for places in self.receipts.get(host, {}).values() for receipt in places.values()]
+
+    def receipts_on(self, label: str | None) -> list[tuple[str, Receipt]]:
+        """With their hosts, those that have this name, or have or had the token of this fingerprint."""
+        return self._index.get(label, [])
+
+    def receipts_about(self, candidate: Candidate) -> list[tuple[str, Receipt]]:
+        return [
+            pair
+            for label in (candidate.key.fingerprint, *candidate.successor_names)
+            for pair in self.receipts_on(label)
+        ]
+
+    def noted_about(self, key: Key) -> list[tuple[str, Holding]]:
+        """A consumer that was noted on an earlier token of its file may have started on any that the file had since."""
+        since = [
+            (host, holding)
+            for host, receipt in self.receipts_on(key.fingerprint)
+            for holding in self._unread.get(host, ())
+            if is_outdated(holding, receipt)
+        ]
+        return [*self.noted.get(key.fingerprint or "", ()), *since]
+
+    @cached_property
+    def noted(self) -> dict[str, list[tuple[str, Holding]]]:
+        """By fingerprint, where earlier runs saw it and this one has not looked."""
+        found: dict[str, list[tuple[str, Holding]]] = {}
+        for host, holdings in self._unread.items():
+            for holding in holdings:
+                for digest in holding.fingerprints:
+                    found.setdefault(digest, []).append((host, holding))
+        return found
+
+    @cached_property
+    def noted_moves(self) -> dict[str | None, list[str]]:
+        """By fingerprint, when consumers left it whose receipts this run has not read."""
+        found: dict[str | None, list[str]] = {}
+        for digest, time in (pair for holdings in self._unread.values() for item in holdings for pair in item.left):
+            found.setdefault(digest, []).append(time)
+        return found
+
+    @cached_property
+    def _unread(self) -> dict[str, list[Holding]]:
+        """By host. One that has left the inventory holds nothing."""
+        observed: dict[str, Stores] = {}  # as they were before this run released any source
+        for record in self.state.records:
+            if seen := record.observation:
+                observed.setdefault(record.host, {}).setdefault(
+                    seen.store, {item.place: item for item in seen.receipts}
+                )
+        return {
+            host: unread(unread(holdings, self.receipts.get(host, {})), observed.get(host, {}))
+            for host, holdings in self.notes.holdings.items()
+            if host in self.state.play.inventory_hosts
+        }
+
+    @cached_property
+    def claims(self) -> dict[str, set[str]]:
+        """By key name, the sources that declare it and that this run has not seen."""
+        found = notes.claims(self.notes.sources, self.state.sources_seen(self.environment))
+        seen: dict[str, set[str]] = {}
+        for record in self.records:
+            seen.setdefault(record.host, set()).update(record.declaration.sources_seen if record.declaration else ())
+        for host, sources in seen.items():
+            for receipt in self.receipts_of(host):
+                if receipt.environment == self.environment and (others := {*receipt.sources} - sources):
+                    found.setdefault(receipt.name, set()).update(others)
+        return found
+
+    @cached_property
+    def keys(self) -> dict[object, Key]:
+        """The current ones, by the identity of their definition."""
+        return {wanted.identity: key for call in self.state.calls for wanted, key in call.answer.plan.keys.items()}
+
+    @cached_property
+    def made(self) -> dict[object, str]:
+        return made_keys(self.calls)
+
+    @cached_property
+    def rolled_out(self) -> set[str | None]:
+        """The names of the keys that this run has made, or has taken to a host."""
+        made = {key.name for identity, key in self.keys.items() if identity in self.made}
+        plans = (record.plan for record in self.records if record.plan and record.progress and record.progress.changed)
+        return made | {item.key.name for plan in plans for item in plan.deliveries if item.key}
+
+    @cached_property
+    def provisioning_tokens(self) -> dict[str | None, set[str]]:
+        """By fingerprint, the environments that are provisioned with it: in this run, or else by the inventory."""
+        state = self.state
+        used = {(call.answer.own_fingerprint, call.environment) for call in state.calls}
+        used |= {
+            (item.declaration.settings.api_token, str(item.environment)) for item in state.records if item.declaration
+        }
+        in_run = {environment for digest, environment in used}
+        used |= {pair for pair in (state.inventory.tokens if state.inventory else ()) if pair[1] not in in_run}
+        found: dict[str | None, set[str]] = {}
+        for digest, environment in used:
+            found.setdefault(digest, set()).add(environment)
+        return found
+
+    @cached_property
+    def current_keys(self) -> dict[int | None, str]:
+        """By id, the keys that a definition of this run wants to have, with its environment."""
+        return {key.id: call.environment for call in self.state.calls for key in call.answer.plan.keys.values()}
+
+    @cached_property
+    def deleting_plays(self) -> dict[int | None, dict[str, Play]]:
+        """By the id of an absent key, the plays that have declared it so."""
+        found: dict[int | None, dict[str, Play]] = {}
+        for call in self.calls:
+            for step in (step for step in call.answer.plan.steps if step.action == "delete"):
+                found.setdefault(step.key.id, {})[call.play.id] = call.play
+        return found
+
+    @cached_property
+    def platform(self) -> dict[int | None, str]:
+        answers = (*(call.answer for call in self.calls), *(removal.answer for removal in self.removals))
+        return {number: domain for answer in answers for number, domain in answer.platform.items()}
+
+    @cached_property
+    def logins(self) -> list[Login]:
+        """Each way onto a host of the environment that this run has used."""
+        return list(dict.fromkeys(record.login for record in self.records))
+
+    def delivered_by(self, login: Login) -> list[Definition]:
+        """Of this environment or, for a host that has left it, of the one that it is in now."""
+        records = self._by_login.get(login, [])
+        return delivered([record for record in records if record.environment == self.environment] or records)
+
+    def last_met(self, login: Login) -> HostRecord:
+        """The latest record of this way onto a host. One with an answer from the host goes before one without."""
+        return max(self._by_login[login], key=lambda record: (record.observation is not None, record.call))
+
+    @cached_property
+    def _by_login(self) -> dict[Login, list[HostRecord]]:
+        found: dict[Login, list[HostRecord]] = {}
+        for record in self.state.records:
+            found.setdefault(record.login, []).append(record)
+        return found
+
+    @cached_property
+    def looks(self) -> dict[Login, Look]:
+        """Those of the present role call."""
+        own = (
+            look for look in self.state.looks if (look.call, look.environment) == (self.state.call, self.environment)
+        )
+        return {look.login: look for look in own}
+
+    @cached_property
+    def _index(self) -> dict[str | None, list[tuple[str, Receipt]]]:
+        index: dict[str | None, list[tuple[str, Receipt]]] = {}
+        for host in self.receipts:
+            for receipt in self.receipts_of(host):
+                for label in {receipt.name, *may_be_on(receipt), *receipt.left}:
+                    index.setdefault(label, []).append((host, receipt))
+        return index
+
+
+def delivered(records: Sequence[HostRecord]) -> list[Definition]:
+    """The definitions that put a token somewhere. Of two for one place and source, the later counts."""
+    latest = {
+        (item.place, item.source, item.consumer): item
+        for record in records
+        for item in record.definitions
+        if item.is_delivered and item.wanted.present
+    }
+    return list(latest.values())

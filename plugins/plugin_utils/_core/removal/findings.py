@@ -1,0 +1,221 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""What the last look at the hosts has shown to be amiss, whichever key that holds back."""
+
+from __future__ import annotations
+
+import shlex
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from ....module_utils._model.observation import Found, Process
+from ....module_utils._model.operations import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED, Outcome, Start
+from ....module_utils._model.receipt import Receipt
+from ....module_utils._model.verdict import Verdict
+from ..config.consumer import Consumer
+from ..config.definitions import Definition
+from ..rollout.host_plan import Delivery
+from ..run.run_state import HostRecord, Look
+from ..state.host_receipts import digest_of, may_be_on
+from ..words import some
+from .evidence import Evidence
+
+FILE, SERVICE_DOWN, STALE_SERVICE, PROCESS, VERIFY = "file", "service_down", "stale_service", "process", "verify"
+LEFT_RUNNING = "left running"  # a service whose definition is gone
+LEFT_DOWN = "left down"  # a service that has failed, and is not meant to run. Only the audit names it
+
+
+@dataclass(frozen=True)
+class Sighting:
+    kind: str
+    host: str
+    reason: str
+    remedy: str
+    definition: Definition | None = None  # whose consumer it is about
+    fingerprint: str | None = None  # of the token that a process has
+
+
+def sightings(evidence: Evidence) -> list[Sighting]:
+    unmade = _unmade(evidence)
+    found: list[Sighting] = []
+    for login, look in evidence.looks.items():
+        if look.observation is None:
+            continue
+        definitions = evidence.delivered_by(login)
+        files = iter(look.observation.declared)
+        for definition in definitions:
+            file = next(files) if definition.file else None
+            key = evidence.keys.get(definition.wanted.identity)
+            if key and any(item.receipt.place == definition.place for item in unmade.get(login.host, ())):
+                found += _beyond_restart(look, definition)
+            elif key:
+                found += _of_file(look, definition, file, digest_of(key))
+                found += _of_services(look, definition, file)
+                found += _of_verify(look, definition)
+        found += _left_running(look, evidence)
+        found += [
+            _of_process(login.host, process, definitions)
+            for process in look.observation.processes
+            if not _would_be_replaced(process, unmade, evidence)
+        ]
+    return found
+
+
+def verify_id(definition: Definition) -> tuple[object, ...]:
+    return definition.place, definition.consumer.verify
+
+
+def can_verify(consumer: Consumer, services: Mapping[str, Outcome]) -> bool:
+    """Whether anything runs that its verify could ask. A service that was not inspected counts as running."""
+    outcomes = [services.get(name, Outcome()) for name in consumer.services]
+    states = [outcome.state for outcome in outcomes if not outcome.prepares]
+    return bool(consumer.command) or not states or RUNNING in states
+
+
+def _of_file(look: Look, definition: Definition, file: Found | None, token: str) -> Iterator[Sighting]:
+    host, where = look.login.host, definition.blank_receipt("").where
+    if file and set(file.fingerprints) != {token}:
+        reason = f"{where} does not hold the new token"
+        yield Sighting(FILE, host, reason, "Find out what else writes that file, and run again", definition)
+    if file and file.mounted_by and not definition.consumer.proves_token:
+        reason = f"{some(file.mounted_by)} has an earlier version of {file.path} mounted"
+        remedy = "Restart that container or service. To avoid this, mount the directory, or set unsafe_writes: true"
+        yield Sighting(PROCESS, host, reason, remedy, definition)
+
+
+def _of_services(look: Look, definition: Definition, file: Found | None) -> Iterator[Sighting]:
+    host, written = look.login.host, _written(look, definition, file)
+    for name in definition.consumer.services:
+        outcome = look.services.get(name) or Outcome("it was not inspected")
+        if outcome.problem or outcome.state not in (RUNNING, IDLE, STOPPED):
+            reason = f"the service {name} is {outcome.state}" if not outcome.problem else outcome.problem
+            reason += f": {outcome.detail}" if outcome.detail not in ("", outcome.state) else ""
+            remedy = f"Bring {name} up, or stop it for good (systemctl reset-failed {shlex.quote(name)}), and run again"
+            yield Sighting(LEFT_DOWN if outcome.state == DISUSED else SERVICE_DOWN, host, reason, remedy, definition)
+        for start in _to_be_new(definition, name, outcome):
+            is_newer = _is_newer(start, written)
+            if is_newer is Verdict.NO or (is_newer is Verdict.UNKNOWN and not definition.consumer.proves_token):
+                yield _stale(host, definition, name, outcome, start, is_newer)
+
+
+def _beyond_restart(look: Look, definition: Definition) -> Iterator[Sighting]:
+    """For check mode: what would still be on the old token after the restarts and reloads that it has only named."""
+    for name in definition.consumer.services:
+        outcome = look.services.get(name) or Outcome()
+        for start in _to_be_new(definition, name, outcome):
+            if start.is_left_over or not start.follows or name not in definition.consumer.restart:
+                yield _stale(look.login.host, definition, name, outcome, start, Verdict.NO)
+
+
+def _to_be_new(definition: Definition, name: str, outcome: Outcome) -> list[Start]:
+    """The starts that must be later than the token. A reload is trusted where the file can reach the process."""
+    is_trusted = definition.consumer.proves_token or not _beyond_reload(definition, outcome)
+    return outcome.starts if name in definition.consumer.restart or not is_trusted else []
+
+
+def _beyond_reload(definition: Definition, outcome: Outcome) -> str | None:
+    return outcome.beyond_reload.get(definition.found.path) if definition.found else None
+
+
+def _is_newer(start: Start, written: float | None) -> Verdict:
+    return Verdict.UNKNOWN if start.time is None or written is None else Verdict.of(start.time > written)
+
+
+def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start: Start, is_newer: Verdict) -> Sighting:
+    reason = f"the service {start.unit} has run since before its token was written"
+    remedy = f"Run systemctl restart {shlex.quote(start.unit)} there"
+    if is_newer is Verdict.UNKNOWN:
+        reason = f"it cannot be told whether {start.unit} has started since its token was written"
+        remedy = "Use become, or add a verify that compares $CLOUDONIX_KEY_FINGERPRINT"
+    elif start.is_left_over or outcome.state == IDLE:
+        reason = f"PID {start.pid} of {start.unit} has run since before its token was written"
+        remedy = f"Wait for that process to end, or run kill {start.pid} there"
+    elif name not in definition.consumer.restart:
+        reason = f"a reload cannot deliver the token, since {_beyond_reload(definition, outcome)}"
+        remedy += ", and write restart in place of reload"
+    elif not start.follows:
+        reason = f"{name} does not restart {start.unit}, which has run since before its token was written"
+        remedy += f". For the future, give it PartOf={name}, or name the services in place of the target"
+    return Sighting(STALE_SERVICE, host, reason, remedy, definition)
+
+
+def _left_running(look: Look, evidence: Evidence) -> Iterator[Sighting]:
+    """The services that go on running beside a token file that no definition names any more."""
+    host = look.login.host
+    for receipt in evidence.receipts_of(host):
+        for name in receipt.services if receipt.dest and not receipt.sources else ():
+            outcome = look.services.get(name)
+            if outcome and outcome.state not in (STOPPED, DISUSED, FAILED, MISSING) and not outcome.prepares:
+                reason = f"the service {name} still runs, and {receipt.where} has the token"
+                remedy = (
+                    f"Declare the key again, stop {name}, or once it no longer needs the token: {removal_of(receipt)}"
+                )
+                yield Sighting(LEFT_RUNNING, host, reason, remedy, fingerprint=receipt.fingerprint)
+
+
+def removal_of(receipt: Receipt) -> str:
+    """What an operator does to remove the token of this receipt."""
+    path = shlex.quote(receipt.dest or "")
+    return f"delete the line of {receipt.variable} in {path}" if receipt.variable else f"rm {path}"
+
+
+def _written(look: Look, definition: Definition, file: Found | None) -> float | None:
+    """When the token was written, by the host's clock. None if that is unknown."""
+    receipts = look.observation.receipts if look.observation else []
+    own = [item for item in receipts if item.place == definition.place]
+    if file is None:
+        # Releases before 1.3 noted no time for tasks, so their receipt has to be taken at its word.
+        return next((item.written or 0.0 for item in own), 0.0)
+    noted = (item.written for item in own if item.fingerprint == file.token)
+    return min(filter(None, (file.modified, *noted)), default=None)
+
+
+def _of_verify(look: Look, definition: Definition) -> Iterator[Sighting]:
+    outcome = look.verified.get(verify_id(definition))
+    if outcome and outcome.problem:
+        reason = f"the verify of {definition.name} {' '.join(outcome.problem.split())[:300]}"
+        yield Sighting(VERIFY, look.login.host, reason, "Make verify pass, and run again", definition)
+
+
+def _of_process(host: str, process: Process, definitions: Sequence[Definition]) -> Sighting:
+    remedy = "Restart or end that process"
+    if any(_is_unit_of(process, item.consumer.reload) for item in definitions):
+        remedy = f"A reload does not replace it: restart {process.name}, and write restart in place of reload"
+    return Sighting(PROCESS, host, f"{process} has the old token", remedy, fingerprint=process.fingerprint)
+
+
+def _is_unit_of(process: Process, services: Sequence[str]) -> bool:
+    return process.name in services or process.name.removesuffix(".service") in services
+
+
+def _unmade(evidence: Evidence) -> dict[str, list[Delivery]]:
+    """By host, the deliveries that check mode has only named. The look cannot show their effect."""
+    unmade: dict[str, list[Delivery]] = {}
+    records: Sequence[HostRecord] = evidence.state.records if evidence.state.check_mode else ()
+    for record in records:
+        if record.plan and record.progress and record.progress.changed:
+            unmade.setdefault(record.host, []).extend(record.plan.deliveries)
+    return unmade
+
+
+def _would_be_replaced(process: Process, unmade: dict[str, list[Delivery]], evidence: Evidence) -> bool:
+    """Several hosts can be one machine, so any host's turn counts. What a command restarts is anyone's guess."""
+    for host, deliveries in unmade.items():
+        services = {
+            name: outcome
+            for look in evidence.looks.values()
+            if look.login.host == host
+            for name, outcome in look.services.items()
+        }
+        for item in deliveries:
+            restart = [name for consumer in item.consumers for name in consumer.restart]
+            outcomes = [services[name] for name in restart if name in services]
+            has_no_unit = any(
+                outcome.state == RUNNING and not (outcome.starts or outcome.prepares) for outcome in outcomes
+            )
+            restart += [start.unit for outcome in outcomes for start in outcome.starts if start.follows]
+            is_opaque = has_no_unit or item.notify or any(other.command or other.tasks for other in item.consumers)
+            had_token = process.fingerprint in {*may_be_on(item.receipt), *item.receipt.left, *item.maybe_on}
+            if _is_unit_of(process, restart) or (is_opaque and had_token):
+                return True
+    return False

@@ -1,0 +1,104 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The operations of the last look before a removal, and of the check after it."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+
+from ....module_utils._model.observation import Observation
+from ....module_utils._model.operations import Inspect, Outcome, Run
+from ....module_utils._model.receipt import Place
+from ..config.actions import Handlers, actions_of
+from ..config.consumer import TOPIC
+from ..config.definitions import Definition
+from ..config.service_names import listed_after
+from ..rollout.host_plan import Delivery, HostPlan, TaskDelivery
+from ..rollout.update_steps import command_variables
+from ..run.run_state import Look
+from ..state.host_receipts import HostView
+from .findings import can_verify, verify_id
+from .removable import LookOrder
+
+_RETRY_SECONDS = 5.0  # nothing has just been restarted, so there is no start to wait for
+
+
+def inspections(definitions: Sequence[Definition]) -> list[Inspect]:
+    """One for each service that the definitions name."""
+    names = sorted({name for item in definitions for name in item.consumer.services})
+    found = []
+    for name in names:
+        own = [item for item in definitions if name in item.consumer.services]
+        files = [item.found.path if item.found else item.file["dest"] for item in own if item.file]
+        found.append(Inspect(name, None, files, names, listed_after(name, (item.consumer for item in own))))
+    return found
+
+
+def further_inspections(definitions: Sequence[Definition], observation: Observation) -> list[Inspect]:
+    """One for each other service in the host's receipts, whose definition may be gone."""
+    asked = {name for item in definitions for name in item.consumer.services}
+    places = {item.place for item in definitions}
+    names = {name for receipt in observation.receipts if receipt.place not in places for name in receipt.services}
+    return [Inspect(name) for name in sorted(names - asked)]
+
+
+def verifications(order: LookOrder, services: Mapping[str, Outcome]) -> dict[tuple[object, ...], Run]:
+    """A service that is not running is not verified. Check mode runs none of the user's commands."""
+    runs = {}
+    for item in () if order.check_mode else order.definitions:
+        consumer, key = item.consumer, order.keys.get(item.wanted.identity)
+        if key and consumer.verify and can_verify(consumer, services):
+            variables = command_variables(key, item.blank_receipt(""))
+            retry_for = min(_RETRY_SECONDS, consumer.verify_timeout)
+            runs[verify_id(item)] = Run(list(consumer.verify), variables, consumer.verify_timeout, retry_for)
+    return runs
+
+
+def checks_afterwards(order: LookOrder, look: Look) -> dict[tuple[object, ...], Run]:
+    """Each verify that passed while the old key still worked."""
+    runs = verifications(order, look.services)
+    return {name: run for name, run in runs.items() if name in look.verified and not look.verified[name].problem}
+
+
+def mending(
+    order: LookOrder, look: Look, failures: Collection[object], handlers: Handlers, turn: str, now: datetime
+) -> HostPlan:
+    """A turn that restarts the consumers whose verify has failed. Their files are right, and no drain can help them."""
+    failed, keys = [item for item in order.definitions if verify_id(item) in failures], order.keys
+    observation = look.observation or Observation("")
+    view = HostView(observation, None, False, now)
+    receipts = view.receipts()
+    deliveries: dict[Place, Delivery] = {}
+    tasks = []
+    for item in failed:
+        key, actions = keys[item.wanted.identity], actions_of(item.consumer, handlers, is_unsettled=True)
+        receipt = receipts.get(item.place) or replace(item.blank_receipt(look.environment), fingerprint=key.fingerprint)
+        consumer = replace(item.consumer, drain=None, resume=None)
+        other = deliveries.get(item.place) or Delivery(key, receipt, (), frozenset())
+        # The topic is for consumers that name no restart of their own.
+        wants_topic = not consumer.has_restart or TOPIC in consumer.notify
+        notify = [name for name in actions.notify if name != TOPIC or wants_topic]
+        deliveries[item.place] = replace(
+            other,
+            consumers=(*other.consumers, consumer),
+            actions=other.actions | actions.possible,
+            notify=tuple(dict.fromkeys((*other.notify, *notify))),
+        )
+        if consumer.tasks:
+            tasks.append(TaskDelivery(consumer.tasks.path, key, None, item.place, receipt.dest))
+    stored = {receipt.place: receipt for receipt in observation.receipts}
+    return HostPlan(
+        order.login.host,
+        turn,
+        clock_offset=order.clock_offset,
+        deliveries=list(deliveries.values()),
+        task_deliveries=tasks,
+        stored=observation.receipts,
+        before=receipts,
+        after=stored,
+        services=[operation.service for operation in inspections(failed)],
+        units=observation.units,
+        mends=True,
+    )

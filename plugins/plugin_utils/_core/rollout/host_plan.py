@@ -1,0 +1,123 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""What one host has to do in a role call. planning.py works it out."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from datetime import timedelta
+from typing import Any
+
+from ....module_utils._model.key import Key
+from ....module_utils._model.observation import Found, UnitName
+from ....module_utils._model.receipt import MOVING, Place, Receipt
+from ..config.consumer import Consumer
+from ..state.host_receipts import digest_of, may_be_on
+
+
+@dataclass(frozen=True)
+class Delivery:
+    """Taking the consumers at one place to a token or, for an absent key, off one."""
+
+    key: Key | None
+    receipt: Receipt  # as things stand before the turn
+    consumers: tuple[Consumer, ...]
+    actions: frozenset[str]  # those that this play can carry out
+    notify: tuple[str, ...] = ()
+    file: dict[str, Any] | None = None
+    found: Found | None = None
+    write: bool = False  # the file is not right yet
+    remove: tuple[str, ...] = ()  # fingerprints
+    previous: Key | None = None  # the working key to go back to
+    maybe_on: tuple[str, ...] = ()  # where nothing says which earlier key a consumer is on: all of them
+    is_locked_out: bool = False  # the token that it had no longer works
+    left_at: str | None = None  # for a restart that is only a precaution: when the file got its token
+
+    @property
+    def token(self) -> str | None:
+        return digest_of(self.key) if self.key else None
+
+    @property
+    def fallback(self) -> Key | None:
+        """The key to go back to. Where only the file's mode or owner changes, that is the same key."""
+        keeps_token = self.write and self.found is not None and self.found.token == self.token
+        return self.previous or (self.key if keeps_token else None)
+
+    @property
+    def replaces_token(self) -> bool:
+        return bool(self.previous or may_be_on(self.receipt) - {self.token})
+
+    @property
+    def services(self) -> list[str]:
+        return list(dict.fromkeys(name for consumer in self.consumers for name in consumer.services))
+
+    @property
+    def takes_turns(self) -> bool:
+        return bool(self.notify) or any(consumer.takes_turns for consumer in self.consumers)
+
+
+@dataclass(frozen=True)
+class TaskDelivery:
+    """A run of the user's tasks, which happens on every run."""
+
+    path: str
+    key: Key
+    previous: Key | None  # during an overlap
+    place: Place
+    dest: str | None
+
+
+@dataclass(frozen=True)
+class Wave:
+    """A host's place in the rollout."""
+
+    number: int = 0  # from 1; a host with nothing to restart does not queue
+    after: tuple[str, ...] = ()  # the hosts of the wave before
+    stopped_at: str | None = None  # the host at which an earlier role call has stopped the rollout
+    is_early: bool = False  # it goes before hosts that the play lists before it
+    position: str | None = None  # such as "host 37 of 200"
+
+
+@dataclass(frozen=True)
+class HostPlan:
+    host: str
+    turn: str = ""  # tells this turn from any other run's
+    check_mode: bool = False
+    clock_offset: timedelta = timedelta()
+    results: list[dict[str, Any]] = field(default_factory=list)  # api_keys_result
+    deliveries: list[Delivery] = field(default_factory=list)
+    task_deliveries: list[TaskDelivery] = field(default_factory=list)
+    stored: list[Receipt] = field(default_factory=list)  # the receipts on the host
+    before: dict[Place, Receipt] = field(default_factory=dict)  # as they stand until the turn has ended well
+    after: dict[Place, Receipt] = field(default_factory=dict)  # as they are to be then, apart from the deliveries
+    services: list[str] = field(default_factory=list)  # all that its definitions name
+    units: dict[str, UnitName] = field(default_factory=dict)  # of those, under systemd
+    warnings: list[str] = field(default_factory=list)
+    errors: list[str] = field(default_factory=list)  # the host fails on these, after its turn
+    refusal: str | None = None  # why the host gets nothing at all
+    wave: Wave = field(default_factory=Wave)
+    has_pending_handlers: bool = False
+    may_wait: bool = False  # other hosts' turns can come between the look at this one and its tasks
+    mends: bool = False  # the turn restarts consumers that failed verify once their old key was gone
+
+    @property
+    def takes_turns(self) -> bool:
+        return any(delivery.takes_turns for delivery in self.deliveries)
+
+    @property
+    def may_be_drained(self) -> bool:
+        """By a turn that did not end."""
+        unfinished = (delivery for delivery in self.deliveries if delivery.receipt.state == MOVING)
+        return any(consumer.drain for delivery in unfinished for consumer in delivery.consumers)
+
+    @property
+    def needs_ansible(self) -> bool:
+        """Whether the turn has tasks or handlers, which only Ansible can run."""
+        drains = any(item.drain or item.resume for delivery in self.deliveries for item in delivery.consumers)
+        notifies = any(delivery.notify for delivery in self.deliveries)
+        return bool(self.task_deliveries or self.has_pending_handlers or drains or notifies)
+
+    @property
+    def has_turn(self) -> bool:
+        receipts_change = self.after != {receipt.place: receipt for receipt in self.stored}
+        return bool(self.deliveries or self.needs_ansible or receipts_change or self.errors or self.refusal)

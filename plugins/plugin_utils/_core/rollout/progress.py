@@ -1,0 +1,112 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""How far one host's turn has come: the steps that were taken, each with its outcome. All else follows from those."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ....module_utils._model.operations import Operation, Outcome, Record
+from ....module_utils._model.receipt import Place, Receipt
+from .host_plan import HostPlan, TaskDelivery
+
+INSPECT, BEGIN, DRAIN, CONFIRM, WRITE, TASKS, RESTART = (
+    "inspect", "begin", "drain", "confirm", "write", "tasks", "restart",
+)  # fmt: skip
+COMMAND, HANDLERS, SETTLE, VERIFY, LOOK_AGAIN, RESUME, RECORD = (
+    "command", "handlers", "settle", "verify", "look again", "resume", "record",
+)  # fmt: skip
+
+UNFINISHED = "its delivery or a handler did not finish"
+UNREACHABLE = "unreachable"
+WENT_BACK = "failed, and was given its previous token"
+OVERTAKEN = "another run has been there meanwhile"
+
+StepId = tuple[bool, str, str]
+
+
+@dataclass(frozen=True)
+class TurnStep:
+    name: str
+    subject: str = ""  # tells the steps of one name apart
+    back: bool = False
+    operation: Operation | None = None  # for the host; without one, the step is for Ansible
+    files: tuple[str, ...] = ()  # of the tasks that drain or resume
+    deliveries: tuple[tuple[TaskDelivery, bool], ...] = ()  # each with whether its token has changed
+    notify: tuple[str, ...] = ()
+    line: str | None = None  # for the operator
+    failing: str = "{}"  # how to say that it failed, around the problem
+    may_fail: bool = False  # then that is only a warning
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def id(self) -> StepId:
+        return self.back, self.name, self.subject
+
+
+@dataclass(frozen=True)
+class Done:
+    step: TurnStep
+    outcome: Outcome
+    failure: str | None = None
+    line: str | None = None
+    warnings: tuple[str, ...] = ()
+    changed: bool = False
+
+
+@dataclass(frozen=True)
+class Progress:
+    stopped_at: str | None = None  # the host at which the rollout had stopped when this turn came
+    is_held: bool = False  # so that some of its deliveries were left out
+    done: tuple[Done, ...] = ()
+    ended: bool = False
+    unreachable: bool = False
+
+    def failure(self, back: bool = False) -> Done | None:
+        return next((item for item in self.done if item.failure and item.step.back == back), None)
+
+    @property
+    def went_back(self) -> bool:
+        return any(item.step.id == (True, RECORD, "") and not item.failure for item in self.done)
+
+    @property
+    def is_drained(self) -> bool:
+        steps = [
+            item for item in self.done if item.step.name == DRAIN or (item.step.name == RESUME and not item.failure)
+        ]
+        return bool(steps) and steps[-1].step.name == DRAIN and self.trouble is not None
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the host has not come through, if it has not."""
+        failure = self.failure()
+        if self.unreachable:
+            return UNREACHABLE
+        if failure and failure.outcome.overtaken:
+            return OVERTAKEN
+        if failure and self.went_back and failure.step.name not in (DRAIN, WRITE):
+            return WENT_BACK
+        if failure or not self.ended:
+            return UNFINISHED
+        return f"left untouched, since the rollout stopped at {self.stopped_at}" if self.is_held else None
+
+    @property
+    def lines(self) -> list[str]:
+        return [item.line for item in self.done if item.line]
+
+    @property
+    def changed(self) -> bool:
+        return any(item.changed for item in self.done)
+
+
+def receipts_after(plan: HostPlan, progress: Progress | None) -> dict[Place, Receipt]:
+    """The host's receipts as the turn has left them, whether or not they could be stored."""
+    if progress is None:
+        return plan.before if plan.has_turn else plan.after
+    receipts = dict(plan.before if progress.trouble else plan.after)
+    for item in progress.done:
+        if isinstance(item.step.operation, Record) and not item.outcome.problem:
+            receipts.update((receipt.place, receipt) for receipt in item.step.operation.keep)
+            for receipt in item.step.operation.drop:
+                receipts.pop(receipt.place, None)
+    return receipts

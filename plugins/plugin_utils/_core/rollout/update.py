@@ -1,0 +1,216 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""One host's turn: whether it may begin, its steps in order, and what follows when one fails."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from itertools import takewhile
+
+from ....module_utils._model.operations import DISUSED, IDLE, MISSING, RUNNING, STOPPED, Outcome
+from ..words import sentence
+from . import progress as named
+from .host_plan import HostPlan
+from .progress import Done, Progress, TurnStep
+from .update_steps import UNDECIDED, Steps, Turn
+
+Stage = Callable[[Turn], Steps]
+
+FORWARD: tuple[Stage, ...] = (
+    Turn.inspect,
+    Turn.begin,
+    Turn.drain,
+    Turn.write,
+    Turn.tasks,
+    Turn.restart,
+    Turn.command,
+    Turn.handlers,
+    Turn.settle,
+    Turn.verify,
+    Turn.resume,
+    Turn.record,
+)
+BACK: tuple[Stage, ...] = (
+    Turn.confirm,
+    Turn.write,
+    Turn.tasks,
+    Turn.restart,
+    Turn.command,
+    Turn.handlers,
+    Turn.settle,
+    Turn.verify,
+    Turn.resume,
+    Turn.record,
+)
+BACK_UNTOUCHED: tuple[Stage, ...] = (Turn.confirm, Turn.write, Turn.resume, Turn.restore)  # no consumer was reached
+
+_CHANGES = (named.DRAIN, named.WRITE, named.TASKS, named.RESTART, named.COMMAND)
+_LEFT_ALONE = {
+    STOPPED: "is stopped, and stays so",
+    DISUSED: "has failed and is not enabled, so it stays down",
+    IDLE: "is between its runs, and reads the token at the next",
+}
+
+
+def begin_turn(plan: HostPlan, wave_before: Mapping[str, Progress | None]) -> Progress:
+    """A host waits for the wave before its own, which in turn has waited for all others."""
+    stopped_at = plan.wave.stopped_at
+    for host, progress in wave_before.items():
+        if progress and progress.stopped_at:
+            stopped_at = stopped_at or progress.stopped_at
+        elif progress is None or progress.trouble:
+            stopped_at = stopped_at or host
+    # A place whose token no longer works has nothing to lose.
+    is_held = stopped_at is not None and not all(item.is_locked_out for item in plan.deliveries)
+    return Progress(stopped_at, is_held)
+
+
+def next_step(plan: HostPlan, progress: Progress, now: datetime) -> TurnStep | None:
+    return next(_remaining(plan, progress, now), None)
+
+
+def next_steps(plan: HostPlan, progress: Progress, now: datetime) -> list[TurnStep]:
+    """The next step and, if that is for the host, those for the host that follow it as long as all goes as usual."""
+    steps = _remaining(plan, progress, now)
+    first = next(steps, None)
+    if first is None or first.operation is None:
+        return [first] if first else []
+    return [first, *takewhile(lambda step: step.operation is not None, steps)]
+
+
+def advance(plan: HostPlan, progress: Progress, taken: Sequence[tuple[TurnStep, Outcome]], now: datetime) -> Progress:
+    progress = replace(progress, done=(*progress.done, *(_judge(plan, step, outcome) for step, outcome in taken)))
+    last = progress.done[-1] if progress.done else None
+    is_recorded = last is not None and last.step.name == named.RECORD  # nothing follows that, either way
+    return replace(progress, ended=is_recorded or next_step(plan, progress, now) is None)
+
+
+def failure_message(plan: HostPlan, progress: Progress) -> str | None:
+    """For a turn that has ended: what failed, and how that has left the host."""
+    failure = progress.failure()
+    if failure is None:
+        return None
+    if plan.mends:
+        return f"verify fails on {plan.host} without the old key, and no restart mends it. {failure.failure}"
+    parts = [str(failure.failure), _aftermath(plan, progress, failure)]
+    if progress.is_drained:
+        parts.append(f"{plan.host} stays drained until a run brings it through.")
+    return " ".join(filter(None, parts))
+
+
+def _remaining(plan: HostPlan, progress: Progress, now: datetime) -> Iterator[TurnStep]:
+    if progress.ended:
+        return iter(())
+    turn = Turn(plan, progress, now)
+    failure = progress.failure()
+    stages = _way_back(turn, failure) if failure else FORWARD
+    taken = {item.step.id for item in progress.done}
+    return (step for stage in stages for step in stage(turn) if step.id not in taken)
+
+
+def _way_back(turn: Turn, failure: Done) -> tuple[Stage, ...]:
+    name, forward = failure.step.name, turn.deliveries
+    reversible = [item for item in forward if item.fallback]
+    if turn.plan.check_mode or name in (named.INSPECT, named.BEGIN, named.RESUME, named.RECORD):
+        return ()
+    if back := turn.progress.failure(back=True):
+        turn.turn_back([])
+        return () if back.outcome.overtaken else (Turn.inspect,)  # to say how things stand
+    if failure.outcome.overtaken:
+        turn.turn_back([])
+        return (Turn.resume,)
+    if name in (named.DRAIN, named.WRITE):
+        written = [item for item in forward if turn.was_written(item)]
+        turn.turn_back([item for item in written if item.fallback])
+        # An earlier turn that did not end may have left the host broken.
+        is_well = not any(item.receipt.running for item in forward)
+        return BACK_UNTOUCHED if is_well else _without_resume(BACK_UNTOUCHED)
+    if not reversible:
+        return ()
+    turn.turn_back(reversible)
+    is_well = all(item.fallback or not item.takes_turns for item in forward)
+    return BACK if is_well else _without_resume(BACK)
+
+
+def _without_resume(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
+    return tuple(stage for stage in stages if stage is not Turn.resume)
+
+
+def _judge(plan: HostPlan, step: TurnStep, outcome: Outcome) -> Done:
+    warnings = (*step.warnings, *(f"{plan.host}: {text}" for text in outcome.warnings))
+    if outcome.problem:
+        return _judge_problem(plan, step, outcome)
+    if step.name == named.INSPECT and not step.back:
+        return _judge_state(plan, step, outcome, warnings)
+    if step.name == named.RESTART and outcome.state != RUNNING:
+        line = f"{step.subject} {_LEFT_ALONE[outcome.state]}" if outcome.state in _LEFT_ALONE else None
+        return Done(step, outcome, line=line, warnings=warnings)
+    if step.name == named.RECORD and plan.mends:
+        warnings += (
+            f"verify failed on {plan.host} once the old key was removed, and a restart has mended it. So the consumer "
+            "was still on the old token: find out why its last restart did not move it.",
+        )
+    if step.name == named.HANDLERS and outcome.state != RUNNING:
+        warnings += (f"A handler failed on {plan.host}, and the play ignored that. It does not count as a restart.",)
+    changed = bool(step.notify) or (step.name in _CHANGES and step.line is not None)
+    return Done(step, outcome, line=step.line, warnings=warnings, changed=changed)
+
+
+def _judge_problem(plan: HostPlan, step: TurnStep, outcome: Outcome) -> Done:
+    before, after = step.failing.rsplit("{}", 1)
+    text = sentence(f"{before}{outcome.problem}{after}")
+    if not step.may_fail:
+        return Done(step, outcome, failure=text, line=step.line, changed=step.name in (named.RESTART, named.COMMAND))
+    if step.name in (named.RESTART, named.SETTLE):
+        warning = f"{step.subject} on {plan.host} had failed before this run, and still does not come up. {text}"
+        return Done(step, outcome, line=step.line, warnings=(warning,))
+    return Done(step, outcome)
+
+
+def _judge_state(plan: HostPlan, step: TurnStep, outcome: Outcome, warnings: tuple[str, ...]) -> Done:
+    name = step.subject
+    if outcome.state == MISSING:
+        missing = f"The service {name} does not exist on {plan.host}"
+        if any(item.key and item.replaces_token and name in item.services for item in plan.deliveries):
+            advice = f"If it is a user's unit, write command: systemctl --user restart {name}"
+            return Done(step, outcome, failure=f"{missing}, so the host keeps its old token. {advice}")
+        warnings += (f"{missing}, so it is not restarted.",)
+    if outcome.state in UNDECIDED:
+        warnings += (
+            f"Whether {name} runs on {plan.host} cannot be told ({outcome.detail}), so it is not restarted, and the "
+            "old key stays. Check its name, or take it out of restart and restart it through command.",
+        )
+    return Done(step, outcome, warnings=warnings)
+
+
+def _aftermath(plan: HostPlan, progress: Progress, failure: Done) -> str | None:
+    back = progress.failure(back=True)
+    if failure.outcome.overtaken or (back and back.outcome.overtaken):
+        cause = f"{back.failure} " if back else ""
+        return f"{cause}The newer token stays, and this run stops its rollout. Run again once the other has ended."
+    if back:
+        return _after_second_failure(progress, failure, back)
+    if failure.step.name in (named.DRAIN, named.WRITE):
+        return "Nothing was restarted." if progress.went_back else None
+    if progress.went_back:
+        return "The host is back on its previous token."
+    if failure.step.name == named.RESUME:
+        return "The host is on the new token."
+    if failure.step.name in (named.INSPECT, named.BEGIN, named.RECORD) or plan.check_mode or not plan.deliveries:
+        return None
+    return "The host has no working token to go back to."
+
+
+def _after_second_failure(progress: Progress, failure: Done, back: Done) -> str:
+    how = "in the same way." if back.failure == failure.failure else f"too: {back.failure}"
+    has_previous = back.step.name not in (named.CONFIRM, named.WRITE, named.TASKS)
+    token = "previous" if has_previous else "new"
+    states = [
+        f"{item.step.subject} is {'up' if item.outcome.state == RUNNING else f'down ({item.outcome.state})'}"
+        for item in progress.done
+        if item.step.back and item.step.name == named.INSPECT and not item.outcome.problem
+    ]
+    service = " and ".join(states) or "whether its service is up cannot be told from here"
+    return f"Going back failed {how} The host has the {token} token, and {service}."

@@ -1,0 +1,52 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""api_keys_rotate and api_keys_retire name definitions. A name that fits none is a slip, and must not pass."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from difflib import get_close_matches
+
+from ....module_utils._model.errors import CloudonixError
+from ....module_utils._model.verdict import Verdict
+from ..api_requests import DeclaredKeys
+from ..words import some
+from .run_state import RunState
+
+
+def check_orders(state: RunState, declared: Callable[[], DeclaredKeys]) -> list[str]:
+    """Fail on a name that nothing declares. What is returned are warnings of those that only others declare."""
+    declarations = [record.declaration for record in state.records if record.declaration]
+    if not declarations:
+        return []
+    settings = declarations[-1].settings
+    here = _spellings({item.name for record in state.records for item in record.definitions if item.wanted.present})
+    warnings, calls_again = [], state.play.calls_again is Verdict.YES
+    for variable, names in (("api_keys_rotate", settings.rotate), ("api_keys_retire", settings.retire)):
+        for name in (name for name in names if name not in here):
+            elsewhere = _spellings({*declared().names, *_noted(state)})
+            if name not in elsewhere and not calls_again:
+                raise CloudonixError(
+                    f"{variable} names '{name}', which fits no definition. {_advice(name, here | elsewhere)}"
+                )
+            if not (calls_again or state.play.later):
+                warnings.append(
+                    f"{variable} names '{name}', which this play does not declare. It is passed over, unless a later "
+                    "play does."
+                )
+    return warnings
+
+
+def _noted(state: RunState) -> set[str]:
+    return {name for note in state.notes.values() for keys in note.sources.values() for name, owner in keys}
+
+
+def _spellings(full_names: set[str]) -> set[str]:
+    return full_names | {name.partition(":")[2] for name in full_names if ":" in name}
+
+
+def _advice(name: str, known: set[str]) -> str:
+    by_case = {other.lower(): other for other in known}
+    if near := get_close_matches(name.lower(), by_case, n=1, cutoff=0.7):
+        return f"Did you mean '{by_case[near[0]]}'? Nothing was changed."
+    return f"The names are {some(sorted(other for other in known if ':' in other), 10) or 'none'}. Nothing was changed."

@@ -1,0 +1,168 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""All that a run has recorded so far. Each record has one writer, and everything else is worked out from them."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta
+
+from ....module_utils._model.observation import Observation
+from ....module_utils._model.operations import Outcome
+from ....module_utils._model.verdict import Verdict
+from ..api_requests import Answer, Provisioned
+from ..config.definitions import Declaration, Definition, Login, Settings
+from ..config.play import Inventory, Play
+from ..rollout.host_plan import HostPlan
+from ..rollout.progress import UNFINISHED, Progress
+from ..state.notes import Notes
+
+FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class HostRecord:
+    """One host in one role call."""
+
+    call: int
+    play: str
+    login: Login
+    check_mode: bool = False
+    environment: str | None = None
+    declaration: Declaration | None = None
+    observation: Observation | None = None  # a host that is given nothing is not asked
+    failure: str | None = None  # why it got no further than its declaration
+    report_file: str | None = None
+    plan: HostPlan | None = None
+    progress: Progress | None = None
+
+    @property
+    def host(self) -> str:
+        return self.login.host
+
+    @property
+    def definitions(self) -> list[Definition]:
+        return self.declaration.definitions if self.declaration else []
+
+    @property
+    def trouble(self) -> str | None:
+        """Why the host has not come through this role call, if it has not."""
+        if self.failure or self.declaration is None:
+            return self.failure
+        if self.plan is None:
+            return UNFINISHED
+        if self.plan.refusal:
+            return FAILED
+        if self.progress is None:
+            return UNFINISHED if self.plan.has_turn else None
+        return self.progress.trouble
+
+
+@dataclass(frozen=True)
+class RoleCall:
+    """One environment in one role call."""
+
+    number: int
+    environment: str
+    play: Play
+    settings: Settings
+    answer: Provisioned
+
+
+@dataclass(frozen=True)
+class Look:
+    """The last look at one host."""
+
+    call: int
+    environment: str
+    login: Login
+    observation: Observation | None = None
+    problem: str | None = None  # why there is no observation
+    services: Mapping[str, Outcome] = field(default_factory=dict)  # by name
+    verified: Mapping[tuple[object, ...], Outcome] = field(default_factory=dict)  # by place and command
+
+
+@dataclass(frozen=True)
+class Removal:
+    call: int
+    environment: str
+    answer: Answer
+    overridden: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, for api_keys_retire
+    left_behind: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, the files with its token
+
+
+@dataclass(frozen=True)
+class Check:
+    """The check of one host after a removal."""
+
+    call: int
+    environment: str
+    login: Login
+    unchecked: str | None = None  # why it could not be made
+    plan: HostPlan | None = None  # for the consumers that failed it
+    progress: Progress | None = None
+
+
+@dataclass(frozen=True)
+class Failure:
+    """A task of the role that has failed. Ansible's exit status, the summary and the report all follow from these."""
+
+    call: int
+    check_mode: bool
+    environment: str | None  # None if the host failed before that was known
+    host: str | None  # None for a failure of the environment as a whole
+    message: str
+
+
+@dataclass(frozen=True)
+class RunState:
+    """Real role calls and those in check mode have one each."""
+
+    call: int  # the present one
+    check_mode: bool
+    play: Play
+    clock: datetime  # the controller's
+    records: Sequence[HostRecord]  # in the order of their role calls and, within one, of the play
+    calls: Sequence[RoleCall] = ()
+    looks: Sequence[Look] = ()
+    removals: Sequence[Removal] = ()
+    checks: Sequence[Check] = ()
+    notes: Mapping[str, Notes] = field(default_factory=dict)  # by environment
+    inventory: Inventory | None = None  # reading it takes time, so it is there only where a key may go
+    failures: Sequence[Failure] = ()
+
+    def records_of(self, environment: str) -> list[HostRecord]:
+        return [record for record in self.records if record.environment == environment]
+
+    def calls_of(self, environment: str) -> list[RoleCall]:
+        return [call for call in self.calls if call.environment == environment]
+
+    def removals_of(self, environment: str) -> list[Removal]:
+        return [removal for removal in self.removals if removal.environment == environment]
+
+    def notes_of(self, environment: str) -> Notes:
+        return self.notes.get(environment) or Notes()
+
+    def now(self, environment: str) -> datetime:
+        """By the service's clock."""
+        offsets = [call.answer.clock_offset for call in self.calls_of(environment) if not call.answer.error]
+        return self.clock + (offsets[-1] if offsets else timedelta())
+
+    def sources_seen(self, environment: str) -> set[str]:
+        declarations = (record.declaration for record in self.records_of(environment))
+        return {source for item in declarations if item for source in item.sources_seen}
+
+    @property
+    def environments(self) -> list[str]:
+        """Those of the present role call, and those whose removals have waited for it."""
+        present = [record.environment for record in self.records if record.call == self.call and record.environment]
+        latest = {call.environment: call.play for call in self.calls}
+        waiting = [
+            environment
+            for environment, play in latest.items()
+            if play.calls_again is not Verdict.NO
+            and self.play.calls_again is not Verdict.YES
+            and (play.id, play.batch) == (self.play.id, self.play.batch)
+        ]
+        return list(dict.fromkeys([*present, *waiting]))

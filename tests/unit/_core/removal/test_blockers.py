@@ -1,0 +1,309 @@
+"""Each branch of each blocker. A case takes a run in which nothing holds the key any more, and changes one fact."""
+
+import ast
+import inspect
+import sys
+from dataclasses import replace
+from datetime import timedelta
+from functools import cache
+from types import ModuleType
+
+import pytest
+
+from plugins.module_utils._model.observation import Process
+from plugins.module_utils._model.operations import FAILED, Outcome, Start
+from plugins.module_utils._model.receipt import AWAITED, BEHIND, MOVED, Receipt
+from plugins.module_utils._model.times import format_time
+from plugins.module_utils._model.verdict import Verdict
+from plugins.plugin_utils._core.api_requests import Answer
+from plugins.plugin_utils._core.config.play import ANY_KEY, LaterPlays
+from plugins.plugin_utils._core.removal import blockers
+from plugins.plugin_utils._core.removal import findings as sightings
+from plugins.plugin_utils._core.removal.blockers import Case
+from plugins.plugin_utils._core.removal.removable import weigh
+from plugins.plugin_utils._core.run.run_state import Removal
+from plugins.plugin_utils._core.state.notes import Holding
+from simulation.story import DAILY, Story
+from simulation.world import Entry
+
+
+class Situation:
+    """The state of a run just before it removes one key, with ways to change it."""
+
+    def __init__(self, state):
+        self.state = state
+        (item,) = weigh(Case(state, "prod"))
+        self.key, self.old = item.candidate.key, item.candidate.key.fingerprint
+
+    def blockers(self):
+        return [(blocker.check, str(blocker)) for item in weigh(Case(self.state, "prod")) for blocker in item.blockers]
+
+    def change(self, **fields):
+        self.state = replace(self.state, **fields)
+        return self
+
+    def play(self, **fields):
+        play = replace(self.state.play, **fields)
+        return self.change(play=play, calls=[replace(call, play=play) for call in self.state.calls])
+
+    def inventory(self, **fields):
+        return self.change(inventory=replace(self.state.inventory, **fields))
+
+    def notes(self, **fields):
+        return self.change(notes={"prod": replace(self.state.notes_of("prod"), **fields)})
+
+    def answer(self, **fields):
+        return self.change(calls=[replace(call, answer=replace(call.answer, **fields)) for call in self.state.calls])
+
+    def look(self, **fields):
+        return self.change(looks=[replace(look, **fields) for look in self.state.looks])
+
+    def seen(self, **fields):
+        return self.look(observation=replace(self.state.looks[0].observation, **fields))
+
+    def file(self, **fields):
+        return self.seen(declared=[replace(found, **fields) for found in self.state.looks[0].observation.declared])
+
+    def receipt(self, **fields):
+        return self.seen(receipts=[replace(item, **fields) for item in self.state.looks[0].observation.receipts])
+
+    def other_receipt(self, **fields):
+        receipt = Receipt("prod", "prod:other", "/other", fingerprint=self.old, consumers={})
+        return self.seen(receipts=[*self.state.looks[0].observation.receipts, replace(receipt, **fields)])
+
+    def service(self, name=None, **fields):
+        services = self.state.looks[0].services
+        return self.look(services={**services, name or next(iter(services)): Outcome(**fields)})
+
+    def with_host(self, environment):
+        hosts = {**self.state.inventory.environments, "h2": environment}
+        return self.inventory(environments=hosts).play(inventory_hosts=frozenset(hosts))
+
+    def declaration(self, **fields):
+        records = self.state.records
+        return self.change(records=[replace(item, declaration=replace(item.declaration, **fields)) for item in records])
+
+
+@cache
+def ready(kind):
+    """The state of a run that retires, prunes, replaces or deletes a key, without that removal."""
+    story = Story()
+    story.policy = replace(story.policy, prune_limit=10)
+    entry = story.add("h1", "reload" if kind == "reload" else "restart", verify="works")
+    story.run()
+    if kind in ("retire", "reload", "preview"):
+        story.world.tick(days=31)
+    if kind == "grace":
+        story.policy = replace(story.policy, grace_period=timedelta(hours=1))
+        story.run(days=31)
+        story.world.tick(hours=2)
+    if kind == "prune":
+        story.world.add_key("prod:stray")
+    if kind in ("replace", "delete"):
+        entry.name, entry.replaces = "b", "prod:a" if kind == "replace" else None
+    if kind == "delete":
+        story.world.entries.append(Entry(entry.source, "h1", "a", "none", None, "gone", absent=True))
+    return replace(story.play(DAILY, check_mode=kind == "preview").state, removals=[])
+
+
+def holding(fingerprint, sources=("other",), actions=(), left=()):
+    return {"h1": [Holding("another user's", "/other", sources, actions, (fingerprint,), left)]}
+
+
+def wants_the_key(s):
+    (call,) = s.state.calls
+    plan = replace(call.answer.plan, keys=dict.fromkeys(call.answer.plan.keys, s.key))
+    other = replace(call, environment="stage", answer=replace(call.answer, plan=plan))
+    return s.change(calls=[call, other])
+
+
+def uses_the_key(s):
+    (call,) = s.state.calls
+    answer = replace(type(call.answer)(), own_fingerprint=s.old)
+    return s.change(calls=[call, replace(call, environment="stage", answer=answer)])
+
+
+def behind(s):
+    return s.receipt(state=AWAITED, earlier=[s.old], consumers={"other": {"restart b": BEHIND}}, sources=["other"])
+
+
+OLD = Start("app.service", 1.0, 7)
+OF_OTHER = {"sources": ["other"], "consumers": {"other": {"restart b": MOVED}}}
+# By name: the kind of removal, the fact, the blocker that it must bring about, and some of its words.
+CASES = {
+    "own token": ("retire", lambda s: s.answer(own_fingerprint=s.old), "in_use", "this run"),
+    "token of another environment": ("retire", uses_the_key, "in_use", "stage"),
+    "token in the inventory": ("retire", lambda s: s.inventory(tokens={(s.old, "stage")}), "in_use", "stage"),
+    "token of a later play": ("retire", lambda s: s.play(later_plays=LaterPlays(tokens={s.old})), "in_use", "later"),
+    "young successor": ("grace", lambda s: s.change(clock=s.state.clock - timedelta(hours=2)), "overlap", "until"),
+    "recent move": ("grace", lambda s: s.receipt(left={s.old: format_time(s.state.clock)}), "overlap", "until"),
+    "recent find": ("grace", lambda s: s.receipt(left={}, since=format_time(s.state.clock)), "overlap", "until"),
+    "noted move": (
+        "grace",
+        lambda s: s.notes(holdings=holding("new", left=((s.old, format_time(s.state.clock)),))),
+        "overlap",
+        "until",
+    ),
+    "host not in the play": ("retire", lambda s: s.with_host("prod"), "attendance", "not in this play"),
+    "unreadable host": ("retire", lambda s: s.with_host(":").inventory(unreadable={"h2"}), "attendance", "vault"),
+    "absent, host of the play": (
+        "delete",
+        lambda s: s.with_host("prod").play(hosts=("h1", "h2")),
+        "attendance",
+        "skipped",
+    ),
+    "sure call, retiring": ("retire", lambda s: s.play(calls_again=Verdict.YES), "later_call", "next call"),
+    "sure call, pruning": ("prune", lambda s: s.play(calls_again=Verdict.YES), "later_call", "next call"),
+    "possible call, retiring": ("retire", lambda s: s.play(calls_again=Verdict.UNKNOWN), "later_call", "may come"),
+    "possible call, pruning": ("prune", lambda s: s.play(calls_again=Verdict.UNKNOWN), "later_call", "may come"),
+    "later play's call": ("prune", lambda s: s.play(later_plays=LaterPlays({"prod"})), "later_call", "may come"),
+    "later plays": ("replace", lambda s: s.play(is_last=Verdict.NO), "later_call", "later plays"),
+    "unknown later plays": ("replace", lambda s: s.play(is_last=Verdict.UNKNOWN), "later_call", "later plays"),
+    "current key": ("replace", wants_the_key, "declared", "give it up"),
+    "picked": ("prune", lambda s: s.with_host("stage").inventory(picks={(s.old, "stage")}), "declared", "stage"),
+    "maybe picked": (
+        "prune",
+        lambda s: s.with_host("stage").inventory(picks={(ANY_KEY, "stage")}),
+        "declared",
+        "stage",
+    ),
+    "other source": ("prune", lambda s: s.notes(sources={"other": {(s.key.name, "")}}), "declared", "by other"),
+    "nameless": ("prune", lambda s: s.declaration(has_nameless_source=True), "nameless_source", "a name"),
+    "damaged sources": ("prune", lambda s: s.notes(damaged_sources=("/x",)), "damaged_notes", "notes"),
+    "damaged holdings": ("retire", lambda s: s.notes(damaged_holdings=("/x",)), "damaged_notes", "notes"),
+    "profile": ("retire", lambda s: s.answer(platform={s.key.id: "a setting"}), "platform", "a setting"),
+    "other source's copy": ("retire", lambda s: s.other_receipt(**OF_OTHER), "copy", "from other"),
+    "nobody's copy": ("retire", lambda s: s.other_receipt(), "copy", "still holds"),
+    "hard link": ("retire", lambda s: s.receipt(hard_linked=[s.old]), "copy", "hard link"),
+    "left running": ("prune", lambda s: s.other_receipt(former_services=["b"]).service("b"), "copy", "still runs"),
+    "behind": ("retire", behind, "unmoved", "restart b"),
+    "absent, behind": ("delete", behind, "unmoved", "restart b"),
+    "noted copy": ("retire", lambda s: s.notes(holdings=holding(s.old)), "last_seen", "/other"),
+    "noted service": ("prune", lambda s: s.notes(holdings=holding(s.old, (), ("restart b",))), "last_seen", "/other"),
+    "no look": ("retire", lambda s: s.change(looks=[]), "look_due", "last look"),
+    "absent, no look": ("delete", lambda s: s.change(looks=[]), "look_due", "last look"),
+    "failed look": ("retire", lambda s: s.look(observation=None, problem="no"), "last_look", "failed: no"),
+    "absent, failed look": ("delete", lambda s: s.look(observation=None, problem="no"), "last_look", "failed: no"),
+    "other token": ("retire", lambda s: s.file(holds=None, fingerprints=[]), "file", "does not hold"),
+    "down": ("retire", lambda s: s.service(state=FAILED), "service_down", "is failed"),
+    "not restarted": ("retire", lambda s: s.service(starts=[OLD]), "stale_service", "the service app.service"),
+    "absent, not restarted": ("delete", lambda s: s.service(starts=[OLD]), "stale_service", "app.service"),
+    "no start time": ("retire", lambda s: s.service(starts=[replace(OLD, time=None)]), "stale_service", "cannot be"),
+    "left over": ("retire", lambda s: s.service(starts=[replace(OLD, is_left_over=True)]), "stale_service", "PID 7"),
+    "only wanted": ("retire", lambda s: s.service(starts=[replace(OLD, follows=False)]), "stale_service", "does not"),
+    "preview, only wanted": (
+        "preview",
+        lambda s: s.service(starts=[replace(OLD, follows=False)]),
+        "stale_service",
+        "does not",
+    ),
+    "beyond reload": (
+        "reload",
+        lambda s: s.service(starts=[OLD], beyond_reload={"/a": "so"}),
+        "stale_service",
+        "a reload cannot",
+    ),
+    "process": ("retire", lambda s: s.seen(processes=[Process(s.old, 7, "job")]), "process", "PID 7"),
+    "mount": ("retire", lambda s: s.file(mounted_by=["PID 7"]), "process", "mounted"),
+    "verify": (
+        "retire",
+        lambda s: s.look(verified=dict.fromkeys(s.state.looks[0].verified, Outcome("fails"))),
+        "verify",
+        "fails",
+    ),
+    **{
+        f"refused {kind}": (
+            kind,
+            lambda s: s.change(removals=[Removal(s.state.call, "prod", Answer(error="no"))]),
+            "refusal",
+            "does not fail",
+        )
+        for kind in ("retire", "delete")
+    },
+}
+# Facts that are close to one of those, and must hold nothing.
+HARMLESS = {
+    "a call that did not come for the last rotation": ("grace", lambda s: s.play(calls_again=Verdict.UNKNOWN)),
+    "a call that did not come in the last run": (
+        "prune",
+        lambda s: s.play(calls_again=Verdict.UNKNOWN, name="site").notes(waited={"site": [s.key.id]}),
+    ),
+    "a later play of another environment": ("prune", lambda s: s.play(later_plays=LaterPlays({"stage"}))),
+    "damaged sources, retiring": ("retire", lambda s: s.notes(damaged_sources=("/x",))),
+    "a stopped service": ("prune", lambda s: s.other_receipt(former_services=["b"]).service("b", state="stopped")),
+    "an old process that rereads": ("reload", lambda s: s.service(starts=[OLD])),
+    "an old process that the preview would restart": ("preview", lambda s: s.service(starts=[OLD])),
+    "absent, a host of another play": ("delete", lambda s: s.with_host("prod")),
+}
+
+
+def holds(kind, change, check, words):
+    return [name for name, text in change(Situation(ready(kind))).blockers() if words in text] == [check]
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_the_fact_holds_a_key_that_nothing_else_holds(name):
+    assert Situation(ready(CASES[name][0])).blockers() == []
+    assert holds(*CASES[name]), CASES[name][1](Situation(ready(CASES[name][0]))).blockers()
+
+
+@pytest.mark.parametrize("name", HARMLESS)
+def test_the_fact_holds_nothing(name):
+    kind, change = HARMLESS[name]
+    assert change(Situation(ready(kind))).blockers() == []
+
+
+def yields_in(module):
+    tree = ast.parse(inspect.getsource(module))
+    return [node.lineno for node in ast.walk(tree) if isinstance(node, (ast.Yield, ast.YieldFrom))]
+
+
+def without_yield(module, line, monkeypatch):
+    """A copy of the module in which the `yield` on this line gives nothing."""
+
+    class Silencer(ast.NodeTransformer):
+        def visit_Yield(self, node):
+            return ast.YieldFrom(ast.Tuple([], ast.Load())) if node.lineno == line else node
+
+        visit_YieldFrom = visit_Yield
+
+    tree = ast.fix_missing_locations(Silencer().visit(ast.parse(inspect.getsource(module))))
+    copy = ModuleType(f"{module.__name__}_copy")
+    copy.__package__ = module.__package__
+    monkeypatch.setitem(sys.modules, copy.__name__, copy)
+    exec(compile(tree, module.__file__, "exec"), vars(copy))
+    return copy
+
+
+@pytest.fixture
+def situations():
+    """Made before any blocker is taken out."""
+    return [(change(Situation(ready(kind))), check, words) for kind, change, check, words in CASES.values()]
+
+
+def all_hold(situations):
+    return all(any(name == check and words in text for name, text in s.blockers()) for s, check, words in situations)
+
+
+@pytest.mark.parametrize("line", yields_in(blockers))
+def test_a_case_fails_without_each_branch_of_a_blocker(monkeypatch, situations, line):
+    assert all_hold(situations)
+    copy = without_yield(blockers, line, monkeypatch)
+    for checks in ("CHECKS", "CHECKS_FOR_ABSENT"):
+        monkeypatch.setattr(blockers, checks, getattr(copy, checks))
+    assert not all_hold(situations)
+
+
+@pytest.mark.parametrize("line", yields_in(sightings))
+def test_a_case_fails_without_each_finding_of_the_last_look(monkeypatch, situations, line):
+    monkeypatch.setattr(blockers, "seen", without_yield(sightings, line, monkeypatch))
+    assert not all_hold(situations)
+
+
+@pytest.mark.parametrize(
+    ("checks", "name"),
+    [(checks, name) for checks in ("CHECKS", "CHECKS_FOR_ABSENT") for name in getattr(blockers, checks)],
+)
+def test_a_case_fails_without_each_blocker(monkeypatch, situations, checks, name):
+    monkeypatch.delitem(getattr(blockers, checks), name)
+    assert not all_hold(situations)

@@ -1,0 +1,44 @@
+"""A short run of the simulation. `make simulate` is the long one."""
+
+import pytest
+
+from plugins.plugin_utils._core.removal import blockers
+from simulation import promises
+from simulation.history import play, story
+from support.ansible import ROOT
+
+# For each blocker, a history that breaks a promise without it. After a change of the generator, find new ones with
+# make simulate ARGS="--without BLOCKER --histories 2000"
+CAUGHT_BY = {
+    "in_use": 26, "overlap": 33, "attendance": 1, "later_call": 207, "declared": 65, "nameless_source": 981,
+    "platform": 76, "copy": 147, "unmoved": 8, "last_seen": 560, "look_due": 19, "last_look": 278, "file": 702,
+    "service_down": 272, "stale_service": 492, "process": 19, "verify": 413, "refusal": 104,
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("first", range(0, 400, 100))
+def test_no_history_breaks_a_promise(first):
+    for seed in range(first, first + 100):
+        failure = play(seed)
+        assert failure is None, failure
+
+
+@pytest.mark.parametrize("blocker", blockers.CHECKS)
+def test_the_simulation_catches_the_loss_of_each_blocker(monkeypatch, blocker):
+    assert play(CAUGHT_BY[blocker]) is None
+    monkeypatch.delitem(blockers.CHECKS, blocker)
+    assert play(CAUGHT_BY[blocker])
+
+
+def test_a_seed_always_tells_the_same_story():
+    assert story(17) == story(17) != story(18)
+
+
+@pytest.mark.parametrize("exception", promises.EXCEPTIONS)
+def test_the_manual_lists_each_thing_that_the_simulation_excuses(exception):
+    assert f"| {exception}" in (ROOT / "docs/proof.md").read_text().partition("## What the role cannot know")[2]
+
+
+def test_the_manual_lists_each_blocker():
+    table = (ROOT / "docs/proof.md").read_text().partition("## Blockers")[2]
+    assert [name for name in blockers.CHECKS if f"`{name}`" not in table] == []
