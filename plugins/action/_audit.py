@@ -16,7 +16,7 @@ from ..plugin_utils._ansible.inputs.inventory import require_environment
 from ..plugin_utils._ansible.steps.auditing import audit_looks, audited
 from ..plugin_utils._ansible.steps.records import clock, with_inventory, with_notes
 from ..plugin_utils._ansible.storage.output_files import write_output
-from ..plugin_utils._core.api_requests import Provisioned, Surveying
+from ..plugin_utils._core.api_requests import ListRequest, ProvisionResult
 from ..plugin_utils._core.output.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
 from ..plugin_utils._core.output.metrics import FIRST_WORDS, to_metrics
 from ..plugin_utils._core.output.table import to_table
@@ -31,15 +31,17 @@ class ActionModule(RoleAction):
     def take(self) -> Result:
         fail_on, metrics_file = self._fail_on(), self._metrics_file()
         state = self._state()
-        if not any(record.environment or record.failure for record in state.records):
+        if not any(record.environment or record.early_failure for record in state.records):
             require_environment(self)
         environments = sorted(name for name in state.environments if declaring(state, name))
         state = replace(state, calls=[self._survey(state, environment) for environment in environments])
-        errors = [f"Environment {call.environment}: {call.answer.error}" for call in state.calls if call.answer.error]
+        errors = [
+            f"Environment {call.environment}: {call.api_result.error}" for call in state.calls if call.api_result.error
+        ]
         entries = self._entries(state)
         rows = [entry.row(state.now(entry.environment or environments[-1])) for entry in entries]
         # A partial audit writes no metrics, so that their age raises the alarm.
-        failed = sorted({record.host for record in state.records if record.failure} | state.play.failed)
+        failed = sorted({record.host for record in state.records if record.early_failure} | state.play.failed)
         if metrics_file and failed:
             self.warn(f"api_keys_metrics_file is left as it is, since {some(failed)} failed.")
         elif metrics_file and environments and not errors and not self.check_mode:
@@ -52,32 +54,36 @@ class ActionModule(RoleAction):
     def _state(self) -> RunState:
         records = sorted(audited(self.play.id).values(), key=lambda record: record.host)
         play = self.play.facts({record.host for record in records}, None)
-        state = RunState(0, False, play, clock(), records, looks=audit_looks(self.play.id).values())
+        state = RunState(0, False, play, clock(), records, checks_before=audit_looks(self.play.id).values())
         return with_inventory(self, with_notes(state))
 
     def _survey(self, state: RunState, environment: str) -> RoleCall:
         declaration = declaring(state, environment)[0][1]
-        answer = ask(declaration.access, lambda: Surveying(merge(state, environment)), Provisioned)
-        for warning in answer.warnings:
+        api_result = ask(declaration.credentials, lambda: ListRequest(merge(state, environment)), ProvisionResult)
+        for warning in api_result.warnings:
             self.warn(warning)
-        return RoleCall(0, environment, state.play, replace(declaration.settings, retire=()), answer)
+        return RoleCall(0, environment, state.play, replace(declaration.settings, retire=()), api_result)
 
     def _entries(self, state: RunState) -> list[Entry]:
         entries: list[Entry] = []
-        calls = [call for call in state.calls if not call.answer.error]
+        calls = [call for call in state.calls if not call.api_result.error]
         for environment in (call.environment for call in calls):
             absent = absent_hosts(state, environment)
-            absent.update({record.host: record.failure for record in state.records_of(environment) if record.failure})
+            absent.update(
+                {record.host: record.early_failure for record in state.records_of(environment) if record.early_failure}
+            )
             if absent:
                 self.warn(f"No key of {environment} is called undeclared, for want of {with_reasons(absent)}.")
             entries += examine(Case(state, environment), is_whole=not absent)
-        for look in state.looks:
-            if look.problem:
-                self.warn(f"The files of {look.login.host} could not be read: {look.problem}")
+        for check_before in state.checks_before:
+            if check_before.problem:
+                self.warn(f"The files of {check_before.connection.host} could not be read: {check_before.problem}")
         if self.flag("audit_unmanaged"):
-            visible = {key.fingerprint: key for call in calls for key in call.answer.visible}
+            visible = {key.fingerprint: key for call in calls for key in call.api_result.visible}
             known = {*state.environments, *(state.inventory.environments.values() if state.inventory else ())}
-            entries += unmanaged(visible.values(), entries, known, {n for call in calls for n in call.answer.platform})
+            entries += unmanaged(
+                visible.values(), entries, known, {n for call in calls for n in call.api_result.platform}
+            )
         return entries
 
     def _fail_on(self) -> list[str]:

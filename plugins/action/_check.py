@@ -15,9 +15,9 @@ class ActionModule(CallAction):
 
     def take(self) -> Result:
         call = Call.present()
-        order = call.errands[self.host].looks[int(self._task.args["errand"])]
-        self.failing_for = order.environment, order.login.host
-        looked = call.looks.get(name_of(order))
-        if looked and call.flags.get(f"removed {order.environment}"):
-            return check(self, order, looked[1])
+        request = call.errands[self.host].checks_before[int(self._task.args["errand"])]
+        self.failing_for = request.environment, request.connection.host
+        looked = call.checks_before.get(name_of(request))
+        if looked and call.flags.get(f"removed {request.environment}"):
+            return check(self, request, looked[1])
         return {}

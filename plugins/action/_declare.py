@@ -16,7 +16,7 @@ from ..plugin_utils._ansible.internals.callbacks import try_masking
 from ..plugin_utils._ansible.steps.auditing import audited, look_for_audit
 from ..plugin_utils._ansible.steps.closing import CallAction, report_file
 from ..plugin_utils._ansible.steps.records import Call
-from ..plugin_utils._core.config.definitions import Login
+from ..plugin_utils._core.config.definitions import Connection
 from ..plugin_utils._core.rollout.progress import UNREACHABLE
 from ..plugin_utils._core.run.run_state import FAILED, HostRecord
 
@@ -28,16 +28,16 @@ class ActionModule(CallAction):
         audit = bool(self._task.args.get("audit"))
         call = Call(0) if audit else Call.enter(self)
         records = audited(self.play.id) if audit else call.records
-        self._record = HostRecord(call.number, self.play.id, Login(self.host), self.check_mode)
+        self._record = HostRecord(call.number, self.play.id, Connection(self.host), self.check_mode)
         if self.play.any_errors_fatal and not audit:
             call.flags.put("any_errors_fatal", True)
         try:
             self._fill_in(audit)
         except AnsibleConnectionFailure:
-            records.put(self.host, number_call(self.play, replace(self._record, failure=UNREACHABLE)))
+            records.put(self.host, number_call(self.play, replace(self._record, early_failure=UNREACHABLE)))
             raise
         except Exception:  # Ansible's own too, as for a variable that is not defined
-            records.put(self.host, number_call(self.play, replace(self._record, failure=FAILED)))
+            records.put(self.host, number_call(self.play, replace(self._record, early_failure=FAILED)))
             raise
         records.put(self.host, number_call(self.play, self._record))
         return {"declared": bool(self._record.declaration), "ansible_facts": self.discovered}
@@ -49,15 +49,15 @@ class ActionModule(CallAction):
     def _fill_in(self, audit: bool) -> None:
         """Step by step, so that the record of a host that fails has all that was known by then."""
         self._record = replace(self._record, report_file=None if audit else report_file(self))
-        self._record = replace(self._record, environment=host_environment(self), login=self.login())
+        self._record = replace(self._record, environment=host_environment(self), connection=self.connection())
         declaration = declare(self, self._record.environment, audit)
         self._record = replace(self._record, declaration=declaration)
         if declaration and audit:
             self._record = look_for_audit(self, self._record, declaration)
         elif declaration and any(item.is_delivered for item in declaration.definitions):
-            declaration, observation = Host(self, self._record.login).look(declaration)
+            declaration, observation = Host(self, self._record.connection).observe(declaration)
             self._record = replace(self._record, declaration=declaration, observation=observation)
             if self.discovered:
-                self._record = replace(self._record, login=self.login())
+                self._record = replace(self._record, connection=self.connection())
             if any(item.consumer.tasks for item in declaration.definitions):
                 try_masking(str(self._task.args["probe"]))

@@ -6,7 +6,7 @@ from __future__ import annotations
 
 from ..plugin_utils._ansible.action import Result
 from ..plugin_utils._ansible.steps.closing import CallAction
-from ..plugin_utils._ansible.steps.host_checks import look, name_of
+from ..plugin_utils._ansible.steps.host_checks import check_before, name_of
 from ..plugin_utils._ansible.steps.records import Call
 
 
@@ -15,6 +15,6 @@ class ActionModule(CallAction):
 
     def take(self) -> Result:
         call = Call.present()
-        order = call.errands[self.host].looks[int(self._task.args["errand"])]
-        call.looks.put(name_of(order), (order.check_mode, look(self, order, call.number)))
+        request = call.errands[self.host].checks_before[int(self._task.args["errand"])]
+        call.checks_before.put(name_of(request), (request.check_mode, check_before(self, request, call.number)))
         return {}

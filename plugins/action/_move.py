@@ -10,8 +10,8 @@ from ..module_utils._model.errors import CloudonixError
 from ..plugin_utils._ansible.action import Result
 from ..plugin_utils._ansible.steps.closing import CallAction
 from ..plugin_utils._ansible.steps.records import Call
-from ..plugin_utils._ansible.steps.updates import OpenTurn, drive, note_outcome, paused_turns
-from ..plugin_utils._core.rollout.update import begin_turn
+from ..plugin_utils._ansible.steps.updates import OpenUpdate, drive, note_outcome, open_updates
+from ..plugin_utils._core.rollout.update import begin_update
 
 
 class ActionModule(CallAction):
@@ -21,9 +21,9 @@ class ActionModule(CallAction):
         if "tasks_succeeded" in self._task.args:
             note_outcome(self, bool(self._task.args["tasks_succeeded"]))
             return {}
-        return drive(self, paused_turns().get(self.host) or self._begin())
+        return drive(self, open_updates().get(self.host) or self._begin())
 
-    def _begin(self) -> OpenTurn:
+    def _begin(self) -> OpenUpdate:
         call = Call.present()
         plan = call.plans.get(self.host)
         if plan is None or call.progress.get(self.host):
@@ -31,6 +31,6 @@ class ActionModule(CallAction):
         if plan.refusal:
             raise CloudonixError(plan.refusal)
         if fatal := call.fatal_failure.get(""):
-            plan = replace(plan, wave=replace(plan.wave, stopped_at=plan.wave.stopped_at or fatal))
-        before = {host: (call.progress.get(host) or (host, None))[1] for host in plan.wave.after}
-        return OpenTurn(call.records[self.host].login, plan, begin_turn(plan, before))
+            plan = replace(plan, batch=replace(plan.batch, stopped_at=plan.batch.stopped_at or fatal))
+        before = {host: (call.progress.get(host) or (host, None))[1] for host in plan.batch.after}
+        return OpenUpdate(call.records[self.host].connection, plan, begin_update(plan, before))

@@ -22,14 +22,14 @@ from ..plugin_utils._ansible.steps.closing import CallAction, take_notes, to_res
 from ..plugin_utils._ansible.steps.records import Call, load, with_inventory, with_notes
 from ..plugin_utils._ansible.steps.task_files import to_agendas
 from ..plugin_utils._ansible.storage.note_files import Account, read_sources
-from ..plugin_utils._core.api_requests import DeclaredKeys, Provisioned, Provisioning
+from ..plugin_utils._core.api_requests import DeclaredKeys, ProvisionRequest, ProvisionResult
 from ..plugin_utils._core.output.status import distinct_steps, status
 from ..plugin_utils._core.removal.blockers import Case
 from ..plugin_utils._core.removal.removable import is_due
 from ..plugin_utils._core.rollout.host_plan import HostPlan
 from ..plugin_utils._core.run import role_call
 from ..plugin_utils._core.run.conflicts import declaring
-from ..plugin_utils._core.run.overrides import check_orders
+from ..plugin_utils._core.run.overrides import check_overrides
 from ..plugin_utils._core.run.run_state import RoleCall, RunState
 
 # The strategy loads this file before it forks. Otherwise each host's worker would load the lookup for the next tasks.
@@ -49,15 +49,15 @@ class ActionModule(CallAction):
             present = [record for record in state.records if record.call == call.number]
             call.flags.put("all recorded", {record.host for record in present} >= state.play.batch & state.play.failed)
             if self.variables.get("_api_keys_required") and not any(
-                item.environment or item.failure for item in present
+                item.environment or item.early_failure for item in present
             ):
                 require_environment(self)
-            known = len(distinct_steps(step for earlier in state.calls for step in earlier.answer.done))
+            known = len(distinct_steps(step for earlier in state.calls for step in earlier.api_result.done))
             state = self._provision(state, plans)
-            steps += distinct_steps(step for each in state.calls for step in each.answer.done)[known:]
+            steps += distinct_steps(step for each in state.calls for step in each.api_result.done)[known:]
             if any(is_due(state, environment) for environment in state.environments):
                 call.flags.put("is due", True)
-            in_doubt |= any(each.answer.in_doubt for each in state.calls if each.number == call.number)
+            in_doubt |= any(each.api_result.in_doubt for each in state.calls if each.number == call.number)
         agendas = to_agendas(plans, has_timeout=self.timeout is not None)
         for host, agenda in agendas.items():
             call.agendas.put(host, agenda)
@@ -70,33 +70,41 @@ class ActionModule(CallAction):
         if any(declaration.settings.prune for declaration in environments.values()):
             state = with_inventory(self, state)
         self._accounts = {Account(declaration.settings.account) for declaration in environments.values()}
-        refusal = self._check_orders(state)
+        refusal = self._check_overrides(state)
         for environment, declaration in environments.items():
-            question = partial(self._question, state, environment)
-            answer = Provisioned(error=refusal) if refusal else ask(declaration.access, question, Provisioned)
-            role = RoleCall(state.call, environment, state.play, declaration.settings, answer)
+            api_request = partial(self._api_request, state, environment)
+            api_result = (
+                ProvisionResult(error=refusal)
+                if refusal
+                else ask(declaration.credentials, api_request, ProvisionResult)
+            )
+            role = RoleCall(state.call, environment, state.play, declaration.settings, api_result)
             Call.present().role_calls.put(f"{environment} {state.check_mode}", (state.check_mode, role))
             state = replace(state, calls=[*state.calls, role])
             own = role_call.plan_hosts(state, environment, self._declared, secrets.token_hex(8))
             plans[f"{environment} {state.check_mode}"] = own
             state = self._hand_out(state, own)
-            for warning in dict.fromkeys((*answer.warnings, *(text for plan in own for text in plan.warnings))):
+            for warning in dict.fromkeys((*api_result.warnings, *(text for plan in own for text in plan.warnings))):
                 self.warn(warning)
         # Noted now, since a run can be killed before its end.
         noted = with_notes(replace(state, inventory=None))  # now that it is known which account this is
-        cases = [Case(noted, environment) for environment in environments]
-        for case in cases:
-            take_notes(self, case)
-        write_reports(self, ((case, status(case)) for case in cases if case.records[-1].report_file), finished=False)
+        gather_evidence = [Case(noted, environment) for environment in environments]
+        for evidence in gather_evidence:
+            take_notes(self, evidence)
+        write_reports(
+            self,
+            ((evidence, status(evidence)) for evidence in gather_evidence if evidence.records[-1].report_file),
+            finished=False,
+        )
         return state
 
-    def _question(self, state: RunState, environment: str) -> Provisioning:
+    def _api_request(self, state: RunState, environment: str) -> ProvisionRequest:
         definitions = (
             item for record, declaration in declaring(state, environment) for item in declaration.definitions
         )
         if any(item.consumer.tasks and item.wanted.present for item in definitions):
             require_masking()
-        return role_call.question(state, environment, self._declared)
+        return role_call.api_request(state, environment, self._declared)
 
     def _hand_out(self, state: RunState, plans: list[HostPlan]) -> RunState:
         store, by_host = Call.present().plans, {plan.host: plan for plan in plans}
@@ -110,9 +118,9 @@ class ActionModule(CallAction):
         ]
         return replace(state, records=records)
 
-    def _check_orders(self, state: RunState) -> str | None:
+    def _check_overrides(self, state: RunState) -> str | None:
         try:
-            for warning in check_orders(state, self._declared):
+            for warning in check_overrides(state, self._declared):
                 self.warn_once(warning)
         except CloudonixError as error:
             return str(error)

@@ -7,10 +7,10 @@ from __future__ import annotations
 from ..plugin_utils._ansible.action import Result
 from ..plugin_utils._ansible.api.calls import ask
 from ..plugin_utils._ansible.steps.closing import CallAction, to_result
-from ..plugin_utils._ansible.steps.records import Call, cases, latest_declaration
-from ..plugin_utils._core.api_requests import Answer
+from ..plugin_utils._ansible.steps.records import Call, gather_evidence, latest_declaration
+from ..plugin_utils._core.api_requests import ApiResult
 from ..plugin_utils._core.removal.blockers import Case
-from ..plugin_utils._core.removal.removable import going, removal_warnings, removing, to_removal
+from ..plugin_utils._core.removal.removable import find_removable, removal_request, removal_warnings, to_removal
 from ..plugin_utils._core.run.run_state import Removal
 
 
@@ -19,24 +19,36 @@ class ActionModule(CallAction):
         call = Call.present()
         environments = call.errands[self.host].environments
         removals = []
-        for case in cases(self) if environments else ():
-            if (case.state.check_mode, case.environment) in environments and (removal := self._remove(case)):
-                call.removals.put(f"{case.environment} {case.state.check_mode}", (case.state.check_mode, removal))
-                is_done = not case.state.check_mode and any(step.action != "delete" for step in removal.answer.done)
-                call.flags.put(f"removed {case.environment}", is_done)
+        for evidence in gather_evidence(self) if environments else ():
+            if (evidence.state.check_mode, evidence.environment) in environments and (
+                removal := self._remove(evidence)
+            ):
+                call.removals.put(
+                    f"{evidence.environment} {evidence.state.check_mode}", (evidence.state.check_mode, removal)
+                )
+                is_done = not evidence.state.check_mode and any(
+                    step.action != "delete" for step in removal.api_result.done
+                )
+                call.flags.put(f"removed {evidence.environment}", is_done)
                 removals.append(removal)
-        answers = [removal.answer for removal in removals]
-        result = to_result([step for answer in answers for step in answer.done], any(item.in_doubt for item in answers))
-        if errors := [f"Environment {item.environment}: {item.answer.error}" for item in removals if item.answer.error]:
-            self.failing_for = next(item.environment for item in removals if item.answer.error), None
+        api_results = [removal.api_result for removal in removals]
+        result = to_result(
+            [step for api_result in api_results for step in api_result.done], any(item.in_doubt for item in api_results)
+        )
+        if errors := [
+            f"Environment {item.environment}: {item.api_result.error}" for item in removals if item.api_result.error
+        ]:
+            self.failing_for = next(item.environment for item in removals if item.api_result.error), None
             result.update(failed=True, msg=" ".join(errors))
         return result
 
-    def _remove(self, case: Case) -> Removal | None:
-        items, declaration = going(case), latest_declaration(case.state, case.environment)
+    def _remove(self, evidence: Case) -> Removal | None:
+        items, declaration = find_removable(evidence), latest_declaration(evidence.state, evidence.environment)
         if not (items and declaration):
             return None
-        removal = to_removal(case, items, ask(declaration.access, lambda: removing(case, items), Answer))
+        removal = to_removal(
+            evidence, items, ask(declaration.credentials, lambda: removal_request(evidence, items), ApiResult)
+        )
         for warning in removal_warnings(removal):
             self.warn(warning)
         return removal

@@ -9,9 +9,9 @@ from itertools import cycle
 
 from ..plugin_utils._ansible.action import Result
 from ..plugin_utils._ansible.steps.closing import CallAction
-from ..plugin_utils._ansible.steps.records import Call, Errands, cases
+from ..plugin_utils._ansible.steps.records import Call, Errands, gather_evidence
 from ..plugin_utils._core.removal.blockers import Case
-from ..plugin_utils._core.removal.removable import going, looks_due
+from ..plugin_utils._core.removal.removable import checks_due, find_removable
 
 
 class ActionModule(CallAction):
@@ -19,29 +19,29 @@ class ActionModule(CallAction):
         call = Call.present()
         errands: dict[str, Errands] = defaultdict(Errands)
         gone = set(call.gone.values())
-        for case in cases(self):
-            orders, carriers = looks_due(case), _carriers(case, gone)
-            if not carriers or not (orders or going(case)):
+        for evidence in gather_evidence(self):
+            requests, carriers = checks_due(evidence), _carriers(evidence, gone)
+            if not carriers or not (requests or find_removable(evidence)):
                 continue
-            errands[carriers[0]].environments.append((case.state.check_mode, case.environment))
+            errands[carriers[0]].environments.append((evidence.state.check_mode, evidence.environment))
             # A host of an earlier batch or play has no tasks any more, so those that have look at it in turns.
-            present, others = set(_present(case, gone)), cycle(carriers)
-            for order in orders:
-                carrier = order.login.host if order.login.host in present else next(others)
-                errands[carrier].looks.append(order)
+            present, others = set(_present(evidence, gone)), cycle(carriers)
+            for request in requests:
+                carrier = request.connection.host if request.connection.host in present else next(others)
+                errands[carrier].checks_before.append(request)
         for host, own in errands.items():
             call.errands.put(host, own)
         call.flags.put("has removals", bool(errands))
         return {}
 
 
-def _present(case: Case, gone: set[str]) -> list[str]:
-    state = case.state
+def _present(evidence: Case, gone: set[str]) -> list[str]:
+    state = evidence.state
     hosts = [record.host for record in state.records if record.call == state.call]
     return [host for host in hosts if host not in gone and host not in state.play.unreachable]
 
 
-def _carriers(case: Case, gone: set[str]) -> list[str]:
+def _carriers(evidence: Case, gone: set[str]) -> list[str]:
     """Where it can be, the environment's own hosts, since the one that removes also fails if that fails."""
-    present, own = _present(case, gone), {record.host for record in case.records}
+    present, own = _present(evidence, gone), {record.host for record in evidence.records}
     return [host for host in present if host in own] or present

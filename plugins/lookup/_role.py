@@ -27,8 +27,8 @@ from ansible.plugins.lookup import LookupBase
 from ..module_utils._model.token import mask_on_screen
 from ..plugin_utils._ansible.internals.callbacks import hide_from_callbacks, require_masking
 from ..plugin_utils._ansible.steps.records import Agenda, Call
-from ..plugin_utils._ansible.steps.updates import paused_turns
-from ..plugin_utils._core.rollout.progress import TurnStep
+from ..plugin_utils._ansible.steps.updates import open_updates
+from ..plugin_utils._core.rollout.progress import UpdateStep
 
 
 class LookupModule(LookupBase):
@@ -47,7 +47,7 @@ def _call(host: str) -> dict[str, bool]:
         "no_turns": not flags.get("has turns"),
         "nothing_due": not flags.get("is due"),
         "no_removals": not flags.get("has removals"),
-        "no_pauses": not len(paused_turns()),
+        "no_pauses": not len(open_updates()),
     }
 
 
@@ -58,7 +58,7 @@ def _agenda(host: str) -> dict[str, Any]:
         "served": agenda.results is not None,
         "results": agenda.results,
         "file": agenda.file,
-        "waves": [agenda.wave],
+        "waves": [agenda.batch],
         "is_early": agenda.is_early,
     }
 
@@ -72,22 +72,26 @@ def _weighing(host: str) -> str:
 
 def _removal(host: str) -> dict[str, Any]:
     call = Call.present()
-    errands, looks = call.errands.get(host), []
-    for number, order in enumerate(errands.looks if errands else ()):
-        login = order.login
+    errands, checks_before = call.errands.get(host), []
+    for number, request in enumerate(errands.checks_before if errands else ()):
+        connection = request.connection
         # The action makes a recorded connection again by itself, so the task need not leave its host.
-        is_delegated = login.route is None or call.is_own(host, login)
-        delegation = {"delegate": login.target or login.host, **dict(login.keywords)} if is_delegated else {}
-        looks.append({"number": number, "host": login.target or login.host, "delegate": host, **delegation})
-    return {"file": "removal" if errands else "idle", "errands": looks}
+        is_delegated = connection.recorded is None or call.is_own(host, connection)
+        delegation = (
+            {"delegate": connection.target or connection.host, **dict(connection.keywords)} if is_delegated else {}
+        )
+        checks_before.append(
+            {"number": number, "host": connection.target or connection.host, "delegate": host, **delegation}
+        )
+    return {"file": "removal" if errands else "idle", "errands": checks_before}
 
 
 def _pause(host: str) -> dict[str, Any]:
-    turn, step = paused_turns().get(host), _step(host)
+    update, step = open_updates().get(host), _step(host)
     deliveries = [{"number": number, "file": item.path} for number, (item, changed) in enumerate(step.deliveries)]
     return {
-        "file": turn.pause.file if turn and turn.pause else "idle",
-        "was_rescued": bool(turn and turn.pause and turn.pause.was_rescued),
+        "file": update.next_file.file if update and update.next_file else "idle",
+        "was_rescued": bool(update and update.next_file and update.next_file.was_rescued),
         "files": list(step.files),
         "deliveries": deliveries,
     }
@@ -102,9 +106,9 @@ def _key(host: str, number: object) -> dict[str, Any]:
     return {**delivery.key.public(reveal_token=True), **fields}
 
 
-def _step(host: str) -> TurnStep:
-    turn = paused_turns().get(host)
-    return turn.pause.step if turn and turn.pause and turn.pause.step else TurnStep("")
+def _step(host: str) -> UpdateStep:
+    update = open_updates().get(host)
+    return update.next_file.step if update and update.next_file and update.next_file.step else UpdateStep("")
 
 
 _QUESTIONS: dict[str, Any] = {

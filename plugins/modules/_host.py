@@ -39,14 +39,14 @@ EXAMPLES = r"""
 
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import ROLE_HOST
-from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.handle_request import serve
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.handle_request import handle_request
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.messages import decode_request, encode_reply
 
 
 def main() -> None:
     module = CloudonixModule(ROLE_HOST)
     request = decode_request(module.params["request"], module.params["tokens"])
-    module.run(lambda options, warn: encode_reply(serve(request, options.get("pad"), module.check_mode)))
+    module.run(lambda options, warn: encode_reply(handle_request(request, options.get("pad"), module.check_mode)))
 
 
 if __name__ == "__main__":

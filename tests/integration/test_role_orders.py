@@ -112,7 +112,7 @@ def test_a_key_that_the_platform_uses_is_neither_retired_nor_pruned(fleet, ansib
     other = account.owner("staging.example.com")
     other.authorization_api_key = account.add_key("stage:stray", other).token
     account.add_key("stage:goes", other)
-    assert fleet.provision().says("the authorization-api-key of voice.example.com")
+    assert fleet.provision().says("the authorization-api-key of domain 'voice.example.com'")
     assert names(sandbox) == ["by hand", "prod:a", "prod:b", "stage:stray"]
     if nested == "all":
         fleet.declare(production=({"web1": {}}, {**variables, "api_keys_definitions": []}))

@@ -112,7 +112,7 @@ class Fleet:
     def upgrade_from_1_1(self):
         """Leave of each receipt what release 1.1 would have stored."""
         self.world.tell("the receipts are those of release 1.1")
-        self.world.holdings.clear()
+        self.world.locations.clear()
         self.notes_are_whole = False
         for machine in self.world.machines.values():
             machine.marks = {path: mark for path, mark in machine.marks.items() if mark == "pending"}
@@ -229,7 +229,7 @@ class Fleet:
 
     def notes_are_lost(self):
         self.world.sources.clear()
-        self.world.holdings.clear()
+        self.world.locations.clear()
         self.notes_are_whole = False
 
     def service_changes_state(self):

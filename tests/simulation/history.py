@@ -39,8 +39,8 @@ class History:
                 self.world.tell(f"    mishap: {what}")
             return happens
 
-        def before_removal(run, case, step):
-            promises.check_removal(run, case, step, fleet.notes_are_whole, self.is_alone)
+        def before_removal(run, evidence, step):
+            promises.check_removal(run, evidence, step, fleet.notes_are_whole, self.is_alone)
 
         self.world.tell(f"run {playbook} {options or ''}")
         return Run(self.world, playbook, fleet.policy, is_unlucky, before_removal, **options)
@@ -48,7 +48,7 @@ class History:
     def finish(self, run, meddles=False):
         for _ in run.steps():
             # What happens between the last look and the removal, nobody can see.
-            if meddles and not run.has_looked and self.fleet.chance(0.08):
+            if meddles and not run.has_checked and self.fleet.chance(0.08):
                 self.random.choice(Fleet.DURING_A_RUN)(self.fleet)
         promises.check_run(run, self.is_alone and not meddles)
         return run

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from plugins.module_utils._model.observation import Found, Observation, Process
+from plugins.module_utils._model.observation import FileState, Observation, Process
 from plugins.module_utils._model.operations import MISSING, Inspect, Outcome, Record, Restart, Run, Settle, Start, Write
 from plugins.module_utils._model.receipt import MARKS, MOVING
 
@@ -15,22 +15,22 @@ class Unreachable(Exception):
 
 
 class Host:
-    def __init__(self, world, login, check_mode, is_unlucky):
-        self.world, self.name, self.check_mode, self.is_unlucky = world, login.host, check_mode, is_unlucky
-        self.machine = world.machines[login.host]
-        self.store = login.host, dict(login.keywords)["become_user"]
+    def __init__(self, world, connection, check_mode, is_unlucky):
+        self.world, self.name, self.check_mode, self.is_unlucky = world, connection.host, check_mode, is_unlucky
+        self.machine = world.machines[connection.host]
+        self.store = connection.host, dict(connection.keywords)["become_user"]
 
     def reach(self):
         if not self.machine.reachable or self.is_unlucky(f"{self.name} drops off the network", 0.3):
             raise Unreachable
 
-    def look(self, definitions, processes=False):
+    def observe(self, definitions, processes=False):
         self.reach()
         receipts = list(self.machine.stores.get(self.store, {}).values())
         files = {receipt.place: self._found(receipt.dest, False) for receipt in receipts if receipt.dest}
         present = {item.file["dest"] for item in definitions if item.file and item.wanted.present}
         declared = [
-            Found(item.file["dest"], taken=True)
+            FileState(item.file["dest"], taken=True)
             if not item.wanted.present and item.file["dest"] in present
             else self._found(item.file["dest"], item.wanted.present and not processes)
             for item in definitions
@@ -38,7 +38,7 @@ class Host:
         ]
         return Observation(self.store[1], receipts, files, declared, self._processes() if processes else [])
 
-    def carry_out(self, operation, began):
+    def execute(self, operation, began):
         self.world.tick()
         if isinstance(operation, Inspect):
             return self._inspect(operation)
@@ -66,7 +66,7 @@ class Host:
     def _found(self, path, to_write):
         token, written = self.machine.files.get(path, (None, None))
         holds = token if to_write else None
-        return Found(path, holds, [token] if token else [], mark=self.machine.marks.get(path), modified=written)
+        return FileState(path, holds, [token] if token else [], mark=self.machine.marks.get(path), modified=written)
 
     def _processes(self):
         world = self.world

@@ -8,30 +8,29 @@ from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._model.operations import Outcome
 from plugins.module_utils._model.verdict import Verdict
 from plugins.module_utils._reconcile.wanted import Wanted
-from plugins.plugin_utils._core.api_requests import Answer, DeclaredKeys, Provisioned
+from plugins.plugin_utils._core.api_requests import ApiResult, DeclaredKeys, ProvisionResult
 from plugins.plugin_utils._core.config.actions import Handlers
 from plugins.plugin_utils._core.config.consumer import TOPIC, Consumer, TaskFile
-from plugins.plugin_utils._core.config.definitions import INVENTORY, Declaration, Definition, Login, Settings
+from plugins.plugin_utils._core.config.definitions import INVENTORY, Connection, Declaration, Definition, Settings
 from plugins.plugin_utils._core.config.play import Inventory, Play
 from plugins.plugin_utils._core.output.status import status
-from plugins.plugin_utils._core.output.summary import closing_line, closing_warnings
-from plugins.plugin_utils._core.removal import host_checks as last_look
-from plugins.plugin_utils._core.removal import removable as removal
+from plugins.plugin_utils._core.output.summary import summary, summary_warnings
+from plugins.plugin_utils._core.removal import host_checks, removable
 from plugins.plugin_utils._core.removal.blockers import Case
 from plugins.plugin_utils._core.rollout import progress as named
 from plugins.plugin_utils._core.rollout import update as rollout
 from plugins.plugin_utils._core.rollout.progress import Progress
 from plugins.plugin_utils._core.run import role_call
 from plugins.plugin_utils._core.run.conflicts import declaring
-from plugins.plugin_utils._core.run.run_state import Check, HostRecord, Look, RoleCall, RunState
-from plugins.plugin_utils._core.run.token_locations import holdings_after
+from plugins.plugin_utils._core.run.run_state import CheckAfter, CheckBefore, HostRecord, RoleCall, RunState
+from plugins.plugin_utils._core.run.token_locations import locations_after
 from plugins.plugin_utils._core.state.notes import Notes
 
 from . import service
 from .hosts import Host, Unreachable
 from .world import DOMAIN
 
-TURNS = itertools.count()
+UPDATE_IDS = itertools.count()
 LISTENING = Handlers({TOPIC: ("Restart",), "changed": ("Restart one",)})
 
 
@@ -73,7 +72,7 @@ class Run:
     failed: set = field(default_factory=set)
     unreachable: set = field(default_factory=set)
     unseen: set = field(default_factory=set)  # the hosts with tokens that the last look did not reach
-    has_looked: bool = False
+    has_checked: bool = False
     statuses: dict = field(default_factory=dict)  # the last of each environment
     printed: dict = field(default_factory=dict)  # with it
     state: RunState = None
@@ -107,7 +106,7 @@ class Run:
             handlers=LISTENING if self.playbook.has_handlers else Handlers(),
         )
         names = set(world.environments.values())
-        notes = {name: Notes(dict(world.sources.get(name, {})), dict(world.holdings)) for name in names}
+        notes = {name: Notes(dict(world.sources.get(name, {})), dict(world.locations)) for name in names}
         changes = {"inventory": Inventory(dict(world.environments)), **changes}
         self.state = replace(self.state, play=play, clock=world.now, notes=notes, **changes)
 
@@ -116,8 +115,8 @@ class Run:
         records = [replace(r, **changes) if (r.call, r.host) == (number, host) else r for r in self.state.records]
         self.state = replace(self.state, records=records)
 
-    def _host(self, login):
-        return Host(self.world, login, self.check_mode, self.is_unlucky)
+    def _host(self, connection):
+        return Host(self.world, connection, self.check_mode, self.is_unlucky)
 
     def _call(self, play, batch, source):
         self._refresh(play, call=self.state.call + 1)
@@ -131,11 +130,11 @@ class Run:
                 plans.append(self._provision(environment))
                 yield
         for own in plans:
-            for plan in sorted((plan for plan in own if plan.has_turn), key=lambda plan: plan.wave.number):
-                yield from self._take_turn(plan)
+            for plan in sorted((plan for plan in own if plan.has_update), key=lambda plan: plan.batch.number):
+                yield from self._update_host(plan)
         self._refresh()
         for environment in self.state.environments:
-            if removal.is_due(self.state, environment) and set(batch) - self.unreachable:
+            if removable.is_due(self.state, environment) and set(batch) - self.unreachable:
                 yield from self._remove(environment)
         self._refresh()
         for environment in self.state.environments:
@@ -146,8 +145,8 @@ class Run:
 
     def _declare(self, host, source):
         world, book, environment = self.world, self.playbook, self.world.environments[host]
-        login = Login(host, keywords=(("become_user", book.user),))
-        record = HostRecord(self.state.call, self.state.play.id, login, self.check_mode, environment)
+        connection = Connection(host, keywords=(("become_user", book.user),))
+        record = HostRecord(self.state.call, self.state.play.id, connection, self.check_mode, environment)
         sources = book.sources(source)
         entries = [entry for entry in world.entries_of(host) if entry.source in sources]
         definitions = [self._definition(entry, environment) for entry in entries]
@@ -167,12 +166,12 @@ class Run:
         if not any(item.is_delivered for item in definitions):
             return replace(record, declaration=declaration)
         try:
-            observation = self._host(login).look(definitions)
+            observation = self._host(connection).observe(definitions)
         except Unreachable:
             self.unreachable.add(host)
-            return replace(record, declaration=declaration, failure=named.UNREACHABLE)
+            return replace(record, declaration=declaration, early_failure=named.UNREACHABLE)
         files = iter(observation.declared)
-        definitions = [replace(item, found=next(files)) if item.file else item for item in definitions]
+        definitions = [replace(item, file_state=next(files)) if item.file else item for item in definitions]
         tokens = {token: token for found in observation.declared for token in found.fingerprints}
         declaration = replace(declaration, definitions=definitions, tokens_to_check=tokens)
         return replace(record, declaration=declaration, observation=observation)
@@ -209,52 +208,52 @@ class Run:
     def _provision(self, environment):
         state = self.state
         try:
-            answer = service.provision(
-                self.world, role_call.question(state, environment, self._declared), self.is_unlucky
+            api_result = service.provision(
+                self.world, role_call.api_request(state, environment, self._declared), self.is_unlucky
             )
         except CloudonixError as error:
-            answer = Provisioned(error=str(error))
+            api_result = ProvisionResult(error=str(error))
         settings = declaring(state, environment)[0][1].settings
         self.state = replace(
-            state, calls=[*state.calls, RoleCall(state.call, environment, state.play, settings, answer)]
+            state, calls=[*state.calls, RoleCall(state.call, environment, state.play, settings, api_result)]
         )
-        plans = role_call.plan_hosts(self.state, environment, self._declared, f"turn {next(TURNS)}")
+        plans = role_call.plan_hosts(self.state, environment, self._declared, f"turn {next(UPDATE_IDS)}")
         for plan in plans:
             self._update(plan.host, plan=plan)
         self._take_notes(Case(replace(self.state, inventory=None), environment))
         return plans
 
-    def _take_notes(self, case):
-        if not self.check_mode and any(not call.answer.error for call in case.calls):
-            self.world.sources.setdefault(case.environment, {}).update(removal.sources_to_note(case))
-            self.world.holdings.update(holdings_after(self.world.holdings, case.receipts, case.state))
+    def _take_notes(self, evidence):
+        if not self.check_mode and any(not call.api_result.error for call in evidence.calls):
+            self.world.sources.setdefault(evidence.environment, {}).update(removable.sources_to_note(evidence))
+            self.world.locations.update(locations_after(self.world.locations, evidence.receipts, evidence.state))
 
-    def _take_turn(self, plan):
+    def _update_host(self, plan):
         if plan.refusal:
             self.failed.add(plan.host)
             return
         present = {record.host: record for record in self.state.records if record.call == self.state.call}
-        progress = rollout.begin_turn(plan, {host: present[host].progress for host in plan.wave.after})
-        progress = yield from self._drive(present[plan.host].login, plan, progress)
+        progress = rollout.begin_update(plan, {host: present[host].progress for host in plan.batch.after})
+        progress = yield from self._drive(present[plan.host].connection, plan, progress)
         self._update(plan.host, progress=progress)
-        if not self.check_mode and not progress.trouble:
+        if not self.check_mode and not progress.failure:
             self._install(present[plan.host])
 
-    def _drive(self, login, plan, progress):
-        host, world = self._host(login), self.world
+    def _drive(self, connection, plan, progress):
+        host, world = self._host(connection), self.world
         try:
             while steps := rollout.next_steps(plan, progress, world.now):
                 host.reach()
                 taken, began = [], world.now
                 for step in steps:
                     yield
-                    outcome = host.carry_out(step.operation, began) if step.operation else self._for_ansible(host, step)
+                    outcome = host.execute(step.operation, began) if step.operation else self._for_ansible(host, step)
                     if outcome is None:  # a handler has failed, and Ansible runs nothing more on the host
                         self.failed.add(plan.host)
                         return progress
                     taken.append((step, outcome))
                     if step.line or outcome.problem:
-                        direction = "back: " if step.back else ""
+                        direction = "back: " if step.rollback else ""
                         world.tell(f"    {plan.host}: {direction}{step.line or step.name} {outcome.problem or ''}")
                     if not outcome.is_usual:
                         break
@@ -263,7 +262,7 @@ class Run:
             self.unreachable.add(plan.host)
             return replace(progress, unreachable=True)
         progress = rollout.advance(plan, progress, [], world.now)
-        if progress.failure() or plan.errors:
+        if progress.failed_step() or plan.errors:
             self.failed.add(plan.host)
         return progress
 
@@ -292,65 +291,69 @@ class Run:
                     self.world.start(entry)
 
     def _remove(self, environment):
-        orders = removal.looks_due(Case(self.state, environment))
-        self.has_looked, self.unseen = True, set()
-        looks = []
-        for order in orders:
-            looks.append(self._look(order))
+        requests = removable.checks_due(Case(self.state, environment))
+        self.has_checked, self.unseen = True, set()
+        checks_before = []
+        for request in requests:
+            checks_before.append(self._look(request))
             yield
-        self._refresh(looks=[*self.state.looks, *looks])
-        case = Case(self.state, environment)
-        items = removal.going(case)
+        self._refresh(checks_before=[*self.state.checks_before, *checks_before])
+        evidence = Case(self.state, environment)
+        items = removable.find_removable(evidence)
         if items:
             try:
-                question = removal.removing(case, items)
-                answer = service.remove(
-                    self.world, question, lambda step: self.before_removal(self, case, step), self.is_unlucky
+                api_request = removable.removal_request(evidence, items)
+                api_result = service.remove(
+                    self.world, api_request, lambda step: self.before_removal(self, evidence, step), self.is_unlucky
                 )
             except CloudonixError as error:
-                answer = Answer(error=str(error))
-            self._refresh(removals=[*self.state.removals, removal.to_removal(case, items, answer)])
-            for step in answer.done:
+                api_result = ApiResult(error=str(error))
+            self._refresh(removals=[*self.state.removals, removable.to_removal(evidence, items, api_result)])
+            for step in api_result.done:
                 self.world.tell(f"    {step.action} {step.key.token}")
-            if answer.error:
-                self.failed.add(case.records[-1].host)
+            if api_result.error:
+                self.failed.add(evidence.records[-1].host)
             yield
-            if not self.check_mode and any(step.action != "delete" for step in answer.done):
-                for order, look in zip(orders, looks):
-                    yield from self._check(order, look)
-        self.has_looked = False
+            if not self.check_mode and any(step.action != "delete" for step in api_result.done):
+                for request, check_before in zip(requests, checks_before):
+                    yield from self._check(request, check_before)
+        self.has_checked = False
 
-    def _look(self, order):
+    def _look(self, request):
         blank, host, now = (
-            Look(self.state.call, order.environment, order.login),
-            self._host(order.login),
+            CheckBefore(self.state.call, request.environment, request.connection),
+            self._host(request.connection),
             self.world.now,
         )
         try:
-            if order.is_hopeless:
+            if request.is_unreachable:
                 raise Unreachable
-            observation = host.look(order.definitions, processes=True)
+            observation = host.observe(request.definitions, processes=True)
         except Unreachable:
-            if order.definitions:
-                self.unseen.add(order.login.host)
+            if request.definitions:
+                self.unseen.add(request.connection.host)
             return replace(blank, problem=named.UNREACHABLE)
-        asked = last_look.inspections(order.definitions) + last_look.further_inspections(order.definitions, observation)
-        services = {item.service: host.carry_out(item, now) for item in asked}
-        verified = {name: host.carry_out(run, now) for name, run in last_look.verifications(order, services).items()}
+        asked = host_checks.inspections(request.definitions) + host_checks.further_inspections(
+            request.definitions, observation
+        )
+        services = {item.service: host.execute(item, now) for item in asked}
+        verified = {name: host.execute(run, now) for name, run in host_checks.verifications(request, services).items()}
         return replace(blank, observation=observation, services=services, verified=verified)
 
-    def _check(self, order, look):
-        host, now = self._host(order.login), self.world.now
-        runs = last_look.checks_afterwards(order, look)
-        if failures := [name for name, run in runs.items() if host.carry_out(run, now).problem]:
-            plan = last_look.mending(order, look, failures, self.state.play.handlers, f"turn {next(TURNS)}", now)
-            progress = yield from self._drive(order.login, plan, Progress())
-            check = Check(self.state.call, order.environment, order.login, None, plan, progress)
-            self.state = replace(self.state, checks=[*self.state.checks, check])
+    def _check(self, request, check_before):
+        host, now = self._host(request.connection), self.world.now
+        runs = host_checks.verifications_after(request, check_before)
+        if failures := [name for name, run in runs.items() if host.execute(run, now).problem]:
+            plan = host_checks.recovery_plan(
+                request, check_before, failures, self.state.play.handlers, f"turn {next(UPDATE_IDS)}", now
+            )
+            progress = yield from self._drive(request.connection, plan, Progress())
+            check = CheckAfter(self.state.call, request.environment, request.connection, None, plan, progress)
+            self.state = replace(self.state, checks_after=[*self.state.checks_after, check])
 
     def _close(self, environment):
-        case = Case(self.state, environment)
-        latest = self.statuses[environment] = status(case)
-        self.printed[environment] = " ".join((closing_line(latest), *closing_warnings(latest)))
+        evidence = Case(self.state, environment)
+        latest = self.statuses[environment] = status(evidence)
+        self.printed[environment] = " ".join((summary(latest), *summary_warnings(latest)))
         self.world.tell(f"    {self.printed[environment]}")
-        self._take_notes(case)
+        self._take_notes(evidence)

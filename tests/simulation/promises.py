@@ -21,7 +21,7 @@ EXCEPTIONS = (NO_RESTART, TAKEN_AT_ITS_WORD, RECEIPTS_LOST, NOTES_LOST, HAS_LEFT
 _SLACK = timedelta(seconds=1)
 
 
-def check_removal(run, case, step, notes_are_whole, is_alone):
+def check_removal(run, evidence, step, notes_are_whole, is_alone):
     """Just before the role deletes a key."""
     world, token = run.world, step.key.token
 
@@ -31,25 +31,25 @@ def check_removal(run, case, step, notes_are_whole, is_alone):
 
     require(token != world.own_token, "the run's own token")
     if run.retire and step.wanted and step.action == "retire":
-        require(world.works(case.keys[step.wanted.identity].token), "its successor does not work")
+        require(world.works(evidence.keys[step.wanted.identity].token), "its successor does not work")
         if step.wanted.name.partition(":")[2] in run.retire:
             return
-    served = {(record.host, item.source) for record in case.records for item in record.definitions}
+    served = {(record.host, item.source) for record in evidence.records for item in record.definitions}
     for entry in world.entries:
         if entry.host in world.environments and world.token_of(entry) == token and not entry.absent:
             is_served = (entry.host, entry.source) in served
-            is_excused = _is_excused(run, case, step, entry, is_served, notes_are_whole, is_alone)
+            is_excused = _is_excused(run, evidence, step, entry, is_served, notes_are_whole, is_alone)
             require(is_excused, f"{entry.unit} on {entry.host} is on it")
     if step.action == "delete":
         return
     require(token != world.platform, "the platform has it")
-    _check_hosts(run, case, step, served, is_alone, require)
+    _check_hosts(run, evidence, step, served, is_alone, require)
     _check_overlap(run, step, notes_are_whole and is_alone, require)
     if step.action == "prune":
-        _check_pruning(run, case, step, notes_are_whole, require)
+        _check_pruning(run, evidence, step, notes_are_whole, require)
 
 
-def _is_excused(run, case, step, entry, is_served, notes_are_whole, is_alone):
+def _is_excused(run, evidence, step, entry, is_served, notes_are_whole, is_alone):
     world = run.world
     if step.action == "delete" and not (is_served and world.machines[entry.host].token(entry.path) != step.key.token):
         return True  # state: absent is the operator's word, and waits only for a consumer that is given another key
@@ -59,9 +59,16 @@ def _is_excused(run, case, step, entry, is_served, notes_are_whole, is_alone):
         return True  # nobody declares the copy, or its key
     if entry.kind == "tasks" and not is_alone:
         return TWO_RUNS
-    looks = {login: look for login, look in case.looks.items() if login.host == entry.host}
-    need_not_answer = any(look.problem and not case.delivered_by(login) for login, look in looks.items())
-    has_come = bool(looks) or any(record.host == entry.host for record in case.records)
+    checks_before = {
+        connection: check_before
+        for connection, check_before in evidence.checks_before.items()
+        if connection.host == entry.host
+    }
+    need_not_answer = any(
+        check_before.problem and not evidence.delivered_by(connection)
+        for connection, check_before in checks_before.items()
+    )
+    has_come = bool(checks_before) or any(record.host == entry.host for record in evidence.records)
     was_looked_at = step.action != "delete" and has_come and not need_not_answer
     can_be_seen = entry.in_environment and was_looked_at
     is_proved = (
@@ -73,13 +80,13 @@ def _is_excused(run, case, step, entry, is_served, notes_are_whole, is_alone):
         return False
     if entry.kind == "bare":
         return NO_RESTART
-    if entry.kind == "reload" and entry.in_environment and world.environments[entry.host] != case.environment:
+    if entry.kind == "reload" and entry.in_environment and world.environments[entry.host] != evidence.environment:
         return HAS_LEFT
     if entry.excuse:
         return entry.excuse
     if entry.kind == "handler" and not (notes_are_whole or run.playbook.has_handlers or _knows_handler(run, entry)):
         return NOTES_LOST
-    return None if notes_are_whole or is_served else NOTES_LOST if not _is_read(run, case, entry) else None
+    return None if notes_are_whole or is_served else NOTES_LOST if not _is_read(run, evidence, entry) else None
 
 
 def _knows_handler(run, entry):
@@ -88,23 +95,23 @@ def _knows_handler(run, entry):
     return any(action.startswith("handler") for actions in own for action in actions)
 
 
-def _is_read(run, case, entry):
+def _is_read(run, evidence, entry):
     """Whether the run is bound to have read a receipt of this consumer."""
     world = run.world
     receipts = world.machines[entry.host].stores.get((entry.host, run.playbook.user), {}).values()
-    is_in_environment = world.environments[entry.host] == case.environment
+    is_in_environment = world.environments[entry.host] == evidence.environment
     return is_in_environment and any(
         entry.path in (receipt.dest, receipt.tasks) and entry.source in receipt.sources for receipt in receipts
-    ) and any(record.host == entry.host and record.observation for record in case.records)  # fmt: skip
+    ) and any(record.host == entry.host and record.observation for record in evidence.records)  # fmt: skip
 
 
-def _check_hosts(run, case, step, served, is_alone, require):
+def _check_hosts(run, evidence, step, served, is_alone, require):
     world, token = run.world, step.key.token
-    members = [host for host, environment in world.environments.items() if environment == case.environment]
-    given = {record.host for record in case.records if record.observation}
+    members = [host for host, environment in world.environments.items() if environment == evidence.environment]
+    given = {record.host for record in evidence.records if record.observation}
     require(not run.unseen, f"{run.unseen} could not be looked at")
     for host in members:
-        require(any(record.host == host for record in case.records), f"{host} has not come")
+        require(any(record.host == host for record in evidence.records), f"{host} has not come")
         require(host not in given or token not in world.machines[host].strays, f"a process on {host} has it")
     for entry in world.entries:
         if (entry.host, entry.source) in served and step.wanted and step.wanted.name.endswith(f":{entry.name}"):
@@ -127,16 +134,16 @@ def _check_overlap(run, step, knows_all, require):
             require(time + grace <= world.now + _SLACK, f"{entry.unit} left it less than the grace period ago")
 
 
-def _check_pruning(run, case, step, notes_are_whole, require):
+def _check_pruning(run, evidence, step, notes_are_whole, require):
     world = run.world
     require(
-        not run.playbook.is_nameless or not any(r.declaration.has_nameless_source for r in case.records),
+        not run.playbook.is_nameless or not any(r.declaration.has_nameless_source for r in evidence.records),
         "a source that cannot be told prunes",
     )
     own = set().union(*map(run.playbook.sources, run.playbook.calls))
     for entry in world.entries:
         if f"{world.environments.get(entry.host)}:{entry.name}" == step.key.name and entry.kind != "copy":
-            noted = world.sources.get(case.environment, {}).get(entry.source, ())
+            noted = world.sources.get(evidence.environment, {}).get(entry.source, ())
             is_known = entry.source in own or any(name == step.key.name for name, owner in noted)
             require(entry.absent or not is_known, f"{entry.source} declares it for {entry.host}")
 
@@ -158,8 +165,10 @@ def check_run(run, is_alone, overlaps=False):
     for record in run.state.records:
         if record.environment not in run.statuses:
             raise Violation(f"{record.environment} has no closing line")
-    _check_waves(run)
-    removed = {step.key.token for item in run.state.removals for step in item.answer.done if step.action != "delete"}
+    _check_batches(run)
+    removed = {
+        step.key.token for item in run.state.removals for step in item.api_result.done if step.action != "delete"
+    }
     served = {(record.host, item.source) for record in run.state.records for item in record.definitions}
     for entry in (
         world.entries if is_alone and not (run.failed or run.unreachable or run.check_mode or run.retire) else ()
@@ -171,7 +180,11 @@ def check_run(run, is_alone, overlaps=False):
 
 def _was_looked_at(run, entry):
     """A consumer that is verified by the run's last removal, as opposed to one whose role call came only later."""
-    return any(name[1] == ("verify", entry.unit) for look in run.state.looks[-1:] for name in look.verified)
+    return any(
+        name[1] == ("verify", entry.unit)
+        for check_before in run.state.checks_before[-1:]
+        for name in check_before.verified
+    )
 
 
 def _check_reasons(status, printed, overlaps):
@@ -186,13 +199,16 @@ def _check_reasons(status, printed, overlaps):
             raise Violation(f"nothing says why {entry.key.token} is kept")
 
 
-def _check_waves(run):
+def _check_batches(run):
     """No more hosts are broken than the rollout allows at a time, apart from those that had nothing to lose."""
     for environment in run.statuses:
         broken = {
             record.host
             for record in run.state.records_of(environment)
-            if record.progress and record.progress.changed and record.progress.failure() and record.plan.wave.number
+            if record.progress
+            and record.progress.changed
+            and record.progress.failed_step()
+            and record.plan.batch.number
             if not all(item.is_locked_out for item in record.plan.deliveries) and not record.progress.is_held
         }
         if len(broken) > run.policy.rollout:
@@ -209,7 +225,7 @@ def check_prediction(preview, real):
     has_shared_file = len({file[:2] for file in files}) < len(files)
     if ("copy" in held(preview) and len(set(machines)) < len(machines)) or ("unmoved" in holding and has_shared_file):
         return  # by SHARED_FILE
-    if real.failed != preview.failed or real.state.checks or holding & {"verify", "process"}:
+    if real.failed != preview.failed or real.state.checks_after or holding & {"verify", "process"}:
         return
     if _actions(preview) != _actions(real):
         raise Violation(f"check mode said {_actions(preview)}, and the run did {_actions(real)}")

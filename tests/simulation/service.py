@@ -5,42 +5,46 @@ from dataclasses import replace
 from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._reconcile.matching import Live
 from plugins.module_utils._reconcile.plan import MAKE, REMOVALS
-from plugins.plugin_utils._core.api_requests import Answer, Provisioned, plan_keys
+from plugins.plugin_utils._core.api_requests import ApiResult, ProvisionResult, plan_keys
 
 from .world import DOMAIN
 
 
-def provision(world, question, is_unlucky):
+def provision(world, api_request, is_unlucky):
     keys = list(world.keys.values())
     try:
-        answer = plan_keys(question, Live(world.now, world.own_token, {DOMAIN: keys}, {DOMAIN: keys, None: keys}))
+        api_result = plan_keys(
+            api_request, Live(world.now, world.own_token, {DOMAIN: keys}, {DOMAIN: keys, None: keys})
+        )
     except CloudonixError as error:
-        return Provisioned(error=str(error))
-    answer.live = {token: world.keys[token] for token in (*question.found, *question.hints) if token in world.keys}
-    answer.dead = {token for token in question.tokens_to_check if not world.works(token)}
-    answer.own_fingerprint = world.own_token
-    answer.platform = _platform(world) if world.profile_is_listed else {}
-    for step in (step for step in answer.plan.steps if step.action not in REMOVALS):
-        if step.phase == MAKE and not question.check_mode:
-            answer.plan.keys[step.wanted] = world.add_key(step.key.name, step.key.generation)
-        answer.done.append(step)
+        return ProvisionResult(error=str(error))
+    api_result.live = {
+        token: world.keys[token] for token in (*api_request.found, *api_request.hints) if token in world.keys
+    }
+    api_result.dead = {token for token in api_request.tokens_to_check if not world.works(token)}
+    api_result.own_fingerprint = world.own_token
+    api_result.platform = _platform(world) if world.profile_is_listed else {}
+    for step in (step for step in api_result.plan.steps if step.action not in REMOVALS):
+        if step.phase == MAKE and not api_request.check_mode:
+            api_result.plan.keys[step.wanted] = world.add_key(step.key.name, step.key.generation)
+        api_result.done.append(step)
         if is_unlucky("the service stops answering"):
-            return replace(answer, error="The service does not answer.")
-    return answer
+            return replace(api_result, error="The service does not answer.")
+    return api_result
 
 
-def remove(world, question, before_each, is_unlucky):
-    if not all(successor.id is None or world.works(successor.token) for key, successor in question.successors):
-        return Answer(error="A successor has been revoked meanwhile.")
-    answer = Answer(platform=_platform(world))
-    for step in question.sparing(answer.platform):
+def remove(world, api_request, before_each, is_unlucky):
+    if not all(successor.id is None or world.works(successor.token) for key, successor in api_request.successors):
+        return ApiResult(error="A successor has been revoked meanwhile.")
+    api_result = ApiResult(platform=_platform(world))
+    for step in api_request.sparing(api_result.platform):
         if is_unlucky("the service refuses a removal"):
-            return replace(answer, error="The service does not answer.")
-        if not question.check_mode and step.key.token in world.keys:
+            return replace(api_result, error="The service does not answer.")
+        if not api_request.check_mode and step.key.token in world.keys:
             before_each(step)
             del world.keys[step.key.token]
-        answer.done.append(step)
-    return answer
+        api_result.done.append(step)
+    return api_result
 
 
 def _platform(world):

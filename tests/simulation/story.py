@@ -25,8 +25,8 @@ class Story:
         return self.world.entries[-1]
 
     def start(self, playbook, mishap=None, **options):
-        def before_removal(run, case, step):
-            promises.check_removal(run, case, step, notes_are_whole=True, is_alone=True)
+        def before_removal(run, evidence, step):
+            promises.check_removal(run, evidence, step, notes_are_whole=True, is_alone=True)
 
         return Run(self.world, playbook, self.policy, lambda what, *weight: what == mishap, before_removal, **options)
 

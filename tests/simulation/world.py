@@ -62,7 +62,7 @@ class World:
         self.machines = {}  # by host; two hosts can be one machine
         self.environments = {}  # by host of the inventory
         self.entries = []
-        self.sources, self.holdings = {}, {}  # the controller's notes
+        self.sources, self.locations = {}, {}  # the controller's notes
         self.platform = None  # the token in the domain's profile
         self.profile_is_listed = True
         self.left_at = {}  # by token and consumer, when the role moved it off

@@ -37,9 +37,9 @@ def run_command(run: Run, deadline: Deadline) -> str | None:
         failure = _once(run.argv, environment, deadline.cap(run.timeout))
         return failure.text if failure else None
 
-    tries, patience = Deadline(deadline.cap(run.retry_for)), Deadline(run.timeout)
+    tries, time_limit = Deadline(deadline.cap(run.retry_for)), Deadline(run.timeout)
     pause, reported = 0.1, None
-    while failure := _once(run.argv, environment, deadline.cap(max(_SHORTEST_TRY, patience.cap(None)))):
+    while failure := _once(run.argv, environment, deadline.cap(max(_SHORTEST_TRY, time_limit.cap(None)))):
         if failure.whole or reported is None:
             reported = failure.text
         time.sleep(tries.cap(pause))

@@ -17,7 +17,7 @@ from .._files.marks import read_mark, set_mark
 from .._files.receipts import read_receipts, update_receipts
 from .._files.token_file import NotThereYet, TokenFile, inspect
 from .._model.errors import CloudonixError, Overtaken
-from .._model.observation import Found, Observation
+from .._model.observation import FileState, Observation
 from .._model.operations import Outcome, Record, Write
 from .._model.receipt import MARKS, MOVING, Receipt
 from .._model.token import fingerprint, padded
@@ -26,7 +26,7 @@ from .._model.values import Warn
 Entry = Mapping[str, Any]  # the file options, with the key's `label` and whether it is `present`
 
 
-def look(
+def observe(
     entries: Sequence[Entry],
     receipts_path: str,
     pad: str | None,
@@ -36,20 +36,20 @@ def look(
 ) -> Observation:
     """What the files and the receipts hold. Given a pad, the declared files' tokens come back hidden under it."""
     receipts = read_receipts(receipts_path)
-    found: dict[int, Found] = {}
+    found: dict[int, FileState] = {}
     asked = {number: (entry["label"], _destination(entry), entry["present"]) for number, entry in enumerate(entries)}
     for number in list(asked) if check_mode else []:
         try:
             TokenFile(*asked[number][1:])
         except NotThereYet as error:
             warn(f"{error} The real run fails on this, unless an earlier task sees to it.")
-            found[number] = Found(os.path.realpath(asked.pop(number)[1].path), not_there_yet=True)
+            found[number] = FileState(os.path.realpath(asked.pop(number)[1].path), not_there_yet=True)
     for number, file in zip(asked, inspect(list(asked.values()))):
         if file:
             check_readers(entries[number], file)
             found[number] = _with_tokens(_examine(file), file, pad)
         else:
-            found[number] = Found(asked[number][1].path, taken=True)
+            found[number] = FileState(asked[number][1].path, taken=True)
     files = {}
     for receipt in receipts:
         with suppress(CloudonixError, ValueError):
@@ -110,7 +110,7 @@ def _whole_tokens(file: TokenFile) -> list[str]:
     return [token for token in file.tokens if file.present or token in file.values]
 
 
-def _examine(file: TokenFile) -> Found:
+def _examine(file: TokenFile) -> FileState:
     """Also whether it is right as it is, and whether it could be changed."""
     token = next(filter(file.holds, file.tokens), None) if file.present else None
     obstacle = None
@@ -132,8 +132,8 @@ def _examine(file: TokenFile) -> Found:
     )
 
 
-def _describe(file: TokenFile) -> Found:
-    return Found(
+def _describe(file: TokenFile) -> FileState:
+    return FileState(
         path=file.path,
         fingerprints=list(map(fingerprint, _whole_tokens(file))),
         has_other_content=bool(set(file.values) - set(_whole_tokens(file))),
@@ -142,7 +142,7 @@ def _describe(file: TokenFile) -> Found:
     )
 
 
-def _with_tokens(found: Found, file: TokenFile, pad: str | None) -> Found:
+def _with_tokens(found: FileState, file: TokenFile, pad: str | None) -> FileState:
     if pad is None:
         return found
     return replace(found, padded=[padded(t.encode(), pad, fingerprint(t)).hex() for t in _whole_tokens(file)])

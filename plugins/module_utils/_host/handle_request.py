@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from .files import Entry
 
 
-def serve(request: Request, pad: str | None, check_mode: bool) -> Reply:
+def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply:
     """A host compiles each file that is imported, on every call. So each request imports only what it needs."""
     receipts = record_path(request.state_dir, "receipts", request.host)
     machine = identify(receipts)
@@ -29,14 +29,14 @@ def serve(request: Request, pad: str | None, check_mode: bool) -> Reply:
     if request.files is not None:
         observation = replace(_observe(request, receipts, pad, check_mode, warnings.append), machine=machine)
     if request.operations:
-        from .operations import carry_out
+        from .operations import execute
 
-        outcomes = carry_out(request, receipts, check_mode)
+        outcomes = execute(request, receipts, check_mode)
     return Reply(observation, outcomes, warnings)
 
 
 def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
-    from .files import look
+    from .files import observe
 
     names = {name for services in request.services.values() for name in services}
     has_units = bool(names) and _is_systemd(request)
@@ -47,7 +47,7 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
 
             check(file, request.services.get(entry["dest"], ()))
 
-    observation = look(request.files or (), receipts, pad, check_mode, warn, check_readers)
+    observation = observe(request.files or (), receipts, pad, check_mode, warn, check_readers)
     if has_units:
         from .shapes import resolve
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
-from .._model.observation import Found, Observation, Process, UnitName
+from .._model.observation import FileState, Observation, Process, UnitName
 from .._model.operations import Inspect, Operation, Outcome, Record, Restart, Run, Settle, Start, Write
 from .._model.receipt import parse_receipts
 
@@ -82,8 +82,8 @@ def decode_reply(result: Mapping[str, Any]) -> Reply:
     observation = seen and Observation(
         seen["store"],
         parse_receipts(seen["receipts"]),
-        {tuple(place): Found(**found) for place, found in seen["files"]},
-        [Found(**found) for found in seen["declared"]],
+        {tuple(place): FileState(**found) for place, found in seen["files"]},
+        [FileState(**found) for found in seen["declared"]],
         [Process(**process) for process in seen["processes"]],
         {name: UnitName(**unit) for name, unit in seen["units"].items()},
         seen["machine"],

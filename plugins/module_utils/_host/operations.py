@@ -19,12 +19,12 @@ if TYPE_CHECKING:
     from .services import Services
 
 
-def carry_out(request: Request, receipts: str, check_mode: bool) -> list[Outcome]:
+def execute(request: Request, receipts: str, check_mode: bool) -> list[Outcome]:
     """In order, up to the first whose outcome is not the usual one."""
     host, outcomes = _Host(request, receipts, check_mode), []
     for operation in request.operations:
         try:
-            outcomes.append(host.carry_out(operation))
+            outcomes.append(host.execute(operation))
         except CloudonixError as error:
             outcomes.append(Outcome(str(error), overtaken=isinstance(error, Overtaken)))
         if not outcomes[-1].is_usual:
@@ -40,7 +40,7 @@ class _Host:
         self._start = time.monotonic()
         self._deadline = Deadline(request.seconds)
 
-    def carry_out(self, operation: Operation) -> Outcome:
+    def execute(self, operation: Operation) -> Outcome:
         if isinstance(operation, (Record, Run)) and self._check_mode:
             return Outcome()
         if isinstance(operation, Run):
@@ -55,7 +55,7 @@ class _Host:
             from .files import record
 
             return record(operation, self._receipts, timedelta(seconds=math.floor(time.monotonic() - self._start)))
-        return self._services.carry_out(operation)
+        return self._services.execute(operation)
 
     @cached_property
     def _services(self) -> Services:

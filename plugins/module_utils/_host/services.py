@@ -15,7 +15,7 @@ class Services:
     def __init__(self, manager: str | None, deadline: Deadline, check_mode: bool) -> None:
         self._systemd = Systemd(deadline, check_mode) if is_systemd(manager) else None
 
-    def carry_out(self, operation: Inspect | Restart | Settle) -> Outcome:
+    def execute(self, operation: Inspect | Restart | Settle) -> Outcome:
         if self._systemd is None:
             return Outcome(no_systemd=True) if isinstance(operation, Settle) else ask_init_script(operation.service)
         if isinstance(operation, Inspect):

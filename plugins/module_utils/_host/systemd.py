@@ -193,11 +193,11 @@ class Systemd:
         """Restart a job that is under way, unless it soon ends. The role does not wait for the end of its next run."""
 
         def ends_within(seconds: float) -> bool:
-            patience = Deadline(min(seconds, self._deadline.cap(None) / 2))
+            time_limit = Deadline(min(seconds, self._deadline.cap(None) / 2))
             while (now := read_unit(job.name)).state in (RUNNING, PASSING) and now["InvocationID"] == job[
                 "InvocationID"
             ]:
-                if not patience.cap(None):
+                if not time_limit.cap(None):
                     return False
                 time.sleep(_PAUSE)
             return True
@@ -219,8 +219,8 @@ class Systemd:
         return [_Watch(each, time.time()) for each in (unit, *watched)]
 
     def _at_rest(self, name: str) -> Unit:
-        patience = Deadline(min(_PASSING_SECONDS, self._deadline.cap(None) / 2))
-        while (unit := read_unit(name)).state == PASSING and patience.cap(None):
+        time_limit = Deadline(min(_PASSING_SECONDS, self._deadline.cap(None) / 2))
+        while (unit := read_unit(name)).state == PASSING and time_limit.cap(None):
             time.sleep(_PAUSE)
         return unit
 

@@ -10,7 +10,7 @@ from .receipt import Place, Receipt
 
 
 @dataclass(frozen=True)
-class Found:
+class FileState:
     """What one file held."""
 
     path: str
@@ -58,8 +58,8 @@ class UnitName:
 class Observation:
     store: str  # the path of the receipts, which depends on the user that Ansible runs as
     receipts: list[Receipt] = field(default_factory=list)
-    files: dict[Place, Found] = field(default_factory=dict)  # of those receipts, where they could be read
-    declared: list[Found] = field(default_factory=list)  # the files that were asked for, in order
+    files: dict[Place, FileState] = field(default_factory=dict)  # of those receipts, where they could be read
+    declared: list[FileState] = field(default_factory=list)  # the files that were asked for, in order
     processes: list[Process] = field(default_factory=list)  # if they were asked for
     units: dict[str, UnitName] = field(default_factory=dict)  # by the names in definitions and receipts
     machine: str = ""  # a digest that tells this machine, and the user on it, from any other

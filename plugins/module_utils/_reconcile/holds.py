@@ -20,7 +20,7 @@ def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list
     """The steps, less those that would end an overlap of the role's. Only the role knows whether its hosts moved."""
     allowed = []
     for step in steps:
-        if _ends_overlap_of_role(step, matches):
+        if _ends_grace_period_of_role(step, matches):
             warn(
                 f"This task asks for no rotation, so it does not retire {step.key}: it is named like the role's keys, "
                 "and the role's hosts may still use it. The role retires it once they have moved. If it is not the "
@@ -31,7 +31,7 @@ def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list
     return allowed
 
 
-def _ends_overlap_of_role(step: Step, matches: Matches) -> bool:
+def _ends_grace_period_of_role(step: Step, matches: Matches) -> bool:
     wanted = step.wanted
     if step.action != "retire" or wanted is None or wanted.max_age or wanted.issued_after:
         return False

@@ -103,7 +103,7 @@ def predecessors(key: Key, family: Sequence[Key], replaced: Sequence[Key] = ()) 
     return [other for other in (*older, *replaced) if key.active and other.active]
 
 
-def overlap_end(successors: Iterable[Key], grace_period: timedelta, now: datetime) -> datetime:
+def grace_end(successors: Iterable[Key], grace_period: timedelta, now: datetime) -> datetime:
     """When the first of a key's working successors has lived for the grace period."""
     ends = [NEVER]
     for key in successors:
@@ -177,7 +177,7 @@ def _retire(plan: Plan, wanted: Wanted, family: list[Key], newest: Key, live: Li
                 f"This task runs with the token of {key}, which is not retired while in use. "
                 f"Switch api_token to its successor '{newest.stored_name}'; a later run will retire the old one."
             )
-        elif overlap_end(successors, wanted.grace_period, live.now) <= live.now:
+        elif grace_end(successors, wanted.grace_period, live.now) <= live.now:
             plan.steps.append(Step("retire", REVOKE, key, wanted))
 
 
@@ -186,7 +186,7 @@ def _retire_replaced(plan: Plan, matches: Matches, live: Live) -> None:
     settled = {
         wanted
         for wanted, newest in plan.keys.items()
-        if newest.active and overlap_end((newest, *matches.families[wanted]), wanted.grace_period, live.now) <= live.now
+        if newest.active and grace_end((newest, *matches.families[wanted]), wanted.grace_period, live.now) <= live.now
     }
     held = {key.id for wanted, keys in matches.replaced.items() if wanted not in settled for key in keys}
     for wanted, keys in matches.replaced.items():

@@ -16,9 +16,9 @@ from ...module_utils._api.connection import TOKEN_VARIABLE
 from ...module_utils._entry.options import CONNECTION
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.token import TOKEN_SHAPE, redact
-from .._core.config.definitions import Access, Login
-from .internals.connections import record_route
-from .internals.play import Playing
+from .._core.config.definitions import Connection, Credentials
+from .internals.connections import record_connection
+from .internals.play import PlayInspector
 from .internals.values import plain
 from .storage.store import Store
 
@@ -35,7 +35,7 @@ class RoleAction(ActionBase):
     def run(self, tmp: None = None, task_vars: Any = None) -> Result:
         super().run(tmp, task_vars)
         self.variables: dict[str, Any] = task_vars
-        self.play = Playing(self, task_vars)
+        self.play = PlayInspector(self, task_vars)
         self.host = self.play.host
         self.check_mode = bool(self._task.check_mode)
         self.timeout: float | None = self._task.timeout or None
@@ -94,27 +94,27 @@ class RoleAction(ActionBase):
         except TypeError:
             raise CloudonixError(f"api_keys_{name} must be true or false.") from None
 
-    def access(self) -> Access:
+    def credentials(self) -> Credentials:
         """Of the collection's module_defaults, only the connection options count: others would pick other keys."""
         options = {}
         for defaults in self._task.module_defaults or []:
             shared = defaults.get("group/cpaas.cloudonix.all") or {}
             options.update({name: value for name, value in self.template(shared).items() if name in CONNECTION})
         options.update({name: value for name in CONNECTION if (value := self.setting(name)) is not None})
-        return Access(options, self._environment)
+        return Credentials(options, self._environment)
 
-    def login(self) -> Login:
+    def connection(self) -> Connection:
         state_dir, target = self.setting("state_dir"), plain(self._task.delegate_to)
         variables = self.variables["ansible_delegated_vars"][target] if target else self.variables
         manager = variables.get("ansible_facts", {}).get("service_mgr") or variables.get("ansible_service_mgr")
-        return Login(
+        return Connection(
             self.host,
             None if state_dir is None else str(state_dir),
             None if target == self.host else target,
-            self.play.login_keywords(),
+            self.play.connection_keywords(),
             tuple(self.host_environment.items()),
             self.template(manager) if manager else None,
-            record_route(self, variables),
+            record_connection(self, variables),
         )
 
     def on_host(self, module: str, arguments: dict[str, Any]) -> Result:

@@ -31,7 +31,7 @@ class DeclaredKeys:
 
 
 @dataclass
-class Answer:
+class ApiResult:
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     done: list[Step] = field(default_factory=list)
@@ -40,7 +40,7 @@ class Answer:
 
 
 @dataclass(frozen=True)
-class Whereabouts:
+class TokenUsage:
     """Where the consumers of a role call's keys stand."""
 
     on: Mapping[Wanted, Collection[str | None]]  # the fingerprints that each key's are on; None if one is unsettled
@@ -57,12 +57,12 @@ class Whereabouts:
 
 
 @dataclass(frozen=True)
-class Provisioning:
+class ProvisionRequest:
     """Create, rotate, enable and disable. Removals are only planned."""
 
     wanted: list[Wanted]
     check_mode: bool
-    whereabouts: Whereabouts
+    usage: TokenUsage
     pruning: Pruning | None
     spared: frozenset[object] | None  # the ids and names that will not be pruned; None if no pruning is in sight
     rotate_limit: int | None
@@ -78,7 +78,7 @@ class Provisioning:
 
 
 @dataclass
-class Provisioned(Answer):
+class ProvisionResult(ApiResult):
     plan: Plan = field(default_factory=Plan)  # with each key as it now is
     matches: Matches = field(default_factory=Matches)
     unfinished: dict[Wanted, Key] = field(default_factory=dict)  # not rotated, as the last rotation is not through
@@ -91,7 +91,7 @@ class Provisioned(Answer):
 
 
 @dataclass(frozen=True)
-class Removing:
+class RemovalRequest:
     steps: list[Step]
     successors: list[tuple[Key, Key]]  # each must still be there for its key to go
     spare_platform: Collection[int | None]  # the keys that stay if the platform turns out to use them
@@ -102,53 +102,55 @@ class Removing:
 
 
 @dataclass(frozen=True)
-class Surveying:
+class ListRequest:
     wanted: list[Wanted]
 
 
-def plan_keys(question: Provisioning, live: Live) -> Provisioned:
+def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
     """Whatever can be refused is refused here, before any write."""
-    matches = match(question.wanted, live)
-    _check_replaced(question, matches)
-    _check_retracted(question, matches)
-    decided, unfinished = _decide_rotations(question, matches, live)
-    unlimited = question.pruning and replace(question.pruning, limit=maxsize)
-    plan = make_plan(matches, unlimited, live, lambda *file: True, question.rotate_limit, decided)
-    if question.pruning and question.spared is not None:
-        strays = [step.key for step in plan.steps if step.action == "prune"]
-        check_prune_limit([key for key in strays if question.spared.isdisjoint((key.id, key.name))], question.pruning)
+    matches = match(api_request.wanted, live)
+    _check_replaced(api_request, matches)
+    _check_retracted(api_request, matches)
+    decided, unfinished = _decide_rotations(api_request, matches, live)
+    unlimited = api_request.pruning and replace(api_request.pruning, limit=maxsize)
+    plan = make_plan(matches, unlimited, live, lambda *file: True, api_request.rotate_limit, decided)
+    if api_request.pruning and api_request.spared is not None:
+        undeclared_keys = [step.key for step in plan.steps if step.action == "prune"]
+        check_prune_limit(
+            [key for key in undeclared_keys if api_request.spared.isdisjoint((key.id, key.name))], api_request.pruning
+        )
     for step in plan.steps:
-        if step.action == "rotate" and step.wanted and step.wanted in question.obstacles:
-            raise CloudonixError(f"{question.obstacles[step.wanted]} So {step.wanted} is not rotated.")
-    plan.trials += _more_trials(question, plan)
-    return Provisioned(warnings=list(plan.warnings), plan=plan, matches=matches, unfinished=unfinished)
+        if step.action == "rotate" and step.wanted and step.wanted in api_request.obstacles:
+            raise CloudonixError(f"{api_request.obstacles[step.wanted]} So {step.wanted} is not rotated.")
+    plan.trials += _more_trials(api_request, plan)
+    return ProvisionResult(warnings=list(plan.warnings), plan=plan, matches=matches, unfinished=unfinished)
 
 
-def survey_keys(question: Surveying, live: Live) -> Provisioned:
+def list_keys(api_request: ListRequest, live: Live) -> ProvisionResult:
     """The keys as they are, with nothing planned."""
-    matches, plan = match(question.wanted, live), Plan()
+    matches, plan = match(api_request.wanted, live), Plan()
     for wanted, family in matches.families.items():
         if wanted.present and family:
             plan.keys[wanted] = current(family)
-    return Provisioned(warnings=list(matches.warnings), plan=plan, matches=matches)
+    return ProvisionResult(warnings=list(matches.warnings), plan=plan, matches=matches)
 
 
-def _check_replaced(question: Provisioning, matches: Matches) -> None:
-    own_names = {wanted.name for wanted in question.wanted}  # a key that changes its scope keeps its name
+def _check_replaced(api_request: ProvisionRequest, matches: Matches) -> None:
+    own_names = {wanted.name for wanted in api_request.wanted}  # a key that changes its scope keeps its name
     for wanted, keys in matches.replaced.items():
         for key in keys:
-            if key.name not in own_names and question.declared.has(key):
+            if key.name not in own_names and api_request.declared.has(key):
                 raise CloudonixError(
                     f"Refusing to replace {key} by {wanted}: the inventory still declares it for other hosts. "
                     "Remove replaces. A host that has moved needs none."
                 )
 
 
-def _check_retracted(question: Provisioning, matches: Matches) -> None:
+def _check_retracted(api_request: ProvisionRequest, matches: Matches) -> None:
     """Hosts can have namesakes in other scopes, so the name counts only with a host that was seen on this very key."""
-    others = {*question.declared.names} - {wanted.name for wanted in question.wanted if wanted.present}
-    for key in (key for wanted in question.retracted for key in matches.families[wanted]):
-        if key.name in others and key.fingerprint in question.whereabouts.elsewhere:
+    others = {*api_request.declared.names} - {wanted.name for wanted in api_request.wanted if wanted.present}
+    for key in (key for wanted in api_request.retracted for key in matches.families[wanted]):
+        if key.name in others and key.fingerprint in api_request.usage.elsewhere:
             raise CloudonixError(
                 f"Refusing to delete {key}: another host has its token, and the inventory still declares it. "
                 "state: absent deletes a key for all hosts. To take it from one, remove that host's definition."
@@ -156,7 +158,7 @@ def _check_retracted(question: Provisioning, matches: Matches) -> None:
 
 
 def _decide_rotations(
-    question: Provisioning, matches: Matches, live: Live
+    api_request: ProvisionRequest, matches: Matches, live: Live
 ) -> tuple[dict[Wanted, bool], dict[Wanted, Key]]:
     """Where a key's age does not have the last word; and the keys whose rotation must wait."""
     decided, unfinished = {}, {}
@@ -164,25 +166,25 @@ def _decide_rotations(
         if not (wanted.present and family):
             continue
         key = current(family)
-        if wanted.identity in question.made:
+        if wanted.identity in api_request.made:
             # Check mode has not really made it, and must plan the same again.
-            decided[wanted] = question.check_mode and question.made[wanted.identity] == "rotate"
-        elif wanted.is_distrusted(key) or not (wanted in question.rotate or wanted.is_due(key, live.now)):
+            decided[wanted] = api_request.check_mode and api_request.made[wanted.identity] == "rotate"
+        elif wanted.is_distrusted(key) or not (wanted in api_request.rotate or wanted.is_due(key, live.now)):
             continue
-        elif question.whereabouts.is_unfinished(wanted, predecessors(key, family)):
+        elif api_request.usage.is_unfinished(wanted, predecessors(key, family)):
             decided[wanted], unfinished[wanted] = False, key
-        elif wanted in question.rotate:
+        elif wanted in api_request.rotate:
             decided[wanted] = True
     return decided, unfinished
 
 
-def _more_trials(question: Provisioning, plan: Plan) -> list[Step]:
+def _more_trials(api_request: ProvisionRequest, plan: Plan) -> list[Step]:
     """A successor is also tried before it goes to a late host, and before an order retires its predecessor."""
     tried = {trial.wanted for trial in plan.trials}
     trials = []
     for wanted, working in plan.predecessors.items():
         key = plan.keys[wanted]
-        has_late_host = any(digest != key.fingerprint for digest in question.whereabouts.on.get(wanted, ()))
-        if working and wanted not in tried and (has_late_host or wanted in question.retire):
+        has_late_host = any(digest != key.fingerprint for digest in api_request.usage.on.get(wanted, ()))
+        if working and wanted not in tried and (has_late_host or wanted in api_request.retire):
             trials.append(Step("try", TRY, key, wanted, working[0]))
     return trials

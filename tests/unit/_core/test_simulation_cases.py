@@ -248,7 +248,7 @@ def test_check_mode_knows_what_an_earlier_batch_has_found_without_any_note(story
     story.add("h2", "restart")
     story.run(SITE)
     story.run(days=31)
-    story.world.holdings.clear()
+    story.world.locations.clear()
     story.world.tick(days=31)
     preview, real = (story.play(replace(DAILY, serial=1), check_mode=mode) for mode in (True, False))
     promises.check_prediction(preview, real)

@@ -11,7 +11,7 @@ import pytest
 from plugins.module_utils._files.destination import Destination
 from plugins.module_utils._files.token_file import TokenFile
 from plugins.module_utils._host import processes
-from plugins.module_utils._host.handle_request import serve
+from plugins.module_utils._host.handle_request import handle_request
 from plugins.module_utils._host.messages import Request, decode_reply, decode_request, encode_reply, encode_request
 from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._model.operations import Inspect, Record, Restart, Run, Write
@@ -27,7 +27,9 @@ OLD, NEW, NEWER = (new_token() for _ in range(3))
 def ask(tmp_path):
     def ask(*operations, **parts):
         options = encode_request(Request("web1", str(tmp_path / "state"), operations=list(operations), **parts))
-        result = encode_reply(serve(decode_request(options["request"], options["tokens"]), None, check_mode=False))
+        result = encode_reply(
+            handle_request(decode_request(options["request"], options["tokens"]), None, check_mode=False)
+        )
         assert not any(token in options["request"] + json.dumps(result) for token in (OLD, NEW, NEWER))
         return decode_reply(result)
 
@@ -94,7 +96,7 @@ def test_processes_that_cannot_be_read_fail_nothing(ask, monkeypatch):
     ],
 )
 def test_only_a_unit_that_systemd_calls_inactive_is_stopped(ask, tmp_path, monkeypatch, answers, state, restarted):
-    (tmp_path / "answers").write_text("".join(f"{answer}\n" for answer in answers))
+    (tmp_path / "answers").write_text("".join(f"{api_result}\n" for api_result in answers))
     show = "echo LoadState=loaded; echo ActiveState=$(head -1 answers); [ $(wc -l <answers) = 1 ] || sed -i 1d answers"
     script(tmp_path / "systemctl", f"cd {tmp_path}; case $1 in show) {show} ;; restart) touch restarted ;; esac")
     monkeypatch.setenv("PATH", f"{tmp_path}:{os.environ['PATH']}")

@@ -15,38 +15,38 @@ from typing import TypeVar, Union, cast
 
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import redact
-from ..._core.api_requests import Answer, Provisioning, Removing, Surveying
-from ..._core.config.definitions import Access
+from ..._core.api_requests import ApiResult, ListRequest, ProvisionRequest, RemovalRequest
+from ..._core.config.definitions import Credentials
 from ..inputs.variables import with_variable_names
 
 # The play's `environment` is meant for the hosts. PYTHONHOME, for one, would break the controller's Python.
 _FOR_THE_SERVICE = re.compile(r"CLOUDONIX_.*|(?i:.*_proxy)|(REQUESTS|CURL)_CA_BUNDLE|SSL_CERT_(FILE|DIR)")
 
-Question = Union[Provisioning, Removing, Surveying]
-Reply = TypeVar("Reply", bound=Answer)
+ApiRequest = Union[ProvisionRequest, RemovalRequest, ListRequest]
+Reply = TypeVar("Reply", bound=ApiResult)
 
 
-def ask(access: Access, question: Callable[[], Question], kind: type[Reply]) -> Reply:
+def ask(credentials: Credentials, api_request: Callable[[], ApiRequest], kind: type[Reply]) -> Reply:
     """A question that cannot be put is answered with its error, like one that the service refuses."""
     try:
-        reply = _ask(access, question(), kind)
+        reply = _ask(credentials, api_request(), kind)
     except CloudonixError as error:
         reply = kind(error=str(error))
     return replace(reply, error=with_variable_names(reply.error)) if reply.error else reply
 
 
-def _ask(access: Access, question: Question, kind: type[Reply]) -> Reply:
+def _ask(credentials: Credentials, api_request: ApiRequest, kind: type[Reply]) -> Reply:
     root = __file__.rpartition(f"{os.sep}ansible_collections{os.sep}")[0]
     start = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.process import main; main()"
-    variables = {name: value for name, value in access.environment.items() if _FOR_THE_SERVICE.fullmatch(name)}
+    variables = {name: value for name, value in credentials.environment.items() if _FOR_THE_SERVICE.fullmatch(name)}
     process = subprocess.run(
         [sys.executable, "-B", "-c", start, root, *filter(os.path.isabs, sys.path)],
-        input=pickle.dumps((access.options, question, kind)),
+        input=pickle.dumps((credentials.options, api_request, kind)),
         env={**os.environ, **variables},
         capture_output=True,
         check=False,
     )
     if process.returncode:
-        trace = redact(process.stderr.decode(errors="replace"), str(access.options.get("api_token") or ""))
+        trace = redact(process.stderr.decode(errors="replace"), str(credentials.options.get("api_token") or ""))
         return kind(error=f"Unexpected error in cpaas.cloudonix. Please report it.\n{trace}")
     return cast(Reply, pickle.loads(process.stdout))

@@ -21,115 +21,128 @@ from ....module_utils._reconcile.apply import Execution
 from ....module_utils._reconcile.delivery import Delivery
 from ....module_utils._reconcile.live import LiveKeys
 from ....module_utils._reconcile.plan import REMOVALS, TRY, Step
-from ..._core.api_requests import Answer, Provisioned, Provisioning, Removing, Surveying, plan_keys, survey_keys
+from ..._core.api_requests import (
+    ApiResult,
+    ListRequest,
+    ProvisionRequest,
+    ProvisionResult,
+    RemovalRequest,
+    list_keys,
+    plan_keys,
+)
 
 _MOST_TOKENS_TRIED = 20  # each costs several requests
 
 
 def main() -> None:
-    options, question, kind = pickle.load(sys.stdin.buffer)
-    answer = kind()
+    options, api_request, kind = pickle.load(sys.stdin.buffer)
+    api_result = kind()
     try:
-        connection = read_connection(validate(CONNECTION, options), answer.warnings.append)
+        connection = read_connection(validate(CONNECTION, options), api_result.warnings.append)
         with closing(Client(connection, Clock())) as client:
-            if isinstance(question, Provisioning):
-                names = [wanted.name for wanted in question.wanted if wanted.name]
-                with nullcontext() if question.check_mode else lock_names(connection.url, names):
-                    provision(client, question, answer)
-            elif isinstance(question, Removing):
-                remove(client, question, answer)
+            if isinstance(api_request, ProvisionRequest):
+                names = [wanted.name for wanted in api_request.wanted if wanted.name]
+                with nullcontext() if api_request.check_mode else lock_names(connection.url, names):
+                    provision(client, api_request, api_result)
+            elif isinstance(api_request, RemovalRequest):
+                remove(client, api_request, api_result)
             else:
-                survey(client, question, answer)
+                survey(client, api_request, api_result)
     except CloudonixError as error:
-        answer.error = str(error).replace(f" {REMOTE_HINT}", "")
-    pickle.dump(answer, sys.stdout.buffer)
+        api_result.error = str(error).replace(f" {REMOTE_HINT}", "")
+    pickle.dump(api_result, sys.stdout.buffer)
 
 
-def provision(client: Client, question: Provisioning, answer: Provisioned) -> None:
+def provision(client: Client, api_request: ProvisionRequest, api_result: ProvisionResult) -> None:
     live_keys = LiveKeys(client)
-    live = live_keys.read(question.wanted, question.pruning, question.check_mode, answer.warnings.append)
-    _take_over(answer, plan_keys(question, live))
-    plan = answer.plan
-    answer.live = {digest: key for digest in question.found if (key := live_keys.with_token(digest))}
-    answer.live.update({digest: key for digest in question.hints if (key := live_keys.seen(digest))})
-    _check_tokens(question, live_keys, answer)
+    live = live_keys.read(api_request.wanted, api_request.pruning, api_request.check_mode, api_result.warnings.append)
+    _take_over(api_result, plan_keys(api_request, live))
+    plan = api_result.plan
+    api_result.live = {digest: key for digest in api_request.found if (key := live_keys.with_token(digest))}
+    api_result.live.update({digest: key for digest in api_request.hints if (key := live_keys.seen(digest))})
+    _check_tokens(api_request, live_keys, api_result)
     families = (
-        key for found in (answer.matches.families, answer.matches.replaced) for keys in found.values() for key in keys
+        key
+        for found in (api_result.matches.families, api_result.matches.replaced)
+        for keys in found.values()
+        for key in keys
     )
-    answer.platform = live_keys.platform_use(
-        [*families, *answer.live.values(), *(step.key for step in plan.steps)], ask=False
+    api_result.platform = live_keys.platform_use(
+        [*families, *api_result.live.values(), *(step.key for step in plan.steps)], ask=False
     )
 
     steps = [step for step in plan.steps if step.action not in REMOVALS]
-    if question.check_mode:
-        _carry_out(client, plan.trials_without_writes, live_keys, Answer())
-        answer.done = steps
+    if api_request.check_mode:
+        _carry_out(client, plan.trials_without_writes, live_keys, ApiResult())
+        api_result.done = steps
     else:
-        execution = _carry_out(client, [*steps, *plan.trials], live_keys, answer)
+        execution = _carry_out(client, [*steps, *plan.trials], live_keys, api_result)
         plan.keys = {wanted: execution.outcome(key) for wanted, key in plan.keys.items()}
-    _note_account(client, answer, [*plan.keys.values(), *(step.key for step in plan.steps)])
+    _note_account(client, api_result, [*plan.keys.values(), *(step.key for step in plan.steps)])
 
 
-def remove(client: Client, question: Removing, answer: Answer) -> None:
+def remove(client: Client, api_request: RemovalRequest, api_result: ApiResult) -> None:
     """A rollout takes time, so the service is read again first."""
-    live_keys, keys = LiveKeys(client), [step.key for step in question.steps]
-    successors = [(key, successor) for key, successor in question.successors if successor.id is not None]
+    live_keys, keys = LiveKeys(client), [step.key for step in api_request.steps]
+    successors = [(key, successor) for key, successor in api_request.successors if successor.id is not None]
     live_keys.owned(key.home for key in (*keys, *(successor for key, successor in successors)))
-    for key, successor in [] if question.check_mode else successors:
+    for key, successor in [] if api_request.check_mode else successors:
         found = live_keys.with_token(successor.fingerprint or "")
         if not (found and found.active):
             raise CloudonixError(f"Nothing is removed: {successor}, which succeeds {key}, has been revoked meanwhile.")
-    live_keys.platform_use([key for key in keys if key.id in question.spare_platform], ask=True)
-    answer.platform = live_keys.platform_use(keys, ask=False)
-    steps = question.sparing(answer.platform)
-    if question.check_mode:
-        answer.done = steps
+    live_keys.platform_use([key for key in keys if key.id in api_request.spare_platform], ask=True)
+    api_result.platform = live_keys.platform_use(keys, ask=False)
+    steps = api_request.sparing(api_result.platform)
+    if api_request.check_mode:
+        api_result.done = steps
     else:
-        _carry_out(client, steps, live_keys, answer)
+        _carry_out(client, steps, live_keys, api_result)
 
 
-def survey(client: Client, question: Surveying, answer: Provisioned) -> None:
+def survey(client: Client, api_request: ListRequest, api_result: ProvisionResult) -> None:
     live_keys = LiveKeys(client)
     visible = live_keys.within(None)
-    live = live_keys.read(question.wanted, None, False, answer.warnings.append)
-    _take_over(answer, survey_keys(question, live))
+    live = live_keys.read(api_request.wanted, None, False, api_result.warnings.append)
+    _take_over(api_result, list_keys(api_request, live))
     named = (key for keys in live.owned.values() for key in keys)
-    answer.visible = list({key.id: key for key in (*named, *(key for key in visible if key.domain))}.values())
-    listed = {key.id for key in answer.visible}
-    answer.visible += [key for key in visible if key.id not in listed]
-    answer.platform = live_keys.platform_use(answer.visible, ask=False)
-    _note_account(client, answer, answer.visible)
+    api_result.visible = list({key.id: key for key in (*named, *(key for key in visible if key.domain))}.values())
+    listed = {key.id for key in api_result.visible}
+    api_result.visible += [key for key in visible if key.id not in listed]
+    api_result.platform = live_keys.platform_use(api_result.visible, ask=False)
+    _note_account(client, api_result, api_result.visible)
 
 
-def _take_over(answer: Provisioned, planned: Provisioned) -> None:
-    answer.plan, answer.matches, answer.unfinished = planned.plan, planned.matches, planned.unfinished
-    answer.warnings += planned.warnings
+def _take_over(api_result: ProvisionResult, planned: ProvisionResult) -> None:
+    api_result.plan, api_result.matches, api_result.unfinished = planned.plan, planned.matches, planned.unfinished
+    api_result.warnings += planned.warnings
 
 
-def _check_tokens(question: Provisioning, live_keys: LiveKeys, answer: Provisioned) -> None:
+def _check_tokens(api_request: ProvisionRequest, live_keys: LiveKeys, api_result: ProvisionResult) -> None:
     """A token that no listing has may be revoked, or belong to a key that api_token cannot see."""
-    answer.dead = {digest for digest, key in answer.live.items() if not key.active}
-    unlisted = [(digest, token) for digest, token in question.tokens_to_check.items() if digest not in answer.live]
-    removes_files = not all(wanted.present for wanted in question.wanted)
+    api_result.dead = {digest for digest, key in api_result.live.items() if not key.active}
+    unlisted = [
+        (digest, token) for digest, token in api_request.tokens_to_check.items() if digest not in api_result.live
+    ]
+    removes_files = not all(wanted.present for wanted in api_request.wanted)
     for digest, token in unlisted if removes_files else unlisted[:_MOST_TOKENS_TRIED]:
         if live_keys.is_dead(token):
-            answer.dead.add(digest)
+            api_result.dead.add(digest)
         else:
-            answer.live[digest] = Key(None, 1, "unknown scope", token=token, fingerprint=digest)
+            api_result.live[digest] = Key(None, 1, "unknown scope", token=token, fingerprint=digest)
 
 
-def _carry_out(client: Client, steps: list[Step], live_keys: LiveKeys, answer: Answer) -> Execution:
-    execution = Execution(client, Delivery([]), live_keys.ids(), answer.warnings.append)
+def _carry_out(client: Client, steps: list[Step], live_keys: LiveKeys, api_result: ApiResult) -> Execution:
+    execution = Execution(client, Delivery([]), live_keys.ids(), api_result.warnings.append)
     try:
         execution.run(steps)
     finally:
-        answer.done = [step for step in steps if step in execution.done and step.phase != TRY]
-        answer.in_doubt = execution.in_doubt
+        api_result.done = [step for step in steps if step in execution.done and step.phase != TRY]
+        api_result.in_doubt = execution.in_doubt
     return execution
 
 
-def _note_account(client: Client, answer: Provisioned, keys: list[Key]) -> None:
+def _note_account(client: Client, api_result: ProvisionResult, keys: list[Key]) -> None:
     """Put into the answer whose account it is, by these of its keys, and which token and clock were used."""
-    answer.customer_id = next((key.customer_id for key in keys if key.customer_id is not None), None)
-    answer.own_fingerprint = fingerprint(client.connection.token)
-    answer.clock_offset = client.requester.now - datetime.now(timezone.utc)
+    api_result.customer_id = next((key.customer_id for key in keys if key.customer_id is not None), None)
+    api_result.own_fingerprint = fingerprint(client.connection.token)
+    api_result.clock_offset = client.requester.now - datetime.now(timezone.utc)

@@ -11,10 +11,10 @@ from typing import Any
 
 from ....module_utils._host.messages import Reply, Request, decode_reply, encode_request
 from ....module_utils._model.errors import CloudonixError
-from ....module_utils._model.observation import Found, Observation
+from ....module_utils._model.observation import FileState, Observation
 from ....module_utils._model.operations import Inspect, Operation, Outcome, Restart, Settle
 from ....module_utils._model.token import padded
-from ..._core.config.definitions import Declaration, Definition, Login
+from ..._core.config.definitions import Connection, Declaration, Definition
 from ..._core.config.service_names import with_one_name_each
 from ..action import RoleAction
 from ..internals.values import plain
@@ -23,16 +23,16 @@ from .service_modules import ServiceModules, message_of
 
 
 class Host:
-    def __init__(self, action: RoleAction, login: Login, machine: str | None = None) -> None:
+    def __init__(self, action: RoleAction, connection: Connection, machine: str | None = None) -> None:
         """Given the `machine` that this run has met under that login, no other is taken for the host."""
         self._action = action
         self._machine = machine
-        self._login = login
-        self._modules = ServiceModules(action, login.service_manager)
-        if dict(login.environment) != action.host_environment:  # as for the last look at a host of an earlier play
-            action.play.set_environment(dict(login.environment))
+        self._host_connection = connection
+        self._modules = ServiceModules(action, connection.service_manager)
+        if dict(connection.environment) != action.host_environment:  # as for the last look at a host of an earlier play
+            action.play.set_environment(dict(connection.environment))
 
-    def look(self, declaration: Declaration) -> tuple[Declaration, Observation]:
+    def observe(self, declaration: Declaration) -> tuple[Declaration, Observation]:
         """The declaration with what its files hold. It fails if one of them could not be written."""
         pad = secrets.token_hex(16)
         entries = {repr(item.file_entry): item.file_entry for item in declaration.definitions if item.file}
@@ -44,7 +44,9 @@ class Host:
             for text, digest in zip(found.padded, found.fingerprints)
         }
         by_entry = {entry: replace(found, padded=[]) for entry, found in zip(entries, observation.declared)}
-        definitions = [replace(item, found=by_entry.get(repr(item.file_entry))) for item in declaration.definitions]
+        definitions = [
+            replace(item, file_state=by_entry.get(repr(item.file_entry))) for item in declaration.definitions
+        ]
         definitions, units = with_one_name_each(definitions, observation, self._first_name)
         declaration = replace(declaration, definitions=definitions, tokens_to_check=tokens)
         return declaration, replace(observation, declared=[], units=units)
@@ -57,42 +59,42 @@ class Host:
         reply = self._ask(files=files, services=_services(definitions), processes=True, operations=list(operations))
         return _observation(reply), self._completed(operations, reply.outcomes)
 
-    def carry_out(self, operations: Sequence[Operation]) -> list[Outcome]:
+    def execute(self, operations: Sequence[Operation]) -> list[Outcome]:
         """In order, up to the first whose outcome is not the usual one. At least one is carried out."""
         return self._completed(operations, self._ask(operations=list(operations)).outcomes)
 
-    def carry_out_all(self, operations: Sequence[Operation]) -> list[Outcome]:
+    def execute_all(self, operations: Sequence[Operation]) -> list[Outcome]:
         outcomes: list[Outcome] = []
         while len(outcomes) < len(operations):
-            outcomes += self.carry_out(operations[len(outcomes) :])
+            outcomes += self.execute(operations[len(outcomes) :])
         return outcomes
 
     def _first_name(self, unit: str, name: str) -> str:
-        return Store[str]("unit names", self._login.host).remember(unit, lambda: name)
+        return Store[str]("unit names", self._host_connection.host).remember(unit, lambda: name)
 
     def _completed(self, operations: Sequence[Operation], outcomes: list[Outcome]) -> list[Outcome]:
         last = operations[len(outcomes) - 1] if outcomes else None
         if isinstance(last, (Inspect, Restart, Settle)) and outcomes[-1].no_systemd:
-            return [*outcomes[:-1], self._modules.carry_out(last, outcomes[-1])]
+            return [*outcomes[:-1], self._modules.execute(last, outcomes[-1])]
         return outcomes
 
     def _ask(self, pad: str | None = None, **parts: Any) -> Reply:
-        login, action = self._login, self._action
-        parts.update(service_manager=login.service_manager, seconds=action.seconds_left(), machine=self._machine)
-        request = Request(login.host, login.state_dir, **parts)
+        connection, action = self._host_connection, self._action
+        parts.update(service_manager=connection.service_manager, seconds=action.seconds_left(), machine=self._machine)
+        request = Request(connection.host, connection.state_dir, **parts)
         result = action.on_host("cpaas.cloudonix._host", {**encode_request(request), "pad": pad})
         if result.get("failed"):
             raise CloudonixError(message_of(result))
         reply = decode_reply({"reply": plain(result["reply"])})
         for warning in reply.warnings:
-            action.warn(f"{login.host}: {warning}")
+            action.warn(f"{connection.host}: {warning}")
         return reply
 
 
-def with_files(definitions: Sequence[Definition], files: Sequence[Found]) -> list[Definition]:
+def with_files(definitions: Sequence[Definition], files: Sequence[FileState]) -> list[Definition]:
     """With what Host.read has found for them."""
     found = iter(files)
-    return [replace(item, found=next(found)) if item.file else item for item in definitions]
+    return [replace(item, file_state=next(found)) if item.file else item for item in definitions]
 
 
 def _services(definitions: Sequence[Definition]) -> dict[str, list[str]]:

@@ -27,7 +27,7 @@ class ServiceModules:
         self._action = action
         self._known_manager = manager
 
-    def carry_out(self, operation: Inspect | Restart | Settle, script: Outcome) -> Outcome:
+    def execute(self, operation: Inspect | Restart | Settle, script: Outcome) -> Outcome:
         """`script` is what the service's init script says of it."""
         if isinstance(operation, Settle):
             return self._settle(operation)

@@ -13,7 +13,7 @@ from typing import Any
 from ....module_utils._model.errors import CloudonixError
 from ..._core.config.consumer import TASK_FILES
 from ..._core.config.definitions import Declaration, Definition
-from ..._core.config.misspelt_variables import PREFIXES, Slip, check_parameters, find_slip
+from ..._core.config.misspelt_variables import PREFIXES, MisspeltVariable, check_parameters, find_misspelt
 from ..action import RoleAction
 from ..internals.values import plain
 from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
@@ -21,7 +21,7 @@ from .paths import check_dest, find_tasks
 from .sources import Sources, definition_variables, find_sources
 from .variables import (
     DEFINITION,
-    ORDERS,
+    OVERRIDES,
     SETTINGS,
     VARIABLES,
     DefinitionReader,
@@ -48,12 +48,12 @@ def declare(action: RoleAction, environment: str | None, audit: bool) -> Declara
     check_parameters(play.role_parameters, VARIABLES, DEFINITION)
     settings = {name: action.setting(name) for name in SETTINGS}
     lists = {name: action.template(variables[name]) for name in definition_variables(variables)}
-    _check_slips(action, lists, environment is not None and not audit, read_prune(settings))
+    _check_spelling(action, lists, environment is not None and not audit, read_prune(settings))
     if environment is None:
         for name in filter(lists.get, lists):
             raise CloudonixError(f"{name} is set, but {ENVIRONMENT} is not. Name the environment.")
         return None
-    for name in ORDERS:
+    for name in OVERRIDES:
         if settings[name] and f"api_keys_{name}" not in play.extra_variables:
             raise CloudonixError(
                 f"api_keys_{name} is a one-off order, which would act on every run from where it is set. Remove it "
@@ -65,7 +65,7 @@ def declare(action: RoleAction, environment: str | None, audit: bool) -> Declara
             "condition false, no token is delivered. Put the condition on include_role, which asks it only once."
         )
     action.flag("no_log")
-    access, inventory = action.access(), play.untemplated(action.host) or {}
+    credentials, inventory = action.credentials(), play.untemplated(action.host) or {}
     sources = (
         Sources(dict.fromkeys(lists, ""), frozenset(), False) if audit else find_sources(play, variables, inventory)
     )
@@ -79,9 +79,9 @@ def declare(action: RoleAction, environment: str | None, audit: bool) -> Declara
         and environment_of(action, action.host, inventory) == environment
     )
     return Declaration(
-        settings=read_settings(settings, access, action.warn_once),
+        settings=read_settings(settings, credentials, action.warn_once),
         definitions=definitions if audit else [_with_paths(action, definition) for definition in definitions],
-        access=access,
+        credentials=credentials,
         has_definitions=bool(lists),
         sources_seen=sources.seen,
         own_source=sources.own,
@@ -99,35 +99,35 @@ def _with_paths(action: RoleAction, definition: Definition) -> Definition:
     return replace(definition, consumer=replace(consumer, **files))  # type: ignore[arg-type]
 
 
-def _check_slips(action: RoleAction, lists: Mapping[str, Any], may_fail: bool, prunes: bool) -> None:
+def _check_spelling(action: RoleAction, lists: Mapping[str, Any], may_fail: bool, prunes: bool) -> None:
     """A misspelt variable would quietly turn rotation off, widen a key, or empty the list that pruning goes by."""
     names = [plain(name) for name in action.variables if name.startswith(PREFIXES)]
     entries = [
         entry for given in lists.values() if isinstance(given, list) for entry in given if isinstance(entry, Mapping)
     ]
-    for slip in filter(None, (find_slip(name, VARIABLES, DEFINITION) for name in names)):
+    for misspelt in filter(None, (find_misspelt(name, VARIABLES, DEFINITION) for name in names)):
         value = None
         with suppress(Exception):  # a variable of the user's own need not be one that can be templated here
-            value = action.template(action.variables[slip.variable])
-        if value is None or _is_users_own(action, slip, value, entries, names):
+            value = action.template(action.variables[misspelt.variable])
+        if value is None or _is_users_own(action, misspelt, value, entries, names):
             continue
-        is_set = slip.is_option and (
-            any(slip.meant in entry for entry in entries) or f"'{slip.meant}'" in definitions_text(action)
+        is_set = misspelt.is_option and (
+            any(misspelt.meant in entry for entry in entries) or f"'{misspelt.meant}'" in definitions_text(action)
         )
-        if may_fail and slip.is_grave(value, prunes) and not is_set:
+        if may_fail and misspelt.is_grave(value, prunes) and not is_set:
             raise CloudonixError(
-                f"{slip.message} Nothing was changed for this host. If the variable is your own, rename it."
+                f"{misspelt.message} Nothing was changed for this host. If the variable is your own, rename it."
             )
-        action.warn_once(slip.message)
+        action.warn_once(misspelt.message)
 
 
 def _is_users_own(
-    action: RoleAction, slip: Slip, value: object, entries: list[Mapping[str, Any]], names: list[str]
+    action: RoleAction, misspelt: MisspeltVariable, value: object, entries: list[Mapping[str, Any]], names: list[str]
 ) -> bool:
     """Whether one of the role's variables is made from it."""
-    if slip.is_option and any(entry.get(slip.meant) == value for entry in entries):
+    if misspelt.is_option and any(entry.get(misspelt.meant) == value for entry in entries):
         return True
     texts = [definitions_text(action)]
     with suppress(Exception):
-        texts += [str(plain(action.variables[name])) for name in names if name != slip.variable]
-    return any(re.search(rf"\b{re.escape(slip.variable)}\b", text) for text in texts)
+        texts += [str(plain(action.variables[name])) for name in names if name != misspelt.variable]
+    return any(re.search(rf"\b{re.escape(misspelt.variable)}\b", text) for text in texts)

@@ -14,7 +14,7 @@ from typing import Any
 from ....module_utils._api.connection import TOKEN_VARIABLE
 from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import DeclaredKeys
-from ..._core.config.play import ANY_KEY, UNTOLD, Inventory
+from ..._core.config.play import ANY_KEY, UNDETERMINED, Inventory
 from ..._core.words import with_reasons
 from ..action import RoleAction
 from ..internals.values import is_template, plain, token_fingerprint
@@ -59,13 +59,13 @@ def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
     for host in (host for host in plain(action.variables["groups"]["all"]) if host not in environments):
         variables = action.play.untemplated(host)
         if variables is None:
-            environments[host] = UNTOLD
+            environments[host] = UNDETERMINED
             unreadable.add(host)
             continue
         environment = environments[host] = environment_of(action, host, variables)
         if any(variables[name] for name in definition_variables(variables)):
             has_definitions.add(host)
-        if environment not in (None, UNTOLD):
+        if environment not in (None, UNDETERMINED):
             picks.update((pick, str(environment)) for pick in _picks(action, host, variables))
             if environment not in tokens:  # its hosts must agree on it
                 tokens[str(environment)] = _provisioning_token(action, host, variables)
@@ -89,10 +89,10 @@ def environment_of(action: RoleAction, host: str, untemplated: Mapping[str, Any]
         if is_template(value):
             value = plain(action.variables["hostvars"][host][ENVIRONMENT])
     except Exception:  # a template that needs the host's facts, or the play's variables
-        return UNTOLD
+        return UNDETERMINED
     if value is None:
         return None
-    return UNTOLD if is_template(value) else str(value).strip()
+    return UNDETERMINED if is_template(value) else str(value).strip()
 
 
 def declared_keys(action: RoleAction) -> DeclaredKeys:
@@ -170,7 +170,7 @@ def _provisioning_token(action: RoleAction, host: str, variables: Mapping[str, A
         token = plain(action.variables["hostvars"][host][_TOKEN]) if is_template(token) else token
     except Exception:  # as from a vault whose password this run lacks
         return ""
-    return token_fingerprint(token or action.access().environment.get(TOKEN_VARIABLE))
+    return token_fingerprint(token or action.credentials().environment.get(TOKEN_VARIABLE))
 
 
 def _misnamed(action: RoleAction) -> str | None:

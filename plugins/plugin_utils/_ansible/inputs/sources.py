@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from ..._core.config.definitions import INVENTORY
 from ..._core.run.run_state import HostRecord
 from ..._core.state.source_labels import choose_label, relabelled
-from ..internals.play import Playing
+from ..internals.play import PlayInspector
 from ..internals.values import plain
 from ..storage.note_files import Account, read_playbooks, read_sources
 from ..storage.store import Store
@@ -34,7 +34,7 @@ class Sources(NamedTuple):
     own: str | None = None  # the label of the call itself, which has yet to be numbered
 
 
-def find_sources(play: Playing, variables: Mapping[str, Any], inventory: Mapping[str, Any]) -> Sources:
+def find_sources(play: PlayInspector, variables: Mapping[str, Any], inventory: Mapping[str, Any]) -> Sources:
     of_inventory, from_tasks, sources = INVENTORY, play.set_by_tasks(), {}
     beside = os.path.realpath(variables["playbook_dir"])
     if beside != os.path.realpath(variables.get("inventory_dir") or beside):
@@ -56,14 +56,14 @@ def find_sources(play: Playing, variables: Mapping[str, Any], inventory: Mapping
     return Sources(sources, frozenset(seen - nameless), bool(nameless), own)
 
 
-def _this_call(play: Playing, variables: Mapping[str, Any]) -> str:
+def _this_call(play: PlayInspector, variables: Mapping[str, Any]) -> str:
     role, selectors = next(iter(play.calling_roles()), None), play.selectors()
     label = f"role {role} in " if role else ""
     label += f"play '{plain(variables.get('ansible_play_name'))}' of {play.playbook}"
     return f"{label} ({', '.join(selectors)})" if selectors else label
 
 
-def number_call(play: Playing, record: HostRecord) -> HostRecord:
+def number_call(play: PlayInspector, record: HostRecord) -> HostRecord:
     """Give the call's own source its number, once the host's receipts are known."""
     declaration = record.declaration
     if not (declaration and declaration.own_source and record.environment):

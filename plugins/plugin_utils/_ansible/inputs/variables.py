@@ -19,13 +19,22 @@ from ....module_utils._model.token import fingerprint, unwrap
 from ....module_utils._model.values import Warn, read_text
 from ....module_utils._reconcile.wanted import name_of, read_entry, read_name, read_rotate_limit
 from ..._core.config import consumer
-from ..._core.config.definitions import Access, Definition, Settings
+from ..._core.config.definitions import Credentials, Definition, Settings
 from ..internals.values import token_fingerprint
 
 _DEFAULTS = ("domain", "max_age", "issued_after", "grace_period", "overwrite", "unsafe_writes", "replaces")
-ORDERS = ("rotate", "retire")
+OVERRIDES = ("rotate", "retire")
 # The role's variables that a declaration is made from, each less its api_keys_ prefix.
-SETTINGS = ("environment", "environment_hosts", *_DEFAULTS, "prune", "prune_limit", "rotate_limit", "rollout", *ORDERS)
+SETTINGS = (
+    "environment",
+    "environment_hosts",
+    *_DEFAULTS,
+    "prune",
+    "prune_limit",
+    "rotate_limit",
+    "rollout",
+    *OVERRIDES,
+)
 _OTHERS = (
     "definitions", "state_dir", "no_log", "report_file", "audit_fail_on", "audit_unmanaged", "audit_hosts",
     "metrics_file",
@@ -81,7 +90,7 @@ class DefinitionReader:
         )
 
 
-def read_settings(settings: Mapping[str, Any], access: Access, warn: Warn) -> Settings:
+def read_settings(settings: Mapping[str, Any], credentials: Credentials, warn: Warn) -> Settings:
     prune = read_prune(settings)
     limit = _checked("prune_limit", check_type_int, settings["prune_limit"]) if prune else None
     if limit is not None and limit < 0:
@@ -92,7 +101,7 @@ def read_settings(settings: Mapping[str, Any], access: Access, warn: Warn) -> Se
     rotations, domain = settings["rotate_limit"], settings["domain"]
     rotations = None if rotations is None else _checked("rotate_limit", check_type_int, rotations)
     return Settings(
-        **_identity(access),
+        **_identity(credentials),
         prune=prune,
         prune_limit=limit,
         domain=read_owner("domain", domain, warn) if prune and domain is not None else None,
@@ -114,15 +123,15 @@ def with_variable_names(message: str) -> str:
     return f"{message} In the role, {' and '.join(named)}." if named else message
 
 
-def _identity(access: Access) -> dict[str, str]:
+def _identity(credentials: Credentials) -> dict[str, str]:
     """What must be equal among an environment's hosts. It holds no secret."""
-    variables = {**os.environ, **access.environment}
+    variables = {**os.environ, **credentials.environment}
     names = ("api_token", "api_url")
-    given = {name: access.options.get(name) or variables.get(f"CLOUDONIX_{name.upper()}") for name in names}
+    given = {name: credentials.options.get(name) or variables.get(f"CLOUDONIX_{name.upper()}") for name in names}
     return {
         "api_token": token_fingerprint(given["api_token"]),
         "api_url": fingerprint(ascii(unwrap(str(given["api_url"])))),
-        "customer": str(access.options.get("customer", "self")),
+        "customer": str(credentials.options.get("customer", "self")),
     }
 
 

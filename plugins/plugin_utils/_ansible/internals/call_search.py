@@ -24,7 +24,7 @@ from ansible.playbook.conditional import Conditional
 from ansible.playbook.helpers import load_list_of_blocks
 
 from ....module_utils._model.verdict import Verdict
-from ..._core.config.play import UNTOLD, LaterPlays
+from ..._core.config.play import UNDETERMINED, LaterPlays
 from .changing_variables import Changes, action_of
 from .values import is_template, plain, token_fingerprint
 
@@ -71,7 +71,7 @@ class CallSearch:
             for call in self._calls(tasks, hosts or [None], ()):
                 for host in (host for host, comes in call.comes.items() if comes is not Verdict.NO):
                     if host is None:  # it has no hosts now, but may have by then
-                        environments.update([UNTOLD] if hosts is None or self._changes.affect_groups else [])
+                        environments.update([UNDETERMINED] if hosts is None or self._changes.affect_groups else [])
                         continue
                     variables = self._variables_of(call.task, host)
                     environment = self._value(variables.get("api_keys_environment"), variables, "api_keys_environment")
@@ -108,7 +108,7 @@ class CallSearch:
             label = f"{task.get_path()} {name}"
             if label in within:  # it includes itself
                 continue
-            tasks = None if name == UNTOLD else self._load(task, name)
+            tasks = None if name == UNDETERMINED else self._load(task, name)
             if tasks is not None:
                 yield from self._calls(tasks, own, (*within, label))
                 continue
@@ -125,7 +125,9 @@ class CallSearch:
         variables = self._variables_of(task, host)
         items = self._value(task.loop, variables) if _has_loop(task) and not task.loop_with else None
         if not isinstance(items, list):
-            return {str(self._value(given, variables))} if not (_has_loop(task) and is_template(given)) else {UNTOLD}
+            return (
+                {str(self._value(given, variables))} if not (_has_loop(task) and is_template(given)) else {UNDETERMINED}
+            )
         loop_var = task.loop_control.loop_var if task.loop_control else "item"
         return {str(self._value(given, {**variables, loop_var: item})) for item in items}
 
@@ -190,10 +192,10 @@ class CallSearch:
         try:
             templates = re.findall(r"\{[{%].*?[}%]\}", str(plain(given)), re.DOTALL)
             if self._changes.affect(" ".join([name, *templates]), variables):
-                return UNTOLD
+                return UNDETERMINED
             return plain(self._templar.copy_with_new_env(available_variables=variables).template(given))
         except AnsibleError:
-            return UNTOLD
+            return UNDETERMINED
 
     def _token(self, variables: Mapping[str, Any]) -> Any:
         """The provisioning token as it is now, if it can be had."""
@@ -209,7 +211,7 @@ class CallSearch:
     def _hosts(self) -> list[Any] | None:
         """Those of the play that is being searched, within --limit. None if they cannot be told yet."""
         pattern = self._value(self._play.hosts, self._manager.get_vars(play=self._play))
-        if pattern == UNTOLD:
+        if pattern == UNDETERMINED:
             return None
         return list(self._manager._inventory.get_hosts(pattern, ignore_restrictions=True))
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from ansible.plugins.loader import become_loader, connection_loader
 
-from ..._core.config.definitions import Route
+from ..._core.config.definitions import RecordedConnection
 from .values import plain
 
 _DESTINATION = ("remote_addr", "port", "remote_user", "become", "become_user")
@@ -25,7 +25,7 @@ _CONTEXT = (
 _PYTHON = "ansible_python_interpreter"
 
 
-def record_route(action: Any, variables: Mapping[str, Any]) -> Route | None:
+def record_connection(action: Any, variables: Mapping[str, Any]) -> RecordedConnection | None:
     """The action's connection, which was made from these variables. None for Mitogen's, which reads them itself."""
     connection, become = action._connection, action._connection.become
     if "mitogen" in type(connection).__module__:
@@ -40,16 +40,16 @@ def record_route(action: Any, variables: Mapping[str, Any]) -> Route | None:
         "become": become and (plain(become.ansible_name), plain(become._options)),
         "python": python if python and not python.startswith("auto") else facts.get("discovered_interpreter_python"),
     }
-    return Route(context["connection"], tuple(context[name] for name in _DESTINATION), plain(settings))
+    return RecordedConnection(context["connection"], tuple(context[name] for name in _DESTINATION), plain(settings))
 
 
-def take_route(action: Any, route: Route) -> None:
+def reconnect(action: Any, recorded: RecordedConnection) -> None:
     """Have the action run its modules over this connection from now on."""
-    settings, context = route.settings, action._play_context.copy()
+    settings, context = recorded.settings, action._play_context.copy()
     for name, value in settings["context"].items():
         setattr(context, name, value)
     connection = connection_loader.get(
-        route.plugin, context, new_stdin=None, task_uuid=action._task._uuid, ansible_playbook_pid=str(os.getppid())
+        recorded.plugin, context, new_stdin=None, task_uuid=action._task._uuid, ansible_playbook_pid=str(os.getppid())
     )
     connection.set_options(direct=settings["connection"])
     connection._shell.set_options(direct=settings["shell"])

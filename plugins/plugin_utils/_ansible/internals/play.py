@@ -20,18 +20,18 @@ from ansible.utils.path import unfrackpath
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.verdict import Verdict
 from ..._core.config.actions import Handlers
-from ..._core.config.play import UNTOLD, LaterPlays, Play
+from ..._core.config.play import UNDETERMINED, LaterPlays, Play
 from ..storage.store import Store
 from .call_search import CallSearch, is_our_role
 from .values import plain
 
 _CALLS_AGAIN: Store[Verdict] = Store("calls again")  # by role call
 _LATER_PLAYS: Store[LaterPlays] = Store("later plays")  # by play
-_LOGIN_KEYWORDS = ("connection", "remote_user", "become", "become_method", "become_user")
+_CONNECTION_KEYWORDS = ("connection", "remote_user", "become", "become_method", "become_user")
 _DEFAULT_INVENTORY = "/etc/ansible/hosts"
 
 
-class Playing:
+class PlayInspector:
     """The play, as one action sees it."""
 
     def __init__(self, action: Any, variables: Mapping[str, Any]) -> None:
@@ -117,8 +117,8 @@ class Playing:
             if path != _DEFAULT_INVENTORY or os.path.exists(path)
         }
 
-    def login_keywords(self) -> tuple[tuple[str, Any], ...]:
-        values = ((name, plain(getattr(self._task, name))) for name in _LOGIN_KEYWORDS)
+    def connection_keywords(self) -> tuple[tuple[str, Any], ...]:
+        values = ((name, plain(getattr(self._task, name))) for name in _CONNECTION_KEYWORDS)
         return tuple((name, value) for name, value in values if value is not None)
 
     @property
@@ -199,7 +199,7 @@ class Playing:
         with suppress(Exception):  # this ansible-core is not as we know it
             if to_come is not None:
                 return self._search.in_later_plays(iterator.all_tasks[iterator.cur_task :], to_come[0])
-        return LaterPlays(frozenset({UNTOLD}))
+        return LaterPlays(frozenset({UNDETERMINED}))
 
     @property
     def _search(self) -> CallSearch:

@@ -9,19 +9,19 @@ from datetime import timedelta
 
 from ..._core.config.definitions import Declaration
 from ..._core.removal.evidence import delivered
-from ..._core.removal.removable import LookOrder
-from ..._core.run.run_state import HostRecord, Look
+from ..._core.removal.removable import CheckRequest
+from ..._core.run.run_state import CheckBefore, HostRecord
 from ..action import RoleAction
 from ..host.hosts import with_files
 from ..storage.store import Store
-from .host_checks import look
+from .host_checks import check_before
 
 
 def audited(play: str) -> Store[HostRecord]:
     return Store("audited", play)
 
 
-def audit_looks(play: str) -> Store[Look]:
+def audit_looks(play: str) -> Store[CheckBefore]:
     return Store("audit looks", play)
 
 
@@ -33,10 +33,10 @@ def look_for_audit(action: RoleAction, record: HostRecord, declaration: Declarat
     ):
         return record
     definitions = delivered([record])
-    login = replace(record.login, route=None)  # the task's own connection will do
-    order = LookOrder(record.environment, login, definitions, {}, timedelta(), True, is_hopeless=False)
-    seen = look(action, order, record.call)
-    audit_looks(record.play).put(record.host, replace(seen, login=record.login))
+    connection = replace(record.connection, recorded=None)  # the task's own connection will do
+    request = CheckRequest(record.environment, connection, definitions, {}, timedelta(), True, is_unreachable=False)
+    seen = check_before(action, request, record.call)
+    audit_looks(record.play).put(record.host, replace(seen, connection=record.connection))
     if seen.observation is None:
         return record
     others = [item for item in record.definitions if not (item.is_delivered and item.wanted.present)]

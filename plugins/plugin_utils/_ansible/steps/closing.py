@@ -15,16 +15,16 @@ from ....module_utils._reconcile.plan import Step
 from ....module_utils._reconcile.report import to_action, to_diff, to_lines
 from ..._core.output.report import KIND, to_report
 from ..._core.output.status import Status, status
-from ..._core.output.summary import closing_line, closing_warnings
+from ..._core.output.summary import summary, summary_warnings
 from ..._core.removal.blockers import Case
 from ..._core.removal.removable import rescoped, sources_to_note, waiting_to_note
 from ..._core.run.run_state import Failure
-from ..._core.run.token_locations import holdings_after
+from ..._core.run.token_locations import locations_after
 from ..action import Result, RoleAction
-from ..storage.note_files import note_holdings, note_sources
+from ..storage.note_files import note_locations, note_sources
 from ..storage.output_files import check_output, write_output
 from ..storage.store import Store
-from .records import Call, account_of, cases, clock
+from .records import Call, account_of, clock, gather_evidence
 
 _REPORT = "api_keys_report_file"
 
@@ -51,12 +51,12 @@ def close(action: RoleAction) -> list[str]:
             return []
         call.flags.put("closed", True)
     lines, statuses = [], []
-    for case in cases(action):
-        statuses.append((case, status(case)))
-        lines.append(closing_line(statuses[-1][1]))
-        for warning in (*closing_warnings(statuses[-1][1]), *rescoped(case)):
+    for evidence in gather_evidence(action):
+        statuses.append((evidence, status(evidence)))
+        lines.append(summary(statuses[-1][1]))
+        for warning in (*summary_warnings(statuses[-1][1]), *rescoped(evidence)):
             action.warn(warning)
-        take_notes(action, case)
+        take_notes(action, evidence)
     write_reports(action, statuses, finished=True)
     return lines
 
@@ -100,22 +100,22 @@ def _message_of(error: Exception) -> str:
     )
 
 
-def take_notes(action: RoleAction, case: Case) -> None:
-    state, environment = case.state, case.environment
+def take_notes(action: RoleAction, evidence: Case) -> None:
+    state, environment = evidence.state, evidence.environment
     account = account_of(state, environment)
-    if account and not state.check_mode and any(not call.answer.error for call in case.calls):
-        declarations = (record.declaration for record in case.records if record.declaration)
+    if account and not state.check_mode and any(not call.api_result.error for call in evidence.calls):
+        declarations = (record.declaration for record in evidence.records if record.declaration)
         playbooks = {item.own_source: item.playbook for item in declarations if item.own_source and item.playbook}
-        waiting = waiting_to_note(case)
+        waiting = waiting_to_note(evidence)
         waited = {} if waiting is None else {state.play.name: waiting}
-        note_sources(account, environment, sources_to_note(case), playbooks, waited, action.warn)
-        note_holdings(account, holdings_after(case.notes.holdings, case.receipts, state), action.warn)
+        note_sources(account, environment, sources_to_note(evidence), playbooks, waited, action.warn)
+        note_locations(account, locations_after(evidence.notes.locations, evidence.receipts, state), action.warn)
 
 
 def write_reports(action: RoleAction, statuses: Iterable[tuple[Case, Status]], finished: bool) -> None:
     """Each file has the latest status of every environment of the run that names it."""
-    for case, latest in statuses:
-        for path in {record.report_file for record in case.records if record.report_file}:
+    for evidence, latest in statuses:
+        for path in {record.report_file for record in evidence.records if record.report_file}:
             Store[Status]("statuses", path).put(f"{latest.environment} {latest.check_mode}", latest)
     for path in Store[str]("report files").values():
         known = sorted(Store[Status]("statuses", path).values(), key=lambda item: (item.environment, item.check_mode))

@@ -12,65 +12,71 @@ from ansible.errors import AnsibleConnectionFailure, AnsibleError
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.operations import Operation
 from ....module_utils._model.token import redact
-from ..._core.removal.host_checks import checks_afterwards, further_inspections, inspections, mending, verifications
-from ..._core.removal.removable import LookOrder
+from ..._core.removal.host_checks import (
+    further_inspections,
+    inspections,
+    recovery_plan,
+    verifications,
+    verifications_after,
+)
+from ..._core.removal.removable import CheckRequest
 from ..._core.rollout.progress import UNREACHABLE, Progress
-from ..._core.run.run_state import Check, Look
+from ..._core.run.run_state import CheckAfter, CheckBefore
 from ..action import Result, RoleAction
 from ..host.hosts import Host
-from ..internals.connections import take_route
+from ..internals.connections import reconnect
 from .records import Call, clock
-from .updates import OpenTurn, drive
+from .updates import OpenUpdate, drive
 
 
-def name_of(order: LookOrder) -> str:
+def name_of(request: CheckRequest) -> str:
     """In the stores of looks and checks."""
-    return repr((order.environment, order.login))
+    return repr((request.environment, request.connection))
 
 
-def look(action: RoleAction, order: LookOrder, call: int) -> Look:
-    blank = Look(call, order.environment, order.login)
-    if order.is_hopeless:
+def check_before(action: RoleAction, request: CheckRequest, call: int) -> CheckBefore:
+    blank = CheckBefore(call, request.environment, request.connection)
+    if request.is_unreachable:
         return replace(blank, problem=UNREACHABLE)
-    asked = inspections(order.definitions)
+    asked = inspections(request.definitions)
     # If all services run, the one call also makes each verify.
-    hoped: list[Operation] = [*asked, *verifications(order, {}).values()]
+    hoped: list[Operation] = [*asked, *verifications(request, {}).values()]
     try:
-        host = _reach(action, order)
-        observation, outcomes = host.read(order.definitions, hoped)
+        host = _reach(action, request)
+        observation, outcomes = host.read(request.definitions, hoped)
         is_usual = all(outcome.is_usual for outcome in outcomes[: len(asked)])
-        outcomes += host.carry_out_all(asked[len(outcomes) :])
+        outcomes += host.execute_all(asked[len(outcomes) :])
         services = {operation.service: outcome for operation, outcome in zip(asked, outcomes)}
-        runs, verified = verifications(order, services), outcomes[len(asked) :] if is_usual else []
-        verified += host.carry_out_all(list(runs.values())[len(verified) :])
-        further = further_inspections(order.definitions, observation)
-        services.update(zip((operation.service for operation in further), host.carry_out_all(further)))
+        runs, verified = verifications(request, services), outcomes[len(asked) :] if is_usual else []
+        verified += host.execute_all(list(runs.values())[len(verified) :])
+        further = further_inspections(request.definitions, observation)
+        services.update(zip((operation.service for operation in further), host.execute_all(further)))
     except (AnsibleError, CloudonixError) as error:
         return replace(blank, problem=problem_of(error))
     return replace(blank, observation=observation, services=services, verified=dict(zip(runs, verified)))
 
 
-def check(action: RoleAction, order: LookOrder, before: Look) -> Result:
+def check(action: RoleAction, request: CheckRequest, before: CheckBefore) -> Result:
     """Now that the old key is gone, verify can tell the tokens apart."""
-    call, runs = Call.present(), checks_afterwards(order, before)
-    blank = Check(call.number, order.environment, order.login)
+    call, runs = Call.present(), verifications_after(request, before)
+    blank = CheckAfter(call.number, request.environment, request.connection)
     if not runs:
         return {}
     try:
-        outcomes = _reach(action, order).carry_out_all(list(runs.values()))
+        outcomes = _reach(action, request).execute_all(list(runs.values()))
         failures = [name for name, outcome in zip(runs, outcomes) if outcome.problem]
         if not failures:
             return {}
-        now = clock() + order.clock_offset
-        plan = mending(order, before, failures, action.play.handlers(), secrets.token_hex(8), now)
+        now = clock() + request.clock_offset
+        plan = recovery_plan(request, before, failures, action.play.handlers(), secrets.token_hex(8), now)
         # Tasks and handlers can run only on the host whose task this is.
-        may_pause = call.is_own(action.host, order.login)
-        result = drive(action, OpenTurn(order.login, plan, Progress(), check=blank), may_pause)
+        may_run_tasks = call.is_own(action.host, request.connection)
+        result = drive(action, OpenUpdate(request.connection, plan, Progress(), check=blank), may_run_tasks)
     except (AnsibleError, CloudonixError) as error:
-        call.checks.put(name_of(order), replace(blank, unchecked=problem_of(error)))
+        call.checks_after.put(name_of(request), replace(blank, unchecked=problem_of(error)))
         return {}
-    progress = call.checks[name_of(order)].progress
-    if not may_pause and progress and not progress.ended:
+    progress = call.checks_after[name_of(request)].progress
+    if not may_run_tasks and progress and not progress.ended:
         raise CloudonixError(
             f"verify fails on {plan.host} now that the old key is gone. Its tasks and handlers cannot run any more in "
             "this run: run the playbook again at once, which restarts it."
@@ -78,11 +84,11 @@ def check(action: RoleAction, order: LookOrder, before: Look) -> Result:
     return result
 
 
-def _reach(action: RoleAction, order: LookOrder) -> Host:
+def _reach(action: RoleAction, request: CheckRequest) -> Host:
     """The host of the order, over the connection that its own play had."""
-    if order.login.route and not Call.present().is_own(action.host, order.login):
-        take_route(action, order.login.route)
-    return Host(action, order.login, order.machine)
+    if request.connection.recorded and not Call.present().is_own(action.host, request.connection):
+        reconnect(action, request.connection.recorded)
+    return Host(action, request.connection, request.machine)
 
 
 def problem_of(error: Exception) -> str:

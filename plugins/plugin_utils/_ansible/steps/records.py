@@ -8,12 +8,12 @@ from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timezone
 
-from ..._core.config.definitions import Declaration, Login
+from ..._core.config.definitions import Connection, Declaration
 from ..._core.removal.blockers import Case
-from ..._core.removal.removable import LookOrder, needs_inventory
+from ..._core.removal.removable import CheckRequest, needs_inventory
 from ..._core.rollout.host_plan import HostPlan
 from ..._core.rollout.progress import Progress
-from ..._core.run.run_state import Check, Failure, HostRecord, Look, Removal, RoleCall, RunState
+from ..._core.run.run_state import CheckAfter, CheckBefore, Failure, HostRecord, Removal, RoleCall, RunState
 from ..._core.state.notes import Notes
 from ..action import RoleAction
 from ..inputs.inventory import read_inventory
@@ -30,7 +30,7 @@ class Agenda:
 
     results: list[dict[str, object]] | None = None  # api_keys_result
     file: str = "idle"  # of the role's tasks, for its turn
-    wave: dict[str, object] = field(default_factory=dict)  # under waves.yml: its number, and the file for it
+    batch: dict[str, object] = field(default_factory=dict)  # under waves.yml: its number, and the file for it
     is_early: bool = False  # under drained_first.yml
 
 
@@ -39,7 +39,7 @@ class Errands:
     """One host's share of the removals."""
 
     environments: list[tuple[bool, str]] = field(default_factory=list)  # whose keys it removes, by check mode and name
-    looks: list[LookOrder] = field(default_factory=list)
+    checks_before: list[CheckRequest] = field(default_factory=list)
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ class Call:
         return Store("errands", str(self.number))
 
     @property
-    def looks(self) -> Store[tuple[bool, Look]]:
+    def checks_before(self) -> Store[tuple[bool, CheckBefore]]:
         """Written by _look."""
         return Store("looks", str(self.number))
 
@@ -103,7 +103,7 @@ class Call:
         return Store("removals", str(self.number))
 
     @property
-    def checks(self) -> Store[Check]:
+    def checks_after(self) -> Store[CheckAfter]:
         """Written by _check, and by the _move that goes on with its turn."""
         return Store("checks", str(self.number))
 
@@ -131,10 +131,10 @@ class Call:
     def so_far(cls) -> list[Call]:
         return [cls(number) for number in range(1, cls.present().number + 1)]
 
-    def is_own(self, host: str, login: Login) -> bool:
+    def is_own(self, host: str, connection: Connection) -> bool:
         """Whether this is how the host's own tasks reach it in this call."""
         record = self.records.get(host)
-        return record is not None and record.login == login
+        return record is not None and record.connection == connection
 
     def host_records(self) -> list[HostRecord]:
         plans, progress = {plan.host: plan for plan in self.plans.values()}, dict(self.progress.values())
@@ -157,15 +157,15 @@ def load(action: RoleAction) -> Iterator[RunState]:
             clock(),
             [record for record in records if record.check_mode == mode],
             [item for call in calls for its_mode, item in call.role_calls.values() if its_mode == mode],
-            [item for call in calls for its_mode, item in call.looks.values() if its_mode == mode],
+            [item for call in calls for its_mode, item in call.checks_before.values() if its_mode == mode],
             [item for call in calls for its_mode, item in call.removals.values() if its_mode == mode],
-            [] if mode else [item for call in calls for item in call.checks.values()],
+            [] if mode else [item for call in calls for item in call.checks_after.values()],
             failures=[item for call in calls for path, item in call.failures.values() if item.check_mode == mode],
         )
         yield with_notes(state)
 
 
-def cases(action: RoleAction) -> Iterator[Case]:
+def gather_evidence(action: RoleAction) -> Iterator[Case]:
     """The evidence about each environment that the present role call closes."""
     for state in load(action):
         state = with_inventory(action, state) if needs_inventory(state) else state
@@ -185,7 +185,9 @@ def with_notes(state: RunState) -> RunState:
 def account_of(state: RunState, environment: str) -> Account | None:
     """None if no host has got as far as its declaration."""
     declaration = latest_declaration(state, environment)
-    numbers = [call.answer.customer_id for call in state.calls_of(environment) if call.answer.customer_id is not None]
+    numbers = [
+        call.api_result.customer_id for call in state.calls_of(environment) if call.api_result.customer_id is not None
+    ]
     return Account(declaration.settings.account, numbers[-1] if numbers else None) if declaration else None
 
 

@@ -16,24 +16,24 @@ from .records import Agenda
 
 def to_agendas(plans: Mapping[str, Sequence[HostPlan]], has_timeout: bool) -> dict[str, Agenda]:
     """The plans are by environment. Under a task timeout, going back needs a task of its own."""
-    queues = sum(any(plan.wave.number > 1 for plan in own) for own in plans.values())
+    queues = sum(any(plan.batch.number > 1 for plan in own) for own in plans.values())
     agendas = {}
     for own in plans.values():
-        queued = [plan for plan in own if plan.wave.number]
+        queued = [plan for plan in own if plan.batch.number]
         inner = "turn" if has_timeout or any(plan.needs_ansible for plan in queued) else "together"
-        waves = max((plan.wave.number for plan in queued), default=0)
-        outer = "drained_first" if any(plan.wave.is_early for plan in queued) else "waves"
+        batches = max((plan.batch.number for plan in queued), default=0)
+        outer = "drained_first" if any(plan.batch.is_early for plan in queued) else "waves"
         for plan in own:
             results = None if plan.refusal else plan.results
-            if not plan.has_turn:
+            if not plan.has_update:
                 agendas[plan.host] = Agenda(results)
-            elif not plan.wave.number:
+            elif not plan.batch.number:
                 agendas[plan.host] = Agenda(results, "turn" if plan.needs_ansible or has_timeout else "together")
-            elif waves == 1:
+            elif batches == 1:
                 agendas[plan.host] = Agenda(results, inner)
-            elif inner == "together" and waves == len(queued) and queues == 1:
+            elif inner == "together" and batches == len(queued) and queues == 1:
                 agendas[plan.host] = Agenda(results, "in_line")
             else:
-                wave = {"file": inner, "number": plan.wave.number}
-                agendas[plan.host] = Agenda(results, outer, wave, plan.wave.is_early)
+                batch = {"file": inner, "number": plan.batch.number}
+                agendas[plan.host] = Agenda(results, outer, batch, plan.batch.is_early)
     return agendas

@@ -16,7 +16,7 @@ from typing import Any
 from ....module_utils._files.records import is_of_later_release, is_unreadable, read_record, record_path, update_record
 from ....module_utils._model.values import Warn
 from ....module_utils._model.verdict import Verdict
-from ..._core.state.notes import Holding, Notes, SourceKeys
+from ..._core.state.notes import Notes, SourceKeys, TokenLocation
 
 _DAMAGE = (AttributeError, KeyError, TypeError, ValueError)
 _SET_ASIDE = ".damaged"  # after the name of a damaged note, which holds keys for as long as that file is there
@@ -47,18 +47,18 @@ class _SourcesNote:
 
 
 def read_notes(account: Account, environment: str) -> Notes:
-    path, files = _sources_path(environment), _holdings_files(account)
-    holdings: dict[str, set[Holding]] = {}
+    path, files = _sources_path(environment), _locations_files(account)
+    locations: dict[str, set[TokenLocation]] = {}
     for other in (other for other, is_same in files.items() if is_same is not Verdict.NO):
-        for host, own in (_read(other, _holdings) or {}).items():
-            holdings.setdefault(host, set()).update(own)
+        for host, own in (_read(other, _locations) or {}).items():
+            locations.setdefault(host, set()).update(own)
     note = _read(path, _sources)
     return Notes(
         read_sources(account, environment),
-        {host: sorted(own) for host, own in holdings.items()},
+        {host: sorted(own) for host, own in locations.items()},
         waited=note.waited if note else {},
         damaged_sources=_damaged([path], _sources),
-        damaged_holdings=_damaged(list(files), _holdings),
+        damaged_locations=_damaged(list(files), _locations),
     )
 
 
@@ -105,31 +105,31 @@ def note_sources(
         warn(f"{problem} Until it can be, another playbook may prune keys that have neither dest nor tasks.")
 
 
-def note_holdings(account: Account, new: Mapping[str, list[Holding]], warn: Warn) -> None:
-    def change(own: Mapping[str, list[Holding]], record: Mapping[str, Any]) -> dict[str, Any]:
-        hosts = {host: list(map(_stored, items)) for host, items in {**_holdings(record), **own}.items() if items}
+def note_locations(account: Account, new: Mapping[str, list[TokenLocation]], warn: Warn) -> None:
+    def change(own: Mapping[str, list[TokenLocation]], record: Mapping[str, Any]) -> dict[str, Any]:
+        hosts = {host: list(map(_stored, items)) for host, items in {**_locations(record), **own}.items() if items}
         return {"hosts": hosts, "customer": account.customer_id or record.get("customer")} if hosts else {}
 
-    for path, is_same in _holdings_files(account).items():
-        own = new if path == _holdings_path(account) else {host: [] for host in new}
+    for path, is_same in _locations_files(account).items():
+        own = new if path == _locations_path(account) else {host: [] for host in new}
         if is_same is Verdict.YES:
-            if problem := _update(path, _holdings, partial(change, own)):
+            if problem := _update(path, _locations, partial(change, own)):
                 warn(f"{problem} Until it can be, a host that has left its environment holds no key back.")
         else:
-            _set_aside_if_damaged(path, _holdings)
+            _set_aside_if_damaged(path, _locations)
 
 
 def _sources_path(environment: str) -> str:
     return record_path(None, "sources", environment)
 
 
-def _holdings_path(account: Account) -> str:
+def _locations_path(account: Account) -> str:
     return record_path(None, "holdings", account.spelling)
 
 
-def _holdings_files(account: Account) -> dict[str, Verdict]:
+def _locations_files(account: Account) -> dict[str, Verdict]:
     """Each note of holdings, with whether it is this account's. One that was set aside is listed by its former name."""
-    own = _holdings_path(account)
+    own = _locations_path(account)
     found = glob.glob(os.path.join(glob.escape(os.path.dirname(own)), "holdings-*.json*"))
     others = sorted({path.removesuffix(_SET_ASIDE) for path in found if path.endswith((".json", _SET_ASIDE))} - {own})
     return {own: Verdict.YES, **{path: account.is_that_of("", read_record(path).get("customer")) for path in others}}
@@ -179,16 +179,16 @@ def _sources(record: Mapping[str, Any]) -> _SourcesNote:
     return _SourcesNote(services, dict(record.get("customers", {})), playbooks, waited)
 
 
-def _holdings(record: Mapping[str, Any]) -> dict[str, list[Holding]]:
-    return {host: list(map(_holding, entries)) for host, entries in record.get("hosts", {}).items()}
+def _locations(record: Mapping[str, Any]) -> dict[str, list[TokenLocation]]:
+    return {host: list(map(_location, entries)) for host, entries in record.get("hosts", {}).items()}
 
 
-def _holding(entry: Mapping[str, Any]) -> Holding:
+def _location(entry: Mapping[str, Any]) -> TokenLocation:
     sources, actions, fingerprints = (tuple(map(str, entry[name])) for name in ("sources", "actions", "fingerprints"))
     left = tuple((str(digest), str(time)) for digest, time in entry.get("left", ()))
-    return Holding(str(entry["store"]), str(entry["where"]), sources, actions, fingerprints, left)
+    return TokenLocation(str(entry["store"]), str(entry["where"]), sources, actions, fingerprints, left)
 
 
-def _stored(holding: Holding) -> Any:
+def _stored(location: TokenLocation) -> Any:
     """As JSON gives it back."""
-    return json.loads(json.dumps(asdict(holding)))
+    return json.loads(json.dumps(asdict(location)))

@@ -60,7 +60,7 @@ class Consumer:
         return any("CLOUDONIX_KEY_FINGERPRINT" in word for word in self.verify)
 
     @property
-    def takes_turns(self) -> bool:
+    def joins_rollout(self) -> bool:
         steps = (self.services, self.command, self.verify, self.notify, self.tasks, self.drain, self.resume)
         return any(steps)
 

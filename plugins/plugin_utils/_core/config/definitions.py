@@ -7,7 +7,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from ....module_utils._model.observation import Found
+from ....module_utils._model.observation import FileState
 from ....module_utils._model.receipt import Place, Receipt
 from ....module_utils._model.scope import Scope
 from ....module_utils._reconcile.wanted import Pruning, Wanted
@@ -22,7 +22,7 @@ class Definition:
     source: str
     file: dict[str, Any] | None  # the file options
     consumer: Consumer
-    found: Found | None = None  # what the file held, once the host has been asked
+    file_state: FileState | None = None  # what the file held, once the host has been asked
 
     @property
     def name(self) -> str:
@@ -42,9 +42,9 @@ class Definition:
         return self.blank_receipt("").place
 
     def blank_receipt(self, environment: str) -> Receipt:
-        dest = self.found.path if self.found else None
+        dest = self.file_state.path if self.file_state else None
         tasks = self.consumer.tasks.name if self.consumer.tasks else None
-        variable, link = (self.file or {}).get("variable"), self.found.link if self.found else None
+        variable, link = (self.file or {}).get("variable"), self.file_state.link if self.file_state else None
         return Receipt(environment, self.name, dest, variable, tasks, consumers={}, link=link)
 
 
@@ -79,7 +79,7 @@ class Settings:
 
 
 @dataclass(frozen=True)
-class Access:
+class Credentials:
     """The connection options as they were given, and what the play's `environment` has for a call to the service."""
 
     options: dict[str, Any] = field(default_factory=dict, repr=False)
@@ -87,7 +87,7 @@ class Access:
 
 
 @dataclass(frozen=True)
-class Route:
+class RecordedConnection:
     """A connection with all its settings worked out, so that a later play can make it again. It holds passwords."""
 
     plugin: str
@@ -96,7 +96,7 @@ class Route:
 
 
 @dataclass(frozen=True)
-class Login:
+class Connection:
     """How Ansible gets onto a host. It decides which receipts are seen there, and what may be read and restarted."""
 
     host: str
@@ -105,14 +105,14 @@ class Login:
     keywords: tuple[tuple[str, Any], ...] = ()  # become and the like
     environment: tuple[tuple[str, str], ...] = field(default=(), compare=False)  # the play's, without tokens
     service_manager: str | None = field(default=None, compare=False)  # if the facts or the inventory tell
-    route: Route | None = None  # None where only Ansible's own delegation can make the connection
+    recorded: RecordedConnection | None = None  # None where only Ansible's own delegation can make the connection
 
 
 @dataclass(frozen=True)
 class Declaration:
     settings: Settings
     definitions: list[Definition]
-    access: Access = field(default_factory=Access)
+    credentials: Credentials = field(default_factory=Credentials)
     has_definitions: bool = True  # someone has set them, if only to []
     sources_seen: frozenset[str] = frozenset()  # the sources of which these are all the host's definitions
     own_source: str | None = None  # the label of the role call itself, if it has definitions of its own

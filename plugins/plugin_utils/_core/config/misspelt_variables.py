@@ -19,7 +19,7 @@ _SHORT = {"env": "environment", "defs": "definitions"}
 
 
 @dataclass(frozen=True)
-class Slip:
+class MisspeltVariable:
     variable: str
     meant: str  # the role's variable less its prefix, or a definition's option
     is_option: bool
@@ -49,7 +49,7 @@ class Slip:
         return text in grave.get(self.meant, ())
 
 
-def find_slip(variable: str, settings: Collection[str], options: Collection[str]) -> Slip | None:
+def find_misspelt(variable: str, settings: Collection[str], options: Collection[str]) -> MisspeltVariable | None:
     prefix = next((prefix for prefix in PREFIXES if variable.startswith(prefix)), None)
     if prefix is None or _is_read(variable, settings):
         return None
@@ -61,8 +61,8 @@ def check_parameters(given: Collection[str], settings: Collection[str], options:
     for parameter in given:
         if _is_read(parameter, settings):
             continue
-        slip = _nearest(parameter, parameter.removeprefix(PREFIXES[0]).removeprefix(PREFIXES[1]), settings, options)
-        message = slip.message if slip else f"The role does not read {parameter}."
+        misspelt = _nearest(parameter, parameter.removeprefix(PREFIXES[0]).removeprefix(PREFIXES[1]), settings, options)
+        message = misspelt.message if misspelt else f"The role does not read {parameter}."
         raise CloudonixError(f"{message} Correct or remove that parameter; a variable of your own goes under vars.")
 
 
@@ -74,18 +74,18 @@ def _is_setting(name: str, settings: Collection[str]) -> bool:
     return name in settings or name.startswith(f"{DEFINITIONS}__")
 
 
-def _nearest(variable: str, name: str, settings: Collection[str], options: Collection[str]) -> Slip | None:
+def _nearest(variable: str, name: str, settings: Collection[str], options: Collection[str]) -> MisspeltVariable | None:
     """`name` is the variable less any prefix."""
     if name in _RESULTS:
         return None
     if _is_setting(name, settings):
-        return Slip(variable, name, is_option=False)
+        return MisspeltVariable(variable, name, is_option=False)
     if name in options:
-        return Slip(variable, name, is_option=True)
+        return MisspeltVariable(variable, name, is_option=True)
     if name.startswith(f"{DEFINITIONS}_"):
-        return Slip(variable, f"{DEFINITIONS}__{name.removeprefix(f'{DEFINITIONS}_')}", is_option=False)
+        return MisspeltVariable(variable, f"{DEFINITIONS}__{name.removeprefix(f'{DEFINITIONS}_')}", is_option=False)
     for near in get_close_matches(name.lower(), [*settings, *options], n=1, cutoff=0.83) or _parts_of(name, settings):
-        return Slip(variable, near, is_option=near not in settings)
+        return MisspeltVariable(variable, near, is_option=near not in settings)
     return None
 
 

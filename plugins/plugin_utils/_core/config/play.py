@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from ....module_utils._model.verdict import Verdict
 from .actions import Handlers
 
-UNTOLD = ":"  # for a host's environment that cannot be told from outside its play; no real one has a colon
+UNDETERMINED = ":"  # for a host's environment that cannot be told from outside its play; no real one has a colon
 ANY_KEY = "*"  # for a definition's id or fingerprint that cannot be told from outside its play
 
 
@@ -40,7 +40,7 @@ class Play:
 
     def calls_later(self, environment: str) -> Verdict:
         """Whether this run comes to the role again for the environment. Of a later play that is never sure."""
-        may_follow = not self.later_plays.environments.isdisjoint((environment, UNTOLD))
+        may_follow = not self.later_plays.environments.isdisjoint((environment, UNDETERMINED))
         return self.calls_again | (Verdict.UNKNOWN if may_follow else Verdict.NO)
 
 

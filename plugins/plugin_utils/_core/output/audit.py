@@ -13,13 +13,13 @@ from typing import Any
 from ....module_utils._model.key import Key, planned_key
 from ....module_utils._model.receipt import OWED
 from ....module_utils._model.times import later
-from ....module_utils._reconcile.plan import overlap_end
+from ....module_utils._reconcile.plan import grace_end
 from ....module_utils._reconcile.report import owner_of
 from ....module_utils._reconcile.wanted import Wanted
 from ..config.definitions import Definition
-from ..removal import findings as sightings
+from ..removal import findings
 from ..removal.blockers import NEXT_RUN, Case
-from ..run.run_state import Look
+from ..run.run_state import CheckBefore
 from ..state.host_receipts import HostView
 from .report import key_row
 from .status import CURRENT, KeyStatus, status
@@ -59,14 +59,14 @@ class Entry:
         return {**row, "age": age, "findings": self.findings, "hosts": self.hosts}
 
 
-def examine(case: Case, is_whole: bool) -> list[Entry]:
+def examine(evidence: Case, is_whole: bool) -> list[Entry]:
     """An entry for each key. Only for a whole environment can a key be called undeclared."""
-    environment, answer = case.environment, case.calls[-1].answer
-    matches = answer.matches
-    statuses = {entry.key.id: _for_audit(entry) for entry in status(case).keys}
+    environment, api_result = evidence.environment, evidence.calls[-1].api_result
+    matches = api_result.matches
+    statuses = {entry.key.id: _for_audit(entry) for entry in status(evidence).keys}
     replaced = {key.id for found in matches.replaced.values() for key in found}
     known = {key.id for wanted in matches.families if wanted.present for key in matches.families[wanted]} | replaced
-    own = [key for key in answer.visible if (key.name or "").startswith(f"{environment}:") or key.id in known]
+    own = [key for key in api_result.visible if (key.name or "").startswith(f"{environment}:") or key.id in known]
     entries = {
         key.id: Entry(environment, replace(statuses.get(key.id) or KeyStatus(key, CURRENT), key=key)) for key in own
     }
@@ -75,23 +75,23 @@ def examine(case: Case, is_whole: bool) -> list[Entry]:
 
     newest: dict[Wanted, Entry] = {}
     for wanted in matches.families:
-        if current := answer.plan.keys.get(wanted):
+        if current := api_result.plan.keys.get(wanted):
             newest[wanted] = entries[current.id]
-            is_due = wanted.is_due(current, case.now) if current.active else wanted.is_distrusted(current)
+            is_due = wanted.is_due(current, evidence.now) if current.active else wanted.is_distrusted(current)
             newest[wanted].note("overdue", is_due)
         elif wanted.present and wanted.name and wanted.scope:
             newest[wanted] = Entry(
                 environment, KeyStatus(planned_key(wanted.name, 1, wanted.scope), CURRENT), ["missing"]
             )
-    _note_kinds(entries, replaced, answer.platform)
+    _note_kinds(entries, replaced, api_result.platform)
     for wanted in newest:
         family = matches.families[wanted]
         for key in (*family, *matches.replaced[wanted]):
             successors = [other for other in family if key not in family or other.generation > key.generation]
             born = [other.issued for other in successors if other.issued]
-            end = overlap_end(successors, wanted.grace_period, min(born, default=case.now))
-            entries[key.id].note("stuck", born and later(end, STUCK_AFTER) < case.now)
-    _note_hosts(case, newest)
+            end = grace_end(successors, wanted.grace_period, min(born, default=evidence.now))
+            entries[key.id].note("stuck", born and later(end, STUCK_AFTER) < evidence.now)
+    _note_hosts(evidence, newest)
     return in_order([*entries.values(), *(entry for entry in newest.values() if entry.key.id is None)])
 
 
@@ -103,12 +103,14 @@ def unmanaged(
 ) -> list[Entry]:
     """The keys that no environment owns. One that the platform uses is not for taking over."""
     owned = {entry.key.fingerprint for entry in entries}
-    strays = []
+    undeclared_keys = []
     for key in keys:
         prefix, colon = (key.name or "").partition(":")[:2]
         if key.fingerprint not in owned and not (colon and prefix in environments):
-            strays.append(Entry(None, KeyStatus(key, CURRENT), ["platform" if key.id in platform else "unmanaged"]))
-    return in_order(strays)
+            undeclared_keys.append(
+                Entry(None, KeyStatus(key, CURRENT), ["platform" if key.id in platform else "unmanaged"])
+            )
+    return in_order(undeclared_keys)
 
 
 def in_order(entries: Iterable[Entry]) -> list[Entry]:
@@ -146,30 +148,30 @@ def _note_kinds(
         entries[key.id].note("platform", key.id in platform)
 
 
-def _note_hosts(case: Case, newest: Mapping[Wanted, Entry]) -> None:
-    for login, look in case.looks.items():
-        for definition in case.delivered_by(login):
+def _note_hosts(evidence: Case, newest: Mapping[Wanted, Entry]) -> None:
+    for connection, check_before in evidence.checks_before.items():
+        for definition in evidence.delivered_by(connection):
             if entry := newest.get(definition.wanted):
-                _note_file(entry, look, definition, case.now)
-    matches = case.calls[-1].answer.matches
+                _note_file(entry, check_before, definition, evidence.now)
+    matches = evidence.calls[-1].api_result.matches
     for wanted, entry in newest.items():
-        for item in case.sightings.get(wanted.name, ()):
-            if item.definition and item.definition.wanted == wanted and item.kind != sightings.FILE:
-                finding = "consumer_down" if item.kind in (sightings.SERVICE_DOWN, sightings.LEFT_DOWN) else "old_token"
+        for item in evidence.findings.get(wanted.name, ()):
+            if item.definition and item.definition.wanted == wanted and item.kind != findings.FILE:
+                finding = "consumer_down" if item.kind in (findings.SERVICE_DOWN, findings.LEFT_DOWN) else "old_token"
                 entry.note_host(finding, item.host, item.reason)
         live = {key.fingerprint for key in (*matches.families[wanted], *matches.replaced[wanted])}
-        left = {digest for host, receipt in case.receipts_on(entry.key.fingerprint) for digest in receipt.left}
+        left = {digest for host, receipt in evidence.receipts_on(entry.key.fingerprint) for digest in receipt.left}
         for digest in (live | left) - {entry.key.fingerprint}:
-            for item in (item for item in case.sightings.get(digest, ()) if item.kind == sightings.PROCESS):
+            for item in (item for item in evidence.findings.get(digest, ()) if item.kind == findings.PROCESS):
                 entry.note_host("old_token", item.host, item.reason)
 
 
-def _note_file(entry: Entry, look: Look, definition: Definition, now: datetime) -> None:
-    host = look.login.host
-    if look.observation is None:
+def _note_file(entry: Entry, check_before: CheckBefore, definition: Definition, now: datetime) -> None:
+    host = check_before.connection.host
+    if check_before.observation is None:
         entry.note_host("unreachable", host, "could not be read")
         return
-    view, found = HostView(look.observation, None, False, now), definition.found
+    view, found = HostView(check_before.observation, None, False, now), definition.file_state
     receipt = view.receipts().get(definition.place) or view.checked(definition.blank_receipt(""), found)
     held = set(found.fingerprints) if found else {receipt.fingerprint} - {None}
     if not entry.key.active:

@@ -13,7 +13,7 @@ from ....module_utils._reconcile.report import label, owner_of, to_action
 from ..removal.blockers import Blocker
 from ..run.run_state import Failure
 from .status import HostStatus, KeyStatus, Status
-from .summary import closing_line
+from .summary import summary
 
 VERSION = 1
 KIND = "cpaas.cloudonix report"
@@ -54,7 +54,7 @@ def _environment(status: Status) -> dict[str, Any]:
     return {
         "name": status.environment,
         "check_mode": status.check_mode,
-        "summary": closing_line(status),
+        "summary": summary(status),
         "changed": bool(status.steps) or any(host.changed for host in status.hosts.values()),
         "failed": bool(status.errors) or any(host["outcome"] in ("failed", "unreachable") for host in hosts.values()),
         "errors": status.errors,
@@ -67,7 +67,7 @@ def _environment(status: Status) -> dict[str, Any]:
 def _host(host: HostStatus) -> dict[str, Any]:
     return {
         "outcome": _outcome(host),
-        "reason": host.trouble,
+        "reason": host.failure,
         "actions": host.actions,
         "errors": host.errors,
         "drained": host.drained,
@@ -75,13 +75,13 @@ def _host(host: HostStatus) -> dict[str, Any]:
 
 
 def _outcome(host: HostStatus) -> str:
-    if host.trouble in ("unreachable", "failed"):
-        return host.trouble
+    if host.failure in ("unreachable", "failed"):
+        return host.failure
     if not host.took_part:
         return "absent"
-    if host.trouble and host.trouble.startswith("left untouched") and not host.errors:
+    if host.failure and host.failure.startswith("left untouched") and not host.errors:
         return "untouched"
-    if host.trouble or host.errors:
+    if host.failure or host.errors:
         return "failed"
     return "updated" if host.changed else "unchanged"
 

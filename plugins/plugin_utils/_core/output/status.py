@@ -17,9 +17,9 @@ from ....module_utils._reconcile.wanted import Wanted
 from ..config.definitions import is_named
 from ..removal.blockers import NEXT_RUN, Blocker, Case
 from ..removal.findings import can_verify
-from ..removal.removable import weigh
+from ..removal.removable import with_blockers
 from ..run.run_state import Failure, HostRecord
-from ..run.unfinished_hosts import open_troubles
+from ..run.unfinished_hosts import open_failures
 from ..state.host_receipts import digest_of, may_be_on
 
 CURRENT, KEPT, REMOVED = "current", "kept", "removed"
@@ -38,7 +38,7 @@ class KeyStatus:
 
 @dataclass(frozen=True)
 class HostStatus:
-    trouble: str | None = None
+    failure: str | None = None
     took_part: bool = True
     changed: bool = False
     actions: list[str] = field(default_factory=list)
@@ -63,50 +63,57 @@ class Status:
     unverified: dict[str, str]  # the hosts on which verify was not run for a retired key, since nothing runs there
 
 
-def status(case: Case) -> Status:
-    calls = [call for call in case.calls if not call.answer.error]
-    current = {wanted.identity: (wanted, key) for call in calls for wanted, key in call.answer.plan.keys.items()}
+def status(evidence: Case) -> Status:
+    calls = [call for call in evidence.calls if not call.api_result.error]
+    current = {wanted.identity: (wanted, key) for call in calls for wanted, key in call.api_result.plan.keys.items()}
     declarers: dict[object, dict[str, None]] = {}
-    for record in case.records:
+    for record in evidence.records:
         for item in record.definitions:
             declarers.setdefault(item.wanted.identity, {})[record.host] = None
-    old = [*_kept(case), *_removed(case)]
+    old = [*_kept(evidence), *_removed(evidence)]
     predecessors: dict[object, list[KeyStatus]] = {}
     for entry in old:
         if entry.removal and entry.removal.wanted:
             predecessors.setdefault(entry.removal.wanted.identity, []).append(entry)
     keys = [
-        _current(case, wanted, key, declarers.get(identity, {}), predecessors.get(identity, []))
+        _current(evidence, wanted, key, declarers.get(identity, {}), predecessors.get(identity, []))
         for identity, (wanted, key) in current.items()
     ]
-    answers = (*(call.answer for call in case.calls), *(removal.answer for removal in case.removals))
-    errors = [answer.error for answer in answers if answer.error]
-    ordered = [
-        (wanted, key) for call in calls for wanted, key in call.answer.plan.keys.items()
-        if is_named(wanted, case.environment, call.settings.retire)
+    api_results = (
+        *(call.api_result for call in evidence.calls),
+        *(removal.api_result for removal in evidence.removals),
+    )
+    errors = [api_result.error for api_result in api_results if api_result.error]
+    named_to_retire = [
+        (wanted, key) for call in calls for wanted, key in call.api_result.plan.keys.items()
+        if is_named(wanted, evidence.environment, call.settings.retire)
     ]  # fmt: skip
     return Status(
-        environment=case.environment,
-        check_mode=case.state.check_mode,
-        now=case.now,
+        environment=evidence.environment,
+        check_mode=evidence.state.check_mode,
+        now=evidence.now,
         keys=[*keys, *old],
-        hosts=_hosts(case),
-        steps=distinct_steps(step for answer in answers for step in answer.done),
-        errors=errors or [failure.message for failure in _failures(case) if failure.host is None],
-        beyond_limit=list({key.id: key for call in calls for key in call.answer.plan.waiting.values()}.values()),
-        unfinished=list({key.id: key for call in calls for key in call.answer.unfinished.values()}.values()),
-        nothing_to_retire=list({w.identity: key for w, key in ordered if w.identity not in predecessors}.values()),
+        hosts=_hosts(evidence),
+        steps=distinct_steps(step for api_result in api_results for step in api_result.done),
+        errors=errors or [failure.message for failure in _failures(evidence) if failure.host is None],
+        beyond_limit=list({key.id: key for call in calls for key in call.api_result.plan.waiting.values()}.values()),
+        unfinished=list({key.id: key for call in calls for key in call.api_result.unfinished.values()}.values()),
+        nothing_to_retire=list(
+            {w.identity: key for w, key in named_to_retire if w.identity not in predecessors}.values()
+        ),
         unread={
-            login.host: look.problem
-            for login, look in case.looks.items()
-            if look.problem and not case.delivered_by(login) and login.host not in case.missing
+            connection.host: check_before.problem
+            for connection, check_before in evidence.checks_before.items()
+            if check_before.problem
+            and not evidence.delivered_by(connection)
+            and connection.host not in evidence.missing
         },
         unchecked={
-            check.login.host: check.unchecked
-            for check in case.state.checks
-            if check.environment == case.environment and check.unchecked
+            check.connection.host: check.unchecked
+            for check in evidence.state.checks_after
+            if check.environment == evidence.environment and check.unchecked
         },
-        unverified=_unverified(case),
+        unverified=_unverified(evidence),
     )
 
 
@@ -115,82 +122,93 @@ def distinct_steps(steps: Iterable[Step]) -> list[Step]:
     return list({(*to_lines([to_action(step)]), step.key.id): step for step in steps}.values())
 
 
-def _holders(case: Case, key: Key) -> set[str]:
+def _holders(evidence: Case, key: Key) -> set[str]:
     digest = digest_of(key)
-    read = {host for host, receipt in case.receipts_on(digest) if digest in may_be_on(receipt)}
-    return read | {host for host, holding in case.noted.get(digest, ())}
+    read = {host for host, receipt in evidence.receipts_on(digest) if digest in may_be_on(receipt)}
+    return read | {host for host, location in evidence.noted.get(digest, ())}
 
 
-def _current(case: Case, wanted: Wanted, key: Key, declarers: Iterable[str], older: list[KeyStatus]) -> KeyStatus:
+def _current(evidence: Case, wanted: Wanted, key: Key, declarers: Iterable[str], older: list[KeyStatus]) -> KeyStatus:
     """A host that declares the key counts as its consumer, unless it is known to be on an older one."""
     behind = {host for entry in older for host in entry.consumers}
-    hosts = _holders(case, key) | {host for host in declarers if host not in behind and not _lacks(case, host, key)}
+    hosts = _holders(evidence, key) | {
+        host for host in declarers if host not in behind and not _lacks(evidence, host, key)
+    }
     due = wanted.due_by_age(key) if key.active else None
     return KeyStatus(key, CURRENT, None if due == NEVER else due, tuple(sorted(hosts)))
 
 
-def _lacks(case: Case, host: str, key: Key) -> bool:
+def _lacks(evidence: Case, host: str, key: Key) -> bool:
     """Whether the host's receipts show that it has not been given the key."""
-    own = [receipt for receipt in case.receipts_of(host) if receipt.name == key.name]
+    own = [receipt for receipt in evidence.receipts_of(host) if receipt.name == key.name]
     return bool(own) and not any(digest_of(key) in may_be_on(receipt) for receipt in own)
 
 
-def _kept(case: Case) -> list[KeyStatus]:
+def _kept(evidence: Case) -> list[KeyStatus]:
     kept = []
-    for item in weigh(case):
+    for item in with_blockers(evidence):
         # The look is no reason of its own: it is only made once there is no other.
         blockers = [blocker for blocker in item.blockers if blocker.check != "look_due"] or item.blockers or [NEXT_RUN]
         until = max((blocker.until for blocker in blockers if blocker.until), default=None)
-        ends = [succession.overlap_end for succession in item.candidate.successions]
+        ends = [succession.grace_end for succession in item.candidate.successions]
         due = until or max(ends, default=None)
-        holders = tuple(sorted(_holders(case, item.candidate.key)))
+        holders = tuple(sorted(_holders(evidence, item.candidate.key)))
         kept.append(
             KeyStatus(item.candidate.key, KEPT, None if due == NEVER else due, holders, item.candidate.step, blockers)
         )
     return kept
 
 
-def _removed(case: Case) -> list[KeyStatus]:
+def _removed(evidence: Case) -> list[KeyStatus]:
     return [
         KeyStatus(step.key, REMOVED, removal=step, overridden=list(removal.overridden.get(step.key.id, ())))
-        for removal in case.removals
-        for step in removal.answer.done
+        for removal in evidence.removals
+        for step in removal.api_result.done
     ]
 
 
-def _hosts(case: Case) -> dict[str, HostStatus]:
-    hosts = {host: HostStatus(reason, took_part=False) for host, reason in case.missing.items()}
-    for record in case.records:
+def _hosts(evidence: Case) -> dict[str, HostStatus]:
+    hosts = {host: HostStatus(reason, took_part=False) for host, reason in evidence.missing.items()}
+    for record in evidence.records:
         hosts[record.host] = _with_record(hosts.get(record.host) or HostStatus(), record)
-    for check in case.state.checks:
-        if check.environment == case.environment and check.plan and check.progress and check.login.host in hosts:
-            mended = HostRecord(check.call, "", check.login, plan=check.plan, progress=check.progress)
-            hosts[check.login.host] = _with_record(hosts[check.login.host], mended)
-    for failure in _failures(case):
+    for check in evidence.state.checks_after:
+        if (
+            check.environment == evidence.environment
+            and check.plan
+            and check.progress
+            and check.connection.host in hosts
+        ):
+            recovered = HostRecord(check.call, "", check.connection, plan=check.plan, progress=check.progress)
+            hosts[check.connection.host] = _with_record(hosts[check.connection.host], recovered)
+    for failure in _failures(evidence):
         if failure.host is not None:
             host = hosts.get(failure.host) or HostStatus()
             hosts[failure.host] = replace(host, errors=[*host.errors, failure.message])
     return dict(sorted(hosts.items()))
 
 
-def _failures(case: Case) -> list[Failure]:
+def _failures(evidence: Case) -> list[Failure]:
     """The environment's failures, less those that a second try has made good, as in a rescue."""
-    troubled = {(record.call, record.host) for record in case.records if record.trouble}
-    made_good = troubled - {(record.call, record.host) for record in open_troubles(case.state, case.environment)}
-    own = (failure for failure in case.state.failures if failure.environment == case.environment)
+    failed = {(record.call, record.host) for record in evidence.records if record.failure}
+    made_good = failed - {(record.call, record.host) for record in open_failures(evidence.state, evidence.environment)}
+    own = (failure for failure in evidence.state.failures if failure.environment == evidence.environment)
     return [failure for failure in own if (failure.call, failure.host) not in made_good]
 
 
-def _unverified(case: Case) -> dict[str, str]:
-    steps = (step for removal in case.removals if removal.call == case.state.call for step in removal.answer.done)
+def _unverified(evidence: Case) -> dict[str, str]:
+    steps = (
+        step for removal in evidence.removals if removal.call == evidence.state.call for step in removal.api_result.done
+    )
     retired, found = {step.wanted.identity for step in steps if step.wanted and step.action == "retire"}, {}
-    for login, look in case.looks.items():
-        for item in case.delivered_by(login):
+    for connection, check_before in evidence.checks_before.items():
+        for item in evidence.delivered_by(connection):
             consumer = item.consumer
-            is_idle = any(look.services[name].state == IDLE for name in consumer.services if name in look.services)
-            is_skipped = consumer.verify and not is_idle and not can_verify(consumer, look.services)
+            is_idle = any(
+                check_before.services[name].state == IDLE for name in consumer.services if name in check_before.services
+            )
+            is_skipped = consumer.verify and not is_idle and not can_verify(consumer, check_before.services)
             if is_skipped and item.wanted.identity in retired:
-                found[login.host] = f"{' and '.join(consumer.services)} is not running"
+                found[connection.host] = f"{' and '.join(consumer.services)} is not running"
     return found
 
 
@@ -199,7 +217,7 @@ def _with_record(host: HostStatus, record: HostRecord) -> HostStatus:
     return replace(
         host,
         took_part=True,
-        changed=host.changed or bool(progress and progress.changed and not progress.trouble),
+        changed=host.changed or bool(progress and progress.changed and not progress.failure),
         actions=[*host.actions, *(progress.lines if progress else ())],
         drained=progress.is_drained if progress and progress.done else host.drained,
     )

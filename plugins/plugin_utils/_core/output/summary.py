@@ -20,21 +20,27 @@ _PAST.update(prune="pruned", delete="deleted")
 _MOST_BLOCKERS = 10
 
 
-def closing_line(status: Status) -> str:
+def summary(status: Status) -> str:
     keys = sum(entry.state == CURRENT for entry in status.keys)
     hosts = sum(host.took_part for host in status.hosts.values())
     parts = [f"{status.environment}: {count(keys, 'key')} on {count(hosts, 'host')}; {_changes(status)}."]
     parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
     held = _held(status)
-    behind = {name: host.trouble for name, host in status.hosts.items() if host.trouble not in (None, LATER_BATCH)}
+    behind = {name: host.failure for name, host in status.hosts.items() if host.failure not in (None, LATER_BATCH)}
     named = {host for blocker in _lasting(held) for host in blocker.hosts}
     if held:
         parts.append(f"It is {_waiting(held)}")
     if behind := {name: why for name, why in behind.items() if status.hosts[name].took_part and name not in named}:
         parts.append(f"Not through: {with_reasons(behind)}.")
-    if failed := [name for name, host in status.hosts.items() if host.errors and not host.trouble]:
+    if failed := [name for name, host in status.hosts.items() if host.errors and not host.failure]:
         parts.append(f"Failed: {some(failed)}.")
-    passing = [blocker for entry in _due(status) if entry not in held for blocker in entry.blockers if blocker.passes]
+    passing = [
+        blocker
+        for entry in _due(status)
+        if entry not in held
+        for blocker in entry.blockers
+        if blocker.clears_in_this_run
+    ]
     if any(blocker.hosts for blocker in passing):
         parts.append("Old keys wait for the later batches.")
     elif passing:
@@ -44,7 +50,7 @@ def closing_line(status: Status) -> str:
     return " ".join(parts)
 
 
-def closing_warnings(status: Status) -> list[str]:
+def summary_warnings(status: Status) -> list[str]:
     warnings = []
     if held := _held(status):
         remedies = list(dict.fromkeys(sentence(blocker.remedy) for blocker in _lasting(held)))
@@ -104,8 +110,8 @@ def _names(keys: Sequence[Key], status: Status) -> str:
 
 
 def _claim(entry: KeyStatus) -> Blocker | None:
-    is_stray = entry.removal is not None and entry.removal.action == "prune"
-    return next((blocker for blocker in entry.blockers if is_stray and blocker.check == "declared"), None)
+    is_undeclared = entry.removal is not None and entry.removal.action == "prune"
+    return next((blocker for blocker in entry.blockers if is_undeclared and blocker.check == "declared"), None)
 
 
 def _overlap(entry: KeyStatus) -> Blocker | None:
@@ -124,9 +130,9 @@ def _held(status: Status) -> list[KeyStatus]:
 def _lasting(entries: Sequence[KeyStatus]) -> list[Blocker]:
     lasting: dict[Blocker, None] = {}
     for entry in entries:
-        goes_on = any(blocker.passes for blocker in entry.blockers)
+        goes_on = any(blocker.clears_in_this_run for blocker in entry.blockers)
         for blocker in entry.blockers:
-            if not blocker.passes and (blocker.check == "attendance" or not goes_on):
+            if not blocker.clears_in_this_run and (blocker.check == "attendance" or not goes_on):
                 lasting[blocker] = None
     return list(lasting)
 

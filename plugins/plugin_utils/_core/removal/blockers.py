@@ -18,15 +18,15 @@ from ....module_utils._model.verdict import Verdict
 from ..config.actions import UNKNOWN, in_words
 from ..config.play import ANY_KEY
 from ..rollout.progress import UNREACHABLE
-from ..run import unfinished_hosts as host_is
+from ..run import unfinished_hosts
 from ..run.unfinished_hosts import absent_hosts
 from ..state.host_receipts import may_be_on
 from ..state.receipt_states import behind
 from ..words import some
-from . import findings as seen
+from . import findings
 from .candidates import Candidate
 from .evidence import Evidence
-from .findings import Sighting, removal_of
+from .findings import Finding, removal_of
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class Blocker:
     remedy: str
     hosts: tuple[str, ...] = ()
     until: datetime | None = None  # it ends by itself then
-    passes: bool = False  # it ends by itself later in this run
+    clears_in_this_run: bool = False  # it ends by itself later in this run
     needs_person: bool = False  # no run will clear it
     check: str = ""  # the name of the one that found it
 
@@ -51,10 +51,10 @@ class Case(Evidence):
     """The evidence, with what the last look has shown."""
 
     @cached_property
-    def sightings(self) -> dict[str | None, list[Sighting]]:
+    def findings(self) -> dict[str | None, list[Finding]]:
         """By the name of the key that they are about, or by the fingerprint that a process has."""
-        found: dict[str | None, list[Sighting]] = {}
-        for item in seen.sightings(self):
+        found: dict[str | None, list[Finding]] = {}
+        for item in findings.findings(self):
             found.setdefault(item.definition.name if item.definition else item.fingerprint, []).append(item)
         return found
 
@@ -63,188 +63,188 @@ class Case(Evidence):
         return _grouped(_absence(host, reason) for host, reason in self.missing.items())
 
     @cached_property
-    def has_looked(self) -> bool:
-        return all(login in self.looks for login in self.logins)
+    def has_checked(self) -> bool:
+        return all(connection in self.checks_before for connection in self.connections)
 
     @cached_property
     def unseen(self) -> list[Blocker]:
         """A host that is given nothing need not be reachable, unless it is known to hold the key."""
         found = []
-        for login, look in self.looks.items():
-            if look.problem and self.delivered_by(login) and login.host not in self.missing:
-                reason = f"the last look failed: {look.problem}"
-                found.append(Blocker(reason, "Run again once it can be read", (login.host,), needs_person=True))
+        for connection, check_before in self.checks_before.items():
+            if check_before.problem and self.delivered_by(connection) and connection.host not in self.missing:
+                reason = f"the last look failed: {check_before.problem}"
+                found.append(Blocker(reason, "Run again once it can be read", (connection.host,), needs_person=True))
         return _grouped(found)
 
 
 Blockers = Iterator[Blocker]
 
 
-def in_use(candidate: Candidate, case: Case) -> Blockers:
+def in_use(candidate: Candidate, evidence: Case) -> Blockers:
     """The key is the provisioning token of this environment, of another one, or of a later play."""
     digest = candidate.key.fingerprint
-    for environment in sorted(case.provisioning_tokens.get(digest, ())):
-        if environment == case.environment:
+    for environment in sorted(evidence.provisioning_tokens.get(digest, ())):
+        if environment == evidence.environment:
             yield Blocker("this run to use another token", "Switch api_keys_api_token to the successor")
         else:
             remedy = f"Switch the api_keys_api_token of {environment} to the successor"
             yield Blocker(f"{environment} to be provisioned with another token", remedy)
-    if digest in case.state.play.later_plays.tokens and digest not in case.provisioning_tokens:
+    if digest in evidence.state.play.later_plays.tokens and digest not in evidence.provisioning_tokens:
         yield Blocker("a later play to use another token", "Switch that play's api_keys_api_token to the successor")
 
 
-def overlap(candidate: Candidate, case: Case) -> Blockers:
+def overlap(candidate: Candidate, evidence: Case) -> Blockers:
     """The grace period runs from the successor's making, and again from each consumer's move."""
-    ends = [succession.overlap_end for succession in candidate.successions]
+    ends = [succession.grace_end for succession in candidate.successions]
     if candidate.grace_period:
-        moves: list[str | None] = [*case.noted_moves.get(candidate.key.fingerprint, ())]
-        for receipt in (receipt for host, receipt in case.receipts_about(candidate)):
+        moves: list[str | None] = [*evidence.noted_moves.get(candidate.key.fingerprint, ())]
+        for receipt in (receipt for host, receipt in evidence.receipts_about(candidate)):
             found = receipt.since if receipt.name in candidate.successor_names else None
             moves.append(receipt.left.get(candidate.key.fingerprint or "") or found)
         ends += [later(left, candidate.grace_period) for left in map(parse_time, moves) if left]
-    end = max(ends, default=case.now)
-    if end > case.now:
+    end = max(ends, default=evidence.now)
+    if end > evidence.now:
         when = "for ever" if end == NEVER else f"until {format_time(end)}"
         yield Blocker(f"the overlap, which lasts {when}", "Run again after that", until=end)
 
 
-def attendance(candidate: Candidate, case: Case) -> Iterable[Blocker]:
-    return case.absences
+def attendance(candidate: Candidate, evidence: Case) -> Iterable[Blocker]:
+    return evidence.absences
 
 
-def attendance_in_play(candidate: Candidate, case: Case) -> Blockers:
+def attendance_in_play(candidate: Candidate, evidence: Case) -> Blockers:
     """The play is the one that has declared the key absent, though a later one may come to remove it."""
-    in_play = {host for play in case.deleting_plays[candidate.key.id].values() for host in play.hosts}
-    for blocker in case.absences:
+    in_play = {host for play in evidence.deleting_plays[candidate.key.id].values() for host in play.hosts}
+    for blocker in evidence.absences:
         if hosts := tuple(host for host in blocker.hosts if host in in_play):
             yield replace(blocker, hosts=hosts, needs_person=False)
 
 
-def later_call(candidate: Candidate, case: Case) -> Blockers:
+def later_call(candidate: Candidate, evidence: Case) -> Blockers:
     """A later call of the role may declare the key, or have another consumer of it."""
-    comes = case.state.play.calls_later(case.environment)
+    comes = evidence.state.play.calls_later(evidence.environment)
     if comes is Verdict.YES:
         remedy = "If that call does not come, take it out of the play or give it a condition"
-        yield Blocker("the play's next call of the role", remedy, passes=True)
-    if comes is Verdict.UNKNOWN and not (candidate.is_ordered or _has_waited(candidate, case)):
+        yield Blocker("the play's next call of the role", remedy, clears_in_this_run=True)
+    if comes is Verdict.UNKNOWN and not (candidate.is_forced or _has_waited(candidate, evidence)):
         remedy = "If none comes, the next run on this controller goes on"
-        yield Blocker("a later call of the role, which may come", remedy, passes=True)
+        yield Blocker("a later call of the role, which may come", remedy, clears_in_this_run=True)
     # No receipt knows the consumers of a key that was made by hand, until their own play has come.
-    is_replaced = any(item.is_replacement and item.wanted.identity in case.made for item in candidate.successions)
-    if is_replaced and case.state.play.is_last is not Verdict.YES:
+    is_replaced = any(item.is_replacement and item.wanted.identity in evidence.made for item in candidate.successions)
+    if is_replaced and evidence.state.play.is_last is not Verdict.YES:
         remedy = "The last play's call of the role goes on with it, or else the next run"
         yield Blocker("the later plays, which may replace that key too", remedy)
 
 
-def _has_waited(candidate: Candidate, case: Case) -> bool:
+def _has_waited(candidate: Candidate, evidence: Case) -> bool:
     """Whether an earlier run has left the key to the later calls. Those that came have put their claims on record."""
     if candidate.successions:
-        return case.rolled_out.isdisjoint(candidate.successor_names)
-    return candidate.key.id in case.notes.waited.get(case.state.play.name, ())
+        return evidence.rolled_out.isdisjoint(candidate.successor_names)
+    return candidate.key.id in evidence.notes.waited.get(evidence.state.play.name, ())
 
 
-def declared(candidate: Candidate, case: Case) -> Blockers:
+def declared(candidate: Candidate, evidence: Case) -> Blockers:
     """Another definition wants the key: in this run, for another environment of the inventory, or of another source."""
     key = candidate.key
-    picks = case.state.inventory.picks if case.state.inventory else ()
-    picking = {name for pick, name in picks if pick in (str(key.id), key.fingerprint, ANY_KEY)} - {case.environment}
-    if key.id in case.current_keys:
+    picks = evidence.state.inventory.picks if evidence.state.inventory else ()
+    picking = {name for pick, name in picks if pick in (str(key.id), key.fingerprint, ANY_KEY)} - {evidence.environment}
+    if key.id in evidence.current_keys:
         yield Blocker(
-            f"a definition of {case.current_keys[key.id]} to give it up", "Remove replaces, or that definition"
+            f"a definition of {evidence.current_keys[key.id]} to give it up", "Remove replaces, or that definition"
         )
-    elif picking := {name for name in picking if absent_hosts(case.state, name)}:
+    elif picking := {name for name in picking if absent_hosts(evidence.state, name)}:
         remedy = "Remove that definition or, if it picks another key, run on that environment's hosts too"
         yield Blocker(f"declared by {' and '.join(sorted(picking))}, by its id or token", remedy, needs_person=True)
-    elif key.name not in candidate.successor_names and (sources := case.claims.get(key.name or "")):
+    elif key.name not in candidate.successor_names and (sources := evidence.claims.get(key.name or "")):
         remedy = "If that source is gone or renamed, remove the key yourself"
         yield Blocker(f"declared by {' and '.join(sorted(sources))}", remedy, needs_person=True)
 
 
-def damaged_notes(candidate: Candidate, case: Case) -> Blockers:
+def damaged_notes(candidate: Candidate, evidence: Case) -> Blockers:
     """A note that cannot be read may have named a consumer of the key or, for pruning, a source that declares it."""
-    files = [*(() if candidate.successions else case.notes.damaged_sources), *case.notes.damaged_holdings]
+    files = [*(() if candidate.successions else evidence.notes.damaged_sources), *evidence.notes.damaged_locations]
     if files:
         command = shlex.join(["rm", *files])
-        remedy = f"Run each playbook that has keys of {case.environment} once. Then, on the controller: {command}"
+        remedy = f"Run each playbook that has keys of {evidence.environment} once. Then, on the controller: {command}"
         yield Blocker("the controller's notes, which could not be read, to be made anew", remedy, needs_person=True)
 
 
-def nameless_source(candidate: Candidate, case: Case) -> Blockers:
+def nameless_source(candidate: Candidate, evidence: Case) -> Blockers:
     if candidate.pruning and any(
-        record.declaration and record.declaration.has_nameless_source for record in case.records
+        record.declaration and record.declaration.has_nameless_source for record in evidence.records
     ):
         reason = "a name for this playbook, without which it cannot be told from others"
         yield Blocker(reason, "Write the playbook in YAML: this ansible-core does not keep the name of one in JSON")
 
 
-def platform(candidate: Candidate, case: Case) -> Blockers:
-    if setting := case.platform.get(candidate.key.id):
+def platform(candidate: Candidate, evidence: Case) -> Blockers:
+    if setting := evidence.platform.get(candidate.key.id):
         reason = f"Cloudonix itself, which has the token as {setting}"
         yield Blocker(reason, "Put another token into that domain's profile, and run again", needs_person=True)
 
 
-def copy(candidate: Candidate, case: Case) -> Blockers:
+def copy(candidate: Candidate, evidence: Case) -> Blockers:
     """A file that this run does not deliver to has the token.
 
     One that nobody declares holds a rotation. It holds pruning only while a service that it was made for still runs.
     """
     if not candidate.successions:
-        yield from _sighted(seen.LEFT_RUNNING)(candidate, case)
-    for host, receipt in case.receipts_about(candidate):
+        yield from _found(findings.LEFT_RUNNING)(candidate, evidence)
+    for host, receipt in evidence.receipts_about(candidate):
         if candidate.key.fingerprint in receipt.hard_linked and receipt.fingerprint != candidate.key.fingerprint:
             reason = f"another hard link of {receipt.dest} had the old token when the file was replaced"
             remedy = "See that nothing reads that link. With unsafe_writes: true, later rotations change both"
             yield Blocker(reason, remedy, (host,), needs_person=True)
-    for host, receipt in case.receipts_on(candidate.key.fingerprint):
-        if receipt.fingerprint != candidate.key.fingerprint or host in case.missing:
+    for host, receipt in evidence.receipts_on(candidate.key.fingerprint):
+        if receipt.fingerprint != candidate.key.fingerprint or host in evidence.missing:
             continue
         if receipt.sources:
             reason = f"{receipt.where}, from {' and '.join(receipt.sources)}, has the old token"
             remedy = "Run the playbook that delivers it" + (", or delete that copy" if receipt.dest else "")
             yield Blocker(reason, remedy, (host,), needs_person=True)
-        elif candidate.successions or any(other.is_unsettled for other in case.receipts_of(host)):
+        elif candidate.successions or any(other.is_unsettled for other in evidence.receipts_of(host)):
             remedy = f"Once nothing reads it, remove it there: {removal_of(receipt)}"
             yield Blocker(f"{receipt.where} still holds the old token", remedy, (host,))
 
 
-def unmoved(candidate: Candidate, case: Case) -> Blockers:
-    for host, receipt in case.receipts_about(candidate):
+def unmoved(candidate: Candidate, evidence: Case) -> Blockers:
+    for host, receipt in evidence.receipts_about(candidate):
         is_declared = bool(receipt.sources) and receipt.name in candidate.successor_names
         is_related = is_declared or candidate.key.fingerprint in may_be_on(receipt)
-        if receipt.is_unsettled and is_related and host not in case.missing:
+        if receipt.is_unsettled and is_related and host not in evidence.missing:
             yield _unmoved(host, receipt)
 
 
-def unmoved_to_replacement(candidate: Candidate, case: Case) -> Blockers:
+def unmoved_to_replacement(candidate: Candidate, evidence: Case) -> Blockers:
     """An absent key waits only where another key has taken its place."""
-    for host, receipt in case.receipts_on(candidate.key.fingerprint):
+    for host, receipt in evidence.receipts_on(candidate.key.fingerprint):
         is_replaced = receipt.fingerprint not in (None, candidate.key.fingerprint)
         if is_replaced and candidate.key.fingerprint in may_be_on(receipt):
             yield _unmoved(host, receipt)
 
 
-def last_seen(candidate: Candidate, case: Case) -> Blockers:
-    for host, holding in case.noted_about(candidate.key):
-        has_service = any(map(service_of, holding.actions))
-        if (holding.sources or has_service or candidate.successions) and host not in case.missing:
-            reason = f"{holding.where} had the old token when a run last saw it"
+def last_seen(candidate: Candidate, evidence: Case) -> Blockers:
+    for host, location in evidence.noted_about(candidate.key):
+        has_service = any(map(service_of, location.actions))
+        if (location.sources or has_service or candidate.successions) and host not in evidence.missing:
+            reason = f"{location.where} had the old token when a run last saw it"
             yield Blocker(reason, "Run the playbook that delivers it, on that host", (host,), needs_person=True)
 
 
-def last_look(candidate: Candidate, case: Case) -> Iterable[Blocker]:
-    return case.unseen
+def last_look(candidate: Candidate, evidence: Case) -> Iterable[Blocker]:
+    return evidence.unseen
 
 
-def look_due(candidate: Candidate, case: Case) -> Blockers:
-    if not case.has_looked:
+def look_due(candidate: Candidate, evidence: Case) -> Blockers:
+    if not evidence.has_checked:
         yield Blocker("a last look at the hosts", "A run makes it once nothing else holds the key")
 
 
-def _sighted(kind: str) -> Check:
-    def check(candidate: Candidate, case: Case) -> Blockers:
-        left = [receipt.name for host, receipt in case.receipts_on(candidate.key.fingerprint)]
+def _found(kind: str) -> Check:
+    def check(candidate: Candidate, evidence: Case) -> Blockers:
+        left = [receipt.name for host, receipt in evidence.receipts_on(candidate.key.fingerprint)]
         for label in dict.fromkeys((candidate.key.fingerprint, *candidate.successor_names, *left)):
-            for item in case.sightings.get(label, ()):
+            for item in evidence.findings.get(label, ()):
                 if item.kind == kind:
                     yield Blocker(item.reason, item.remedy, (item.host,), needs_person=True)
 
@@ -254,12 +254,14 @@ def _sighted(kind: str) -> Check:
 def _at_replacement(check: Check) -> Check:
     """For an absent key: the check, as far as it concerns the hosts on which another key has taken its place."""
 
-    def limited(candidate: Candidate, case: Case) -> Blockers:
+    def limited(candidate: Candidate, evidence: Case) -> Blockers:
         digest = candidate.key.fingerprint
         replaced = {
-            host for host, item in case.receipts_on(digest) if item.sources and item.fingerprint not in (None, digest)
+            host
+            for host, item in evidence.receipts_on(digest)
+            if item.sources and item.fingerprint not in (None, digest)
         }
-        for blocker in check(candidate, case) if replaced else ():
+        for blocker in check(candidate, evidence) if replaced else ():
             hosts = tuple(host for host in blocker.hosts if host in replaced)
             if hosts or not blocker.hosts:
                 yield replace(blocker, hosts=hosts)
@@ -267,9 +269,9 @@ def _at_replacement(check: Check) -> Check:
     return limited
 
 
-def refusal(candidate: Candidate, case: Case) -> Blockers:
-    for removal in case.removals:
-        if removal.call == case.state.call and removal.answer.error:
+def refusal(candidate: Candidate, evidence: Case) -> Blockers:
+    for removal in evidence.removals:
+        if removal.call == evidence.state.call and removal.api_result.error:
             yield Blocker("a run in which the removal does not fail", "See the error above")
 
 
@@ -289,30 +291,35 @@ CHECKS: dict[str, Check] = {
     "last_seen": last_seen,
     "look_due": look_due,
     "last_look": last_look,
-    **{kind: _sighted(kind) for kind in (seen.FILE, seen.SERVICE_DOWN, seen.STALE_SERVICE, seen.PROCESS, seen.VERIFY)},
+    **{
+        kind: _found(kind)
+        for kind in (findings.FILE, findings.SERVICE_DOWN, findings.STALE_SERVICE, findings.PROCESS, findings.VERIFY)
+    },
     "refusal": refusal,
 }
 # state: absent is the operator's own word, so it waits for less.
 CHECKS_FOR_ABSENT: dict[str, Check] = {
     "attendance": attendance_in_play,
     "unmoved": unmoved_to_replacement,
-    **{name: _at_replacement(CHECKS[name]) for name in ("look_due", "last_look", seen.STALE_SERVICE)},
+    **{name: _at_replacement(CHECKS[name]) for name in ("look_due", "last_look", findings.STALE_SERVICE)},
     "refusal": refusal,
 }
 _BEYOND_ORDERS = ("in_use", "look_due", "refusal")
 
 
-def blockers(candidate: Candidate, case: Case) -> list[Blocker]:
+def blockers(candidate: Candidate, evidence: Case) -> list[Blocker]:
     checks = CHECKS_FOR_ABSENT if candidate.step.action == "delete" else CHECKS
     found = [
-        replace(blocker, check=name) for name, check in checks.items() for blocker in _grouped(check(candidate, case))
+        replace(blocker, check=name)
+        for name, check in checks.items()
+        for blocker in _grouped(check(candidate, evidence))
     ]
     return [_with_command(blocker, candidate) if blocker.needs_person else blocker for blocker in found]
 
 
 def is_overridden(blocker: Blocker, candidate: Candidate) -> bool:
     """api_keys_retire still lets the rest of this run serve its hosts first."""
-    return candidate.is_ordered and not blocker.passes and blocker.check not in _BEYOND_ORDERS
+    return candidate.is_forced and not blocker.clears_in_this_run and blocker.check not in _BEYOND_ORDERS
 
 
 def _grouped(found: Iterable[Blocker]) -> list[Blocker]:
@@ -329,12 +336,12 @@ def _grouped(found: Iterable[Blocker]) -> list[Blocker]:
 
 
 def _absence(host: str, reason: str) -> Blocker:
-    if reason == host_is.LATER_BATCH:
-        return Blocker(reason, "The last batch finishes the job", (host,), passes=True)
+    if reason == unfinished_hosts.LATER_BATCH:
+        return Blocker(reason, "The last batch finishes the job", (host,), clears_in_this_run=True)
     if reason == UNREACHABLE:
         remedy = "Run again once it can be reached. A host that is gone for good must leave the inventory"
         return Blocker(reason, remedy, (host,), needs_person=True)
-    if reason in (host_is.NOT_IN_PLAY, host_is.SKIPPED):
+    if reason in (unfinished_hosts.NOT_IN_PLAY, unfinished_hosts.SKIPPED):
         return Blocker(reason, "Bring all of the environment's hosts through in one run", (host,))
     return Blocker(reason, "Mend what is named, and run again", (host,))
 

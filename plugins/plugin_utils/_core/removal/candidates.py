@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
 from ....module_utils._model.key import Key
-from ....module_utils._reconcile.plan import REVOKE, Step, overlap_end
+from ....module_utils._reconcile.plan import REVOKE, Step, grace_end
 from ....module_utils._reconcile.wanted import DEFAULT_GRACE_PERIOD, Pruning, Wanted
 from ..config.definitions import is_named
 from ..run.role_call import managed
@@ -20,7 +20,7 @@ from ..run.run_state import RoleCall, RunState
 class Succession:
     wanted: Wanted
     key: Key  # the successor
-    overlap_end: datetime  # by the successor's age alone
+    grace_end: datetime  # by the successor's age alone
     is_replacement: bool  # by `replaces`, and not as the next generation
 
 
@@ -30,7 +30,7 @@ class Candidate:
     grace_period: timedelta
     successions: list[Succession] = field(default_factory=list)  # several where one key is split into several
     pruning: Pruning | None = None
-    is_ordered: bool = False  # by api_keys_retire
+    is_forced: bool = False  # by api_keys_retire
 
     @property
     def key(self) -> Key:
@@ -43,27 +43,27 @@ class Candidate:
 
 def candidates(state: RunState, environment: str) -> list[Candidate]:
     """A later role call has the last word on each key that it declares."""
-    calls = [call for call in state.calls_of(environment) if not call.answer.error]
+    calls = [call for call in state.calls_of(environment) if not call.api_result.error]
     now = state.now(environment)
     by_identity: dict[object, list[Candidate]] = {}
-    strays: dict[int | None, Candidate] = {}
+    undeclared_keys: dict[int | None, Candidate] = {}
     for call in calls:
-        by_identity.update({wanted.identity: [] for wanted in call.answer.matches.families})
+        by_identity.update({wanted.identity: [] for wanted in call.api_result.matches.families})
         for candidate in _of_call(call, now):
             if candidate.step.wanted:
                 by_identity[candidate.step.wanted.identity].append(candidate)
             else:
-                strays[candidate.key.id] = candidate
+                undeclared_keys[candidate.key.id] = candidate
     declared = managed(state.calls)
     found = [*(item for items in by_identity.values() for item in items)]
     # Another run may have made a successor since an earlier batch declared the key.
-    families = {(key.name, key.owner) for call in calls for key in call.answer.plan.keys.values()}
+    families = {(key.name, key.owner) for call in calls for key in call.api_result.plan.keys.values()}
     found += [
         candidate
-        for number, candidate in strays.items()
+        for number, candidate in undeclared_keys.items()
         if number not in declared and (candidate.key.name, candidate.key.owner) not in families
     ]
-    gone = {step.key.id for removal in state.removals for step in removal.answer.done}
+    gone = {step.key.id for removal in state.removals for step in removal.api_result.done}
     merged: dict[int | None, Candidate] = {}
     for candidate in found:
         if candidate.key.id not in gone:
@@ -73,7 +73,7 @@ def candidates(state: RunState, environment: str) -> list[Candidate]:
 
 
 def _of_call(call: RoleCall, now: datetime) -> Iterator[Candidate]:
-    plan, matches = call.answer.plan, call.answer.matches
+    plan, matches = call.api_result.plan, call.api_result.matches
     for wanted, successor in plan.keys.items():
         family = matches.families[wanted]
         older = [key for key in family if key.generation < successor.generation]
@@ -81,11 +81,9 @@ def _of_call(call: RoleCall, now: datetime) -> Iterator[Candidate]:
             younger = [
                 other for other in (*family, successor) if key not in family or other.generation > key.generation
             ]
-            succession = Succession(
-                wanted, successor, overlap_end(younger, wanted.grace_period, now), key not in family
-            )
-            is_ordered = is_named(wanted, call.environment, call.settings.retire)
-            yield Candidate(Step("retire", REVOKE, key, wanted), wanted.grace_period, [succession], None, is_ordered)
+            succession = Succession(wanted, successor, grace_end(younger, wanted.grace_period, now), key not in family)
+            is_forced = is_named(wanted, call.environment, call.settings.retire)
+            yield Candidate(Step("retire", REVOKE, key, wanted), wanted.grace_period, [succession], None, is_forced)
     longest = max((wanted.grace_period for wanted in plan.keys), default=DEFAULT_GRACE_PERIOD)
     for step in plan.steps:
         if step.action == "delete":
@@ -99,5 +97,5 @@ def _both(one: Candidate, other: Candidate) -> Candidate:
     step = one.step if one.successions else other.step
     successions = [*one.successions, *other.successions]
     return Candidate(
-        step, max(one.grace_period, other.grace_period), successions, None, one.is_ordered or other.is_ordered
+        step, max(one.grace_period, other.grace_period), successions, None, one.is_forced or other.is_forced
     )

@@ -9,15 +9,15 @@ from functools import cached_property
 
 from ....module_utils._model.key import Key
 from ....module_utils._model.receipt import Receipt
-from ..config.definitions import Definition, Login
+from ..config.definitions import Connection, Definition
 from ..config.play import Play
 from ..run.role_call import made_keys
-from ..run.run_state import HostRecord, Look, RunState
+from ..run.run_state import CheckBefore, HostRecord, RunState
 from ..run.token_locations import Stores, is_outdated, read_receipts, unread
-from ..run.unfinished_hosts import missing_hosts
+from ..run.unfinished_hosts import unfinished_hosts_of
 from ..state import notes
 from ..state.host_receipts import may_be_on
-from ..state.notes import Holding
+from ..state.notes import TokenLocation
 from .candidates import Candidate
 
 
@@ -33,7 +33,7 @@ class Evidence:
 
     @cached_property
     def missing(self) -> dict[str, str]:
-        return missing_hosts(self.state, self.environment)
+        return unfinished_hosts_of(self.state, self.environment)
 
     @cached_property
     def receipts(self) -> dict[str, Stores]:
@@ -53,36 +53,36 @@ class Evidence:
             for pair in self.receipts_on(label)
         ]
 
-    def noted_about(self, key: Key) -> list[tuple[str, Holding]]:
+    def noted_about(self, key: Key) -> list[tuple[str, TokenLocation]]:
         """A consumer that was noted on an earlier token of its file may have started on any that the file had since."""
         since = [
-            (host, holding)
+            (host, location)
             for host, receipt in self.receipts_on(key.fingerprint)
-            for holding in self._unread.get(host, ())
-            if is_outdated(holding, receipt)
+            for location in self._unread.get(host, ())
+            if is_outdated(location, receipt)
         ]
         return [*self.noted.get(key.fingerprint or "", ()), *since]
 
     @cached_property
-    def noted(self) -> dict[str, list[tuple[str, Holding]]]:
+    def noted(self) -> dict[str, list[tuple[str, TokenLocation]]]:
         """By fingerprint, where earlier runs saw it and this one has not looked."""
-        found: dict[str, list[tuple[str, Holding]]] = {}
-        for host, holdings in self._unread.items():
-            for holding in holdings:
-                for digest in holding.fingerprints:
-                    found.setdefault(digest, []).append((host, holding))
+        found: dict[str, list[tuple[str, TokenLocation]]] = {}
+        for host, locations in self._unread.items():
+            for location in locations:
+                for digest in location.fingerprints:
+                    found.setdefault(digest, []).append((host, location))
         return found
 
     @cached_property
     def noted_moves(self) -> dict[str | None, list[str]]:
         """By fingerprint, when consumers left it whose receipts this run has not read."""
         found: dict[str | None, list[str]] = {}
-        for digest, time in (pair for holdings in self._unread.values() for item in holdings for pair in item.left):
+        for digest, time in (pair for locations in self._unread.values() for item in locations for pair in item.left):
             found.setdefault(digest, []).append(time)
         return found
 
     @cached_property
-    def _unread(self) -> dict[str, list[Holding]]:
+    def _unread(self) -> dict[str, list[TokenLocation]]:
         """By host. One that has left the inventory holds nothing."""
         observed: dict[str, Stores] = {}  # as they were before this run released any source
         for record in self.state.records:
@@ -91,8 +91,8 @@ class Evidence:
                     seen.store, {item.place: item for item in seen.receipts}
                 )
         return {
-            host: unread(unread(holdings, self.receipts.get(host, {})), observed.get(host, {}))
-            for host, holdings in self.notes.holdings.items()
+            host: unread(unread(locations, self.receipts.get(host, {})), observed.get(host, {}))
+            for host, locations in self.notes.locations.items()
             if host in self.state.play.inventory_hosts
         }
 
@@ -112,7 +112,7 @@ class Evidence:
     @cached_property
     def keys(self) -> dict[object, Key]:
         """The current ones, by the identity of their definition."""
-        return {wanted.identity: key for call in self.state.calls for wanted, key in call.answer.plan.keys.items()}
+        return {wanted.identity: key for call in self.state.calls for wanted, key in call.api_result.plan.keys.items()}
 
     @cached_property
     def made(self) -> dict[object, str]:
@@ -129,7 +129,7 @@ class Evidence:
     def provisioning_tokens(self) -> dict[str | None, set[str]]:
         """By fingerprint, the environments that are provisioned with it: in this run, or else by the inventory."""
         state = self.state
-        used = {(call.answer.own_fingerprint, call.environment) for call in state.calls}
+        used = {(call.api_result.own_fingerprint, call.environment) for call in state.calls}
         used |= {
             (item.declaration.settings.api_token, str(item.environment)) for item in state.records if item.declaration
         }
@@ -143,50 +143,52 @@ class Evidence:
     @cached_property
     def current_keys(self) -> dict[int | None, str]:
         """By id, the keys that a definition of this run wants to have, with its environment."""
-        return {key.id: call.environment for call in self.state.calls for key in call.answer.plan.keys.values()}
+        return {key.id: call.environment for call in self.state.calls for key in call.api_result.plan.keys.values()}
 
     @cached_property
     def deleting_plays(self) -> dict[int | None, dict[str, Play]]:
         """By the id of an absent key, the plays that have declared it so."""
         found: dict[int | None, dict[str, Play]] = {}
         for call in self.calls:
-            for step in (step for step in call.answer.plan.steps if step.action == "delete"):
+            for step in (step for step in call.api_result.plan.steps if step.action == "delete"):
                 found.setdefault(step.key.id, {})[call.play.id] = call.play
         return found
 
     @cached_property
     def platform(self) -> dict[int | None, str]:
-        answers = (*(call.answer for call in self.calls), *(removal.answer for removal in self.removals))
-        return {number: domain for answer in answers for number, domain in answer.platform.items()}
+        api_results = (*(call.api_result for call in self.calls), *(removal.api_result for removal in self.removals))
+        return {number: domain for api_result in api_results for number, domain in api_result.platform.items()}
 
     @cached_property
-    def logins(self) -> list[Login]:
+    def connections(self) -> list[Connection]:
         """Each way onto a host of the environment that this run has used."""
-        return list(dict.fromkeys(record.login for record in self.records))
+        return list(dict.fromkeys(record.connection for record in self.records))
 
-    def delivered_by(self, login: Login) -> list[Definition]:
+    def delivered_by(self, connection: Connection) -> list[Definition]:
         """Of this environment or, for a host that has left it, of the one that it is in now."""
-        records = self._by_login.get(login, [])
+        records = self._by_connection.get(connection, [])
         return delivered([record for record in records if record.environment == self.environment] or records)
 
-    def last_met(self, login: Login) -> HostRecord:
+    def last_met(self, connection: Connection) -> HostRecord:
         """The latest record of this way onto a host. One with an answer from the host goes before one without."""
-        return max(self._by_login[login], key=lambda record: (record.observation is not None, record.call))
+        return max(self._by_connection[connection], key=lambda record: (record.observation is not None, record.call))
 
     @cached_property
-    def _by_login(self) -> dict[Login, list[HostRecord]]:
-        found: dict[Login, list[HostRecord]] = {}
+    def _by_connection(self) -> dict[Connection, list[HostRecord]]:
+        found: dict[Connection, list[HostRecord]] = {}
         for record in self.state.records:
-            found.setdefault(record.login, []).append(record)
+            found.setdefault(record.connection, []).append(record)
         return found
 
     @cached_property
-    def looks(self) -> dict[Login, Look]:
+    def checks_before(self) -> dict[Connection, CheckBefore]:
         """Those of the present role call."""
         own = (
-            look for look in self.state.looks if (look.call, look.environment) == (self.state.call, self.environment)
+            check_before
+            for check_before in self.state.checks_before
+            if (check_before.call, check_before.environment) == (self.state.call, self.environment)
         )
-        return {look.login: look for look in own}
+        return {check_before.connection: check_before for check_before in own}
 
     @cached_property
     def _index(self) -> dict[str | None, list[tuple[str, Receipt]]]:

@@ -8,14 +8,14 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from ....module_utils._model.observation import Found, Process
+from ....module_utils._model.observation import FileState, Process
 from ....module_utils._model.operations import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED, Outcome, Start
 from ....module_utils._model.receipt import Receipt
 from ....module_utils._model.verdict import Verdict
 from ..config.consumer import Consumer
 from ..config.definitions import Definition
 from ..rollout.host_plan import Delivery
-from ..run.run_state import HostRecord, Look
+from ..run.run_state import CheckBefore, HostRecord
 from ..state.host_receipts import digest_of, may_be_on
 from ..words import some
 from .evidence import Evidence
@@ -26,7 +26,7 @@ LEFT_DOWN = "left down"  # a service that has failed, and is not meant to run. O
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Finding:
     kind: str
     host: str
     reason: str
@@ -35,27 +35,27 @@ class Sighting:
     fingerprint: str | None = None  # of the token that a process has
 
 
-def sightings(evidence: Evidence) -> list[Sighting]:
+def findings(evidence: Evidence) -> list[Finding]:
     unmade = _unmade(evidence)
-    found: list[Sighting] = []
-    for login, look in evidence.looks.items():
-        if look.observation is None:
+    found: list[Finding] = []
+    for connection, check_before in evidence.checks_before.items():
+        if check_before.observation is None:
             continue
-        definitions = evidence.delivered_by(login)
-        files = iter(look.observation.declared)
+        definitions = evidence.delivered_by(connection)
+        files = iter(check_before.observation.declared)
         for definition in definitions:
             file = next(files) if definition.file else None
             key = evidence.keys.get(definition.wanted.identity)
-            if key and any(item.receipt.place == definition.place for item in unmade.get(login.host, ())):
-                found += _beyond_restart(look, definition)
+            if key and any(item.receipt.place == definition.place for item in unmade.get(connection.host, ())):
+                found += _beyond_restart(check_before, definition)
             elif key:
-                found += _of_file(look, definition, file, digest_of(key))
-                found += _of_services(look, definition, file)
-                found += _of_verify(look, definition)
-        found += _left_running(look, evidence)
+                found += _of_file(check_before, definition, file, digest_of(key))
+                found += _of_services(check_before, definition, file)
+                found += _of_verify(check_before, definition)
+        found += _left_running(check_before, evidence)
         found += [
-            _of_process(login.host, process, definitions)
-            for process in look.observation.processes
+            _of_process(connection.host, process, definitions)
+            for process in check_before.observation.processes
             if not _would_be_replaced(process, unmade, evidence)
         ]
     return found
@@ -72,39 +72,41 @@ def can_verify(consumer: Consumer, services: Mapping[str, Outcome]) -> bool:
     return bool(consumer.command) or not states or RUNNING in states
 
 
-def _of_file(look: Look, definition: Definition, file: Found | None, token: str) -> Iterator[Sighting]:
-    host, where = look.login.host, definition.blank_receipt("").where
+def _of_file(
+    check_before: CheckBefore, definition: Definition, file: FileState | None, token: str
+) -> Iterator[Finding]:
+    host, where = check_before.connection.host, definition.blank_receipt("").where
     if file and set(file.fingerprints) != {token}:
         reason = f"{where} does not hold the new token"
-        yield Sighting(FILE, host, reason, "Find out what else writes that file, and run again", definition)
+        yield Finding(FILE, host, reason, "Find out what else writes that file, and run again", definition)
     if file and file.mounted_by and not definition.consumer.proves_token:
         reason = f"{some(file.mounted_by)} has an earlier version of {file.path} mounted"
         remedy = "Restart that container or service. To avoid this, mount the directory, or set unsafe_writes: true"
-        yield Sighting(PROCESS, host, reason, remedy, definition)
+        yield Finding(PROCESS, host, reason, remedy, definition)
 
 
-def _of_services(look: Look, definition: Definition, file: Found | None) -> Iterator[Sighting]:
-    host, written = look.login.host, _written(look, definition, file)
+def _of_services(check_before: CheckBefore, definition: Definition, file: FileState | None) -> Iterator[Finding]:
+    host, written = check_before.connection.host, _written(check_before, definition, file)
     for name in definition.consumer.services:
-        outcome = look.services.get(name) or Outcome("it was not inspected")
+        outcome = check_before.services.get(name) or Outcome("it was not inspected")
         if outcome.problem or outcome.state not in (RUNNING, IDLE, STOPPED):
             reason = f"the service {name} is {outcome.state}" if not outcome.problem else outcome.problem
             reason += f": {outcome.detail}" if outcome.detail not in ("", outcome.state) else ""
             remedy = f"Bring {name} up, or stop it for good (systemctl reset-failed {shlex.quote(name)}), and run again"
-            yield Sighting(LEFT_DOWN if outcome.state == DISUSED else SERVICE_DOWN, host, reason, remedy, definition)
+            yield Finding(LEFT_DOWN if outcome.state == DISUSED else SERVICE_DOWN, host, reason, remedy, definition)
         for start in _to_be_new(definition, name, outcome):
             is_newer = _is_newer(start, written)
             if is_newer is Verdict.NO or (is_newer is Verdict.UNKNOWN and not definition.consumer.proves_token):
                 yield _stale(host, definition, name, outcome, start, is_newer)
 
 
-def _beyond_restart(look: Look, definition: Definition) -> Iterator[Sighting]:
+def _beyond_restart(check_before: CheckBefore, definition: Definition) -> Iterator[Finding]:
     """For check mode: what would still be on the old token after the restarts and reloads that it has only named."""
     for name in definition.consumer.services:
-        outcome = look.services.get(name) or Outcome()
+        outcome = check_before.services.get(name) or Outcome()
         for start in _to_be_new(definition, name, outcome):
             if start.is_left_over or not start.follows or name not in definition.consumer.restart:
-                yield _stale(look.login.host, definition, name, outcome, start, Verdict.NO)
+                yield _stale(check_before.connection.host, definition, name, outcome, start, Verdict.NO)
 
 
 def _to_be_new(definition: Definition, name: str, outcome: Outcome) -> list[Start]:
@@ -114,14 +116,14 @@ def _to_be_new(definition: Definition, name: str, outcome: Outcome) -> list[Star
 
 
 def _beyond_reload(definition: Definition, outcome: Outcome) -> str | None:
-    return outcome.beyond_reload.get(definition.found.path) if definition.found else None
+    return outcome.beyond_reload.get(definition.file_state.path) if definition.file_state else None
 
 
 def _is_newer(start: Start, written: float | None) -> Verdict:
     return Verdict.UNKNOWN if start.time is None or written is None else Verdict.of(start.time > written)
 
 
-def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start: Start, is_newer: Verdict) -> Sighting:
+def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start: Start, is_newer: Verdict) -> Finding:
     reason = f"the service {start.unit} has run since before its token was written"
     remedy = f"Run systemctl restart {shlex.quote(start.unit)} there"
     if is_newer is Verdict.UNKNOWN:
@@ -136,21 +138,21 @@ def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start
     elif not start.follows:
         reason = f"{name} does not restart {start.unit}, which has run since before its token was written"
         remedy += f". For the future, give it PartOf={name}, or name the services in place of the target"
-    return Sighting(STALE_SERVICE, host, reason, remedy, definition)
+    return Finding(STALE_SERVICE, host, reason, remedy, definition)
 
 
-def _left_running(look: Look, evidence: Evidence) -> Iterator[Sighting]:
+def _left_running(check_before: CheckBefore, evidence: Evidence) -> Iterator[Finding]:
     """The services that go on running beside a token file that no definition names any more."""
-    host = look.login.host
+    host = check_before.connection.host
     for receipt in evidence.receipts_of(host):
         for name in receipt.services if receipt.dest and not receipt.sources else ():
-            outcome = look.services.get(name)
+            outcome = check_before.services.get(name)
             if outcome and outcome.state not in (STOPPED, DISUSED, FAILED, MISSING) and not outcome.prepares:
                 reason = f"the service {name} still runs, and {receipt.where} has the token"
                 remedy = (
                     f"Declare the key again, stop {name}, or once it no longer needs the token: {removal_of(receipt)}"
                 )
-                yield Sighting(LEFT_RUNNING, host, reason, remedy, fingerprint=receipt.fingerprint)
+                yield Finding(LEFT_RUNNING, host, reason, remedy, fingerprint=receipt.fingerprint)
 
 
 def removal_of(receipt: Receipt) -> str:
@@ -159,9 +161,9 @@ def removal_of(receipt: Receipt) -> str:
     return f"delete the line of {receipt.variable} in {path}" if receipt.variable else f"rm {path}"
 
 
-def _written(look: Look, definition: Definition, file: Found | None) -> float | None:
+def _written(check_before: CheckBefore, definition: Definition, file: FileState | None) -> float | None:
     """When the token was written, by the host's clock. None if that is unknown."""
-    receipts = look.observation.receipts if look.observation else []
+    receipts = check_before.observation.receipts if check_before.observation else []
     own = [item for item in receipts if item.place == definition.place]
     if file is None:
         # Releases before 1.3 noted no time for tasks, so their receipt has to be taken at its word.
@@ -170,18 +172,18 @@ def _written(look: Look, definition: Definition, file: Found | None) -> float | 
     return min(filter(None, (file.modified, *noted)), default=None)
 
 
-def _of_verify(look: Look, definition: Definition) -> Iterator[Sighting]:
-    outcome = look.verified.get(verify_id(definition))
+def _of_verify(check_before: CheckBefore, definition: Definition) -> Iterator[Finding]:
+    outcome = check_before.verified.get(verify_id(definition))
     if outcome and outcome.problem:
         reason = f"the verify of {definition.name} {' '.join(outcome.problem.split())[:300]}"
-        yield Sighting(VERIFY, look.login.host, reason, "Make verify pass, and run again", definition)
+        yield Finding(VERIFY, check_before.connection.host, reason, "Make verify pass, and run again", definition)
 
 
-def _of_process(host: str, process: Process, definitions: Sequence[Definition]) -> Sighting:
+def _of_process(host: str, process: Process, definitions: Sequence[Definition]) -> Finding:
     remedy = "Restart or end that process"
     if any(_is_unit_of(process, item.consumer.reload) for item in definitions):
         remedy = f"A reload does not replace it: restart {process.name}, and write restart in place of reload"
-    return Sighting(PROCESS, host, f"{process} has the old token", remedy, fingerprint=process.fingerprint)
+    return Finding(PROCESS, host, f"{process} has the old token", remedy, fingerprint=process.fingerprint)
 
 
 def _is_unit_of(process: Process, services: Sequence[str]) -> bool:
@@ -203,9 +205,9 @@ def _would_be_replaced(process: Process, unmade: dict[str, list[Delivery]], evid
     for host, deliveries in unmade.items():
         services = {
             name: outcome
-            for look in evidence.looks.values()
-            if look.login.host == host
-            for name, outcome in look.services.items()
+            for check_before in evidence.checks_before.values()
+            if check_before.connection.host == host
+            for name, outcome in check_before.services.items()
         }
         for item in deliveries:
             restart = [name for consumer in item.consumers for name in consumer.restart]

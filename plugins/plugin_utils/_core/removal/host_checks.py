@@ -17,10 +17,10 @@ from ..config.definitions import Definition
 from ..config.service_names import listed_after
 from ..rollout.host_plan import Delivery, HostPlan, TaskDelivery
 from ..rollout.update_steps import command_variables
-from ..run.run_state import Look
+from ..run.run_state import CheckBefore
 from ..state.host_receipts import HostView
 from .findings import can_verify, verify_id
-from .removable import LookOrder
+from .removable import CheckRequest
 
 _RETRY_SECONDS = 5.0  # nothing has just been restarted, so there is no start to wait for
 
@@ -31,7 +31,7 @@ def inspections(definitions: Sequence[Definition]) -> list[Inspect]:
     found = []
     for name in names:
         own = [item for item in definitions if name in item.consumer.services]
-        files = [item.found.path if item.found else item.file["dest"] for item in own if item.file]
+        files = [item.file_state.path if item.file_state else item.file["dest"] for item in own if item.file]
         found.append(Inspect(name, None, files, names, listed_after(name, (item.consumer for item in own))))
     return found
 
@@ -44,11 +44,11 @@ def further_inspections(definitions: Sequence[Definition], observation: Observat
     return [Inspect(name) for name in sorted(names - asked)]
 
 
-def verifications(order: LookOrder, services: Mapping[str, Outcome]) -> dict[tuple[object, ...], Run]:
+def verifications(request: CheckRequest, services: Mapping[str, Outcome]) -> dict[tuple[object, ...], Run]:
     """A service that is not running is not verified. Check mode runs none of the user's commands."""
     runs = {}
-    for item in () if order.check_mode else order.definitions:
-        consumer, key = item.consumer, order.keys.get(item.wanted.identity)
+    for item in () if request.check_mode else request.definitions:
+        consumer, key = item.consumer, request.keys.get(item.wanted.identity)
         if key and consumer.verify and can_verify(consumer, services):
             variables = command_variables(key, item.blank_receipt(""))
             retry_for = min(_RETRY_SECONDS, consumer.verify_timeout)
@@ -56,25 +56,36 @@ def verifications(order: LookOrder, services: Mapping[str, Outcome]) -> dict[tup
     return runs
 
 
-def checks_afterwards(order: LookOrder, look: Look) -> dict[tuple[object, ...], Run]:
+def verifications_after(request: CheckRequest, check_before: CheckBefore) -> dict[tuple[object, ...], Run]:
     """Each verify that passed while the old key still worked."""
-    runs = verifications(order, look.services)
-    return {name: run for name, run in runs.items() if name in look.verified and not look.verified[name].problem}
+    runs = verifications(request, check_before.services)
+    return {
+        name: run
+        for name, run in runs.items()
+        if name in check_before.verified and not check_before.verified[name].problem
+    }
 
 
-def mending(
-    order: LookOrder, look: Look, failures: Collection[object], handlers: Handlers, turn: str, now: datetime
+def recovery_plan(
+    request: CheckRequest,
+    check_before: CheckBefore,
+    failures: Collection[object],
+    handlers: Handlers,
+    update_id: str,
+    now: datetime,
 ) -> HostPlan:
     """A turn that restarts the consumers whose verify has failed. Their files are right, and no drain can help them."""
-    failed, keys = [item for item in order.definitions if verify_id(item) in failures], order.keys
-    observation = look.observation or Observation("")
+    failed, keys = [item for item in request.definitions if verify_id(item) in failures], request.keys
+    observation = check_before.observation or Observation("")
     view = HostView(observation, None, False, now)
     receipts = view.receipts()
     deliveries: dict[Place, Delivery] = {}
     tasks = []
     for item in failed:
         key, actions = keys[item.wanted.identity], actions_of(item.consumer, handlers, is_unsettled=True)
-        receipt = receipts.get(item.place) or replace(item.blank_receipt(look.environment), fingerprint=key.fingerprint)
+        receipt = receipts.get(item.place) or replace(
+            item.blank_receipt(check_before.environment), fingerprint=key.fingerprint
+        )
         consumer = replace(item.consumer, drain=None, resume=None)
         other = deliveries.get(item.place) or Delivery(key, receipt, (), frozenset())
         # The topic is for consumers that name no restart of their own.
@@ -90,9 +101,9 @@ def mending(
             tasks.append(TaskDelivery(consumer.tasks.path, key, None, item.place, receipt.dest))
     stored = {receipt.place: receipt for receipt in observation.receipts}
     return HostPlan(
-        order.login.host,
-        turn,
-        clock_offset=order.clock_offset,
+        request.connection.host,
+        update_id,
+        clock_offset=request.clock_offset,
         deliveries=list(deliveries.values()),
         task_deliveries=tasks,
         stored=observation.receipts,
@@ -100,5 +111,5 @@ def mending(
         after=stored,
         services=[operation.service for operation in inspections(failed)],
         units=observation.units,
-        mends=True,
+        is_recovery=True,
     )

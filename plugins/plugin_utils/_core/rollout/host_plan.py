@@ -9,7 +9,7 @@ from datetime import timedelta
 from typing import Any
 
 from ....module_utils._model.key import Key
-from ....module_utils._model.observation import Found, UnitName
+from ....module_utils._model.observation import FileState, UnitName
 from ....module_utils._model.receipt import MOVING, Place, Receipt
 from ..config.consumer import Consumer
 from ..state.host_receipts import digest_of, may_be_on
@@ -25,7 +25,7 @@ class Delivery:
     actions: frozenset[str]  # those that this play can carry out
     notify: tuple[str, ...] = ()
     file: dict[str, Any] | None = None
-    found: Found | None = None
+    file_state: FileState | None = None
     write: bool = False  # the file is not right yet
     remove: tuple[str, ...] = ()  # fingerprints
     previous: Key | None = None  # the working key to go back to
@@ -40,7 +40,7 @@ class Delivery:
     @property
     def fallback(self) -> Key | None:
         """The key to go back to. Where only the file's mode or owner changes, that is the same key."""
-        keeps_token = self.write and self.found is not None and self.found.token == self.token
+        keeps_token = self.write and self.file_state is not None and self.file_state.token == self.token
         return self.previous or (self.key if keeps_token else None)
 
     @property
@@ -52,8 +52,8 @@ class Delivery:
         return list(dict.fromkeys(name for consumer in self.consumers for name in consumer.services))
 
     @property
-    def takes_turns(self) -> bool:
-        return bool(self.notify) or any(consumer.takes_turns for consumer in self.consumers)
+    def joins_rollout(self) -> bool:
+        return bool(self.notify) or any(consumer.joins_rollout for consumer in self.consumers)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class TaskDelivery:
 
 
 @dataclass(frozen=True)
-class Wave:
+class RolloutBatch:
     """A host's place in the rollout."""
 
     number: int = 0  # from 1; a host with nothing to restart does not queue
@@ -81,7 +81,7 @@ class Wave:
 @dataclass(frozen=True)
 class HostPlan:
     host: str
-    turn: str = ""  # tells this turn from any other run's
+    update_id: str = ""  # tells this turn from any other run's
     check_mode: bool = False
     clock_offset: timedelta = timedelta()
     results: list[dict[str, Any]] = field(default_factory=list)  # api_keys_result
@@ -95,14 +95,14 @@ class HostPlan:
     warnings: list[str] = field(default_factory=list)
     errors: list[str] = field(default_factory=list)  # the host fails on these, after its turn
     refusal: str | None = None  # why the host gets nothing at all
-    wave: Wave = field(default_factory=Wave)
+    batch: RolloutBatch = field(default_factory=RolloutBatch)
     has_pending_handlers: bool = False
     may_wait: bool = False  # other hosts' turns can come between the look at this one and its tasks
-    mends: bool = False  # the turn restarts consumers that failed verify once their old key was gone
+    is_recovery: bool = False  # the turn restarts consumers that failed verify once their old key was gone
 
     @property
-    def takes_turns(self) -> bool:
-        return any(delivery.takes_turns for delivery in self.deliveries)
+    def joins_rollout(self) -> bool:
+        return any(delivery.joins_rollout for delivery in self.deliveries)
 
     @property
     def may_be_drained(self) -> bool:
@@ -118,6 +118,6 @@ class HostPlan:
         return bool(self.task_deliveries or self.has_pending_handlers or drains or notifies)
 
     @property
-    def has_turn(self) -> bool:
+    def has_update(self) -> bool:
         receipts_change = self.after != {receipt.place: receipt for receipt in self.stored}
         return bool(self.deliveries or self.needs_ansible or receipts_change or self.errors or self.refusal)

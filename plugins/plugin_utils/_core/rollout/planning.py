@@ -11,17 +11,17 @@ from typing import Any
 from ....module_utils._files.ownership import left_alone, removable
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.key import Key
-from ....module_utils._model.observation import Found
+from ....module_utils._model.observation import FileState
 from ....module_utils._model.receipt import BEHIND, MOVED, MOVING, WAIVED, Place, Receipt
 from ....module_utils._model.times import format_time
 from ....module_utils._reconcile.plan import is_deliverable
 from ....module_utils._reconcile.report import unmanaged
 from ....module_utils._reconcile.wanted import Wanted
-from ..api_requests import Provisioned
+from ..api_requests import ProvisionResult
 from ..config.actions import REREADS, UNKNOWN, Handlers, actions_of, in_words
 from ..config.definitions import Declaration, Definition, is_named
 from ..state.host_receipts import HostView, digest_of, may_be_on
-from ..state.notes import Holding
+from ..state.notes import TokenLocation
 from ..state.receipt_states import Declared, Waived, behind, transition
 from .host_plan import Delivery, HostPlan, TaskDelivery
 
@@ -31,13 +31,13 @@ class Keys:
     """What the hosts of one role call have in common."""
 
     environment: str
-    answer: Provisioned
+    api_result: ProvisionResult
     made: Collection[Wanted]  # by this role call
     new: Collection[object]  # the identities of the keys that this run has made
     managed: Collection[int | None]  # the ids of all that a definition, or pruning, sees to
     is_declared: Callable[[Key], bool]  # by the inventory
     handlers: Handlers
-    holdings: Mapping[str, Collection[Holding]]  # by host, as the controller has noted them
+    locations: Mapping[str, Collection[TokenLocation]]  # by host, as the controller has noted them
 
 
 def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: Keys) -> HostPlan:
@@ -71,7 +71,7 @@ def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: 
 def _by_place(definitions: Sequence[Definition]) -> list[list[Definition]]:
     groups: dict[object, list[Definition]] = {}
     for definition in definitions:
-        has_file = definition.found and not definition.found.taken
+        has_file = definition.file_state and not definition.file_state.taken
         if has_file or (definition.wanted.present and definition.consumer.tasks):
             groups.setdefault((definition.place, definition.wanted), []).append(definition)
     return list(groups.values())
@@ -81,7 +81,7 @@ def _results(declaration: Declaration, keys: Keys, delivered: Collection[Wanted]
     results: dict[Wanted, dict[str, Any]] = {}
     for definition in declaration.definitions:
         wanted = definition.wanted
-        if key := keys.answer.plan.keys.get(wanted):
+        if key := keys.api_result.plan.keys.get(wanted):
             changed = wanted in delivered or wanted in keys.made
             result = results.setdefault(wanted, {**key.public(), "changed": changed, "dest": None})
             result["dest"] = result["dest"] or (definition.file or {}).get("dest")
@@ -112,14 +112,14 @@ class _Place:
         keys: Keys,
     ) -> None:
         first = definitions[0]
-        self._definitions, self._keys, self._answer = definitions, keys, keys.answer
+        self._definitions, self._keys, self._api_result = definitions, keys, keys.api_result
         stored = receipts.get(first.place) or view.carried_over(first)
         is_unsettled = bool(stored and stored.is_unsettled)
         self._actions = [actions_of(definition.consumer, keys.handlers, is_unsettled) for definition in definitions]
-        self._found = view.found(first.place, first.found)
+        self._found = view.file_state(first.place, first.file_state)
         self.wanted = first.wanted
-        self._key = keys.answer.plan.keys.get(self.wanted)
-        self._older = keys.answer.plan.predecessors.get(self.wanted, [])
+        self._key = keys.api_result.plan.keys.get(self.wanted)
+        self._older = keys.api_result.plan.predecessors.get(self.wanted, [])
         # The file has the new token, and nothing says that its consumers have: it may have been put there by hand.
         has_no_record = stored is None and bool(self._older) and self._holds_key()
         self._noted_moves = self._moves_in_notes(host) if has_no_record else {}
@@ -147,11 +147,11 @@ class _Place:
         """When the consumers left the older keys, if the controller has noted that all of them did."""
         where = self._definitions[0].blank_receipt("").where
         needed = {action for own in self._actions for action in (*own.possible, *own.impossible)} - {REREADS}
-        for holding in self._keys.holdings.get(host, ()):
-            is_settled = self._found is not None and holding.fingerprints == (self._found.token,)
-            has_left = all(key.fingerprint in dict(holding.left) for key in self._older)
-            if holding.where == where and is_settled and has_left and needed <= {*holding.actions}:
-                return dict(holding.left)
+        for location in self._keys.locations.get(host, ()):
+            is_settled = self._found is not None and location.fingerprints == (self._found.token,)
+            has_left = all(key.fingerprint in dict(location.left) for key in self._older)
+            if location.where == where and is_settled and has_left and needed <= {*location.actions}:
+                return dict(location.left)
         return {}
 
     def _declared(self, receipt: Receipt | None, view: HostView, declaration: Declaration) -> Receipt:
@@ -167,15 +167,15 @@ class _Place:
             if not (actions.possible or actions.impossible):
                 silent.add(definition.source)
         holds_key = self._key is not None and receipt.fingerprint == digest_of(self._key)
-        in_overlap = any(key.fingerprint in receipt.left for key in self._older)
-        is_new = holds_key and (in_overlap or self.wanted.identity in self._keys.new or self._is_in_doubt)
+        in_grace_period = any(key.fingerprint in receipt.left for key in self._older)
+        is_new = holds_key and (in_grace_period or self.wanted.identity in self._keys.new or self._is_in_doubt)
         receipt = replace(receipt, left=self._noted_moves or receipt.left)
         changes = self._key is not None and not holds_key
         return transition(receipt, Declared(blank, by_source, declaration.sources_seen, is_new, changes, silent))
 
     def _can_deliver(self) -> bool:
         key = self._key
-        if key and key.fingerprint == self._answer.own_fingerprint:
+        if key and key.fingerprint == self._api_result.own_fingerprint:
             raise CloudonixError(
                 f"{self.receipt.where} would receive the provisioning token itself, which is the token of {key}. "
                 "Give the host a key of its own, or provision with another key."
@@ -210,7 +210,7 @@ class _Place:
 
         is_blind = receipt.state != MOVED and not (may_be_on(receipt) - {token}) and not receipt.previous
         previous = self._previous(token, is_blind)
-        alive = {*self._answer.live, *(key.fingerprint for key in self._older)}
+        alive = {*self._api_result.live, *(key.fingerprint for key in self._older)}
         left = {digest: at for digest, at in receipt.left.items() if digest in alive}
         return Delivery(
             key=self._key,
@@ -219,7 +219,7 @@ class _Place:
             actions=possible,
             notify=tuple(dict.fromkeys(name for actions in self._actions for name in actions.notify)),
             file=self._definitions[0].file_entry if found else None,
-            found=found,
+            file_state=found,
             write=write,
             remove=remove,
             previous=previous,
@@ -234,7 +234,7 @@ class _Place:
         receipt = self.receipt
         order = (receipt.previous, receipt.fingerprint)
         for digest in order if receipt.is_unsettled else reversed(order):
-            key = self._answer.live.get(digest or "")
+            key = self._api_result.live.get(digest or "")
             if key and key.active and digest != token:
                 return key
         # Neither a mark nor a lost receipt says which it was. An empty file says that there was none.
@@ -245,13 +245,13 @@ class _Place:
         """Only on positive evidence: a token that api_token cannot see may work all the same."""
         had = may_be_on(self.receipt) - {token}
         if self._found:
-            return bool(had & self._answer.dead) or bool(had and self.receipt.is_unsettled and self.receipt.turn)
+            return bool(had & self._api_result.dead) or bool(had and self.receipt.is_unsettled and self.receipt.turn)
         return bool(had)  # the role delivered it, and the service no longer has it
 
     def _removable(self) -> tuple[str, ...]:
-        found = self._found or Found("")
-        own = {digest_of(key) for key in self._answer.matches.families[self.wanted]}
-        doomed = removable(found.fingerprints, own, self._answer.dead.__contains__)
+        found = self._found or FileState("")
+        own = {digest_of(key) for key in self._api_result.matches.families[self.wanted]}
+        doomed = removable(found.fingerprints, own, self._api_result.dead.__contains__)
         if found.has_other_content or doomed != set(found.fingerprints):
             self.warnings.append(left_alone(self._where, self.wanted))
         return tuple(sorted(doomed))
@@ -272,13 +272,13 @@ class _Place:
             return
         still = []
         for digest in dict.fromkeys((*self.receipt.stranded, self.receipt.fingerprint or "")):
-            key = self._answer.live.get(digest)
+            key = self._api_result.live.get(digest)
             if not (key and key.active and key.id is not None) or key.id in self._keys.managed:
                 continue
-            if self._keys.is_declared(key) or key.id in self._answer.platform:
+            if self._keys.is_declared(key) or key.id in self._api_result.platform:
                 continue
             self.warnings.append(unmanaged(self._where, key, "holds" if digest == self.receipt.fingerprint else "held"))
-            if not key.is_user and digest != self._answer.own_fingerprint:
+            if not key.is_user and digest != self._api_result.own_fingerprint:
                 still.append(digest)
         self.receipt = replace(self.receipt, stranded=still)
 

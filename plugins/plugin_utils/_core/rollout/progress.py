@@ -13,23 +13,23 @@ from .host_plan import HostPlan, TaskDelivery
 INSPECT, BEGIN, DRAIN, CONFIRM, WRITE, TASKS, RESTART = (
     "inspect", "begin", "drain", "confirm", "write", "tasks", "restart",
 )  # fmt: skip
-COMMAND, HANDLERS, SETTLE, VERIFY, LOOK_AGAIN, RESUME, RECORD = (
+COMMAND, HANDLERS, SETTLE, VERIFY, SETTLE_AGAIN, RESUME, RECORD = (
     "command", "handlers", "settle", "verify", "look again", "resume", "record",
 )  # fmt: skip
 
 UNFINISHED = "its delivery or a handler did not finish"
 UNREACHABLE = "unreachable"
-WENT_BACK = "failed, and was given its previous token"
+ROLLED_BACK = "failed, and was given its previous token"
 OVERTAKEN = "another run has been there meanwhile"
 
 StepId = tuple[bool, str, str]
 
 
 @dataclass(frozen=True)
-class TurnStep:
+class UpdateStep:
     name: str
     subject: str = ""  # tells the steps of one name apart
-    back: bool = False
+    rollback: bool = False
     operation: Operation | None = None  # for the host; without one, the step is for Ansible
     files: tuple[str, ...] = ()  # of the tasks that drain or resume
     deliveries: tuple[tuple[TaskDelivery, bool], ...] = ()  # each with whether its token has changed
@@ -41,12 +41,12 @@ class TurnStep:
 
     @property
     def id(self) -> StepId:
-        return self.back, self.name, self.subject
+        return self.rollback, self.name, self.subject
 
 
 @dataclass(frozen=True)
 class Done:
-    step: TurnStep
+    step: UpdateStep
     outcome: Outcome
     failure: str | None = None
     line: str | None = None
@@ -62,11 +62,11 @@ class Progress:
     ended: bool = False
     unreachable: bool = False
 
-    def failure(self, back: bool = False) -> Done | None:
-        return next((item for item in self.done if item.failure and item.step.back == back), None)
+    def failed_step(self, rollback: bool = False) -> Done | None:
+        return next((item for item in self.done if item.failure and item.step.rollback == rollback), None)
 
     @property
-    def went_back(self) -> bool:
+    def rolled_back(self) -> bool:
         return any(item.step.id == (True, RECORD, "") and not item.failure for item in self.done)
 
     @property
@@ -74,18 +74,18 @@ class Progress:
         steps = [
             item for item in self.done if item.step.name == DRAIN or (item.step.name == RESUME and not item.failure)
         ]
-        return bool(steps) and steps[-1].step.name == DRAIN and self.trouble is not None
+        return bool(steps) and steps[-1].step.name == DRAIN and self.failure is not None
 
     @property
-    def trouble(self) -> str | None:
+    def failure(self) -> str | None:
         """Why the host has not come through, if it has not."""
-        failure = self.failure()
+        failure = self.failed_step()
         if self.unreachable:
             return UNREACHABLE
         if failure and failure.outcome.overtaken:
             return OVERTAKEN
-        if failure and self.went_back and failure.step.name not in (DRAIN, WRITE):
-            return WENT_BACK
+        if failure and self.rolled_back and failure.step.name not in (DRAIN, WRITE):
+            return ROLLED_BACK
         if failure or not self.ended:
             return UNFINISHED
         return f"left untouched, since the rollout stopped at {self.stopped_at}" if self.is_held else None
@@ -102,8 +102,8 @@ class Progress:
 def receipts_after(plan: HostPlan, progress: Progress | None) -> dict[Place, Receipt]:
     """The host's receipts as the turn has left them, whether or not they could be stored."""
     if progress is None:
-        return plan.before if plan.has_turn else plan.after
-    receipts = dict(plan.before if progress.trouble else plan.after)
+        return plan.before if plan.has_update else plan.after
+    receipts = dict(plan.before if progress.failure else plan.after)
     for item in progress.done:
         if isinstance(item.step.operation, Record) and not item.outcome.problem:
             receipts.update((receipt.place, receipt) for receipt in item.step.operation.keep)

@@ -13,38 +13,43 @@ from ....module_utils._model.operations import DISUSED, IDLE, MISSING, RUNNING, 
 from ..words import sentence
 from . import progress as named
 from .host_plan import HostPlan
-from .progress import Done, Progress, TurnStep
-from .update_steps import UNDECIDED, Steps, Turn
+from .progress import Done, Progress, UpdateStep
+from .update_steps import UNDECIDED, Steps, Update
 
-Stage = Callable[[Turn], Steps]
+Stage = Callable[[Update], Steps]
 
 FORWARD: tuple[Stage, ...] = (
-    Turn.inspect,
-    Turn.begin,
-    Turn.drain,
-    Turn.write,
-    Turn.tasks,
-    Turn.restart,
-    Turn.command,
-    Turn.handlers,
-    Turn.settle,
-    Turn.verify,
-    Turn.resume,
-    Turn.record,
+    Update.inspect,
+    Update.begin,
+    Update.drain,
+    Update.write,
+    Update.tasks,
+    Update.restart,
+    Update.command,
+    Update.handlers,
+    Update.settle,
+    Update.verify,
+    Update.resume,
+    Update.record,
 )
-BACK: tuple[Stage, ...] = (
-    Turn.confirm,
-    Turn.write,
-    Turn.tasks,
-    Turn.restart,
-    Turn.command,
-    Turn.handlers,
-    Turn.settle,
-    Turn.verify,
-    Turn.resume,
-    Turn.record,
+ROLLBACK: tuple[Stage, ...] = (
+    Update.confirm,
+    Update.write,
+    Update.tasks,
+    Update.restart,
+    Update.command,
+    Update.handlers,
+    Update.settle,
+    Update.verify,
+    Update.resume,
+    Update.record,
 )
-BACK_UNTOUCHED: tuple[Stage, ...] = (Turn.confirm, Turn.write, Turn.resume, Turn.restore)  # no consumer was reached
+ROLLBACK_UNTOUCHED: tuple[Stage, ...] = (
+    Update.confirm,
+    Update.write,
+    Update.resume,
+    Update.restore,
+)  # no consumer was reached
 
 _CHANGES = (named.DRAIN, named.WRITE, named.TASKS, named.RESTART, named.COMMAND)
 _LEFT_ALONE = {
@@ -54,24 +59,24 @@ _LEFT_ALONE = {
 }
 
 
-def begin_turn(plan: HostPlan, wave_before: Mapping[str, Progress | None]) -> Progress:
+def begin_update(plan: HostPlan, batch_before: Mapping[str, Progress | None]) -> Progress:
     """A host waits for the wave before its own, which in turn has waited for all others."""
-    stopped_at = plan.wave.stopped_at
-    for host, progress in wave_before.items():
+    stopped_at = plan.batch.stopped_at
+    for host, progress in batch_before.items():
         if progress and progress.stopped_at:
             stopped_at = stopped_at or progress.stopped_at
-        elif progress is None or progress.trouble:
+        elif progress is None or progress.failure:
             stopped_at = stopped_at or host
     # A place whose token no longer works has nothing to lose.
     is_held = stopped_at is not None and not all(item.is_locked_out for item in plan.deliveries)
     return Progress(stopped_at, is_held)
 
 
-def next_step(plan: HostPlan, progress: Progress, now: datetime) -> TurnStep | None:
+def next_step(plan: HostPlan, progress: Progress, now: datetime) -> UpdateStep | None:
     return next(_remaining(plan, progress, now), None)
 
 
-def next_steps(plan: HostPlan, progress: Progress, now: datetime) -> list[TurnStep]:
+def next_steps(plan: HostPlan, progress: Progress, now: datetime) -> list[UpdateStep]:
     """The next step and, if that is for the host, those for the host that follow it as long as all goes as usual."""
     steps = _remaining(plan, progress, now)
     first = next(steps, None)
@@ -80,7 +85,7 @@ def next_steps(plan: HostPlan, progress: Progress, now: datetime) -> list[TurnSt
     return [first, *takewhile(lambda step: step.operation is not None, steps)]
 
 
-def advance(plan: HostPlan, progress: Progress, taken: Sequence[tuple[TurnStep, Outcome]], now: datetime) -> Progress:
+def advance(plan: HostPlan, progress: Progress, taken: Sequence[tuple[UpdateStep, Outcome]], now: datetime) -> Progress:
     progress = replace(progress, done=(*progress.done, *(_judge(plan, step, outcome) for step, outcome in taken)))
     last = progress.done[-1] if progress.done else None
     is_recorded = last is not None and last.step.name == named.RECORD  # nothing follows that, either way
@@ -89,10 +94,10 @@ def advance(plan: HostPlan, progress: Progress, taken: Sequence[tuple[TurnStep, 
 
 def failure_message(plan: HostPlan, progress: Progress) -> str | None:
     """For a turn that has ended: what failed, and how that has left the host."""
-    failure = progress.failure()
+    failure = progress.failed_step()
     if failure is None:
         return None
-    if plan.mends:
+    if plan.is_recovery:
         return f"verify fails on {plan.host} without the old key, and no restart mends it. {failure.failure}"
     parts = [str(failure.failure), _aftermath(plan, progress, failure)]
     if progress.is_drained:
@@ -100,54 +105,54 @@ def failure_message(plan: HostPlan, progress: Progress) -> str | None:
     return " ".join(filter(None, parts))
 
 
-def _remaining(plan: HostPlan, progress: Progress, now: datetime) -> Iterator[TurnStep]:
+def _remaining(plan: HostPlan, progress: Progress, now: datetime) -> Iterator[UpdateStep]:
     if progress.ended:
         return iter(())
-    turn = Turn(plan, progress, now)
-    failure = progress.failure()
-    stages = _way_back(turn, failure) if failure else FORWARD
+    update = Update(plan, progress, now)
+    failure = progress.failed_step()
+    stages = _rollback_stages(update, failure) if failure else FORWARD
     taken = {item.step.id for item in progress.done}
-    return (step for stage in stages for step in stage(turn) if step.id not in taken)
+    return (step for stage in stages for step in stage(update) if step.id not in taken)
 
 
-def _way_back(turn: Turn, failure: Done) -> tuple[Stage, ...]:
-    name, forward = failure.step.name, turn.deliveries
+def _rollback_stages(update: Update, failure: Done) -> tuple[Stage, ...]:
+    name, forward = failure.step.name, update.deliveries
     reversible = [item for item in forward if item.fallback]
-    if turn.plan.check_mode or name in (named.INSPECT, named.BEGIN, named.RESUME, named.RECORD):
+    if update.plan.check_mode or name in (named.INSPECT, named.BEGIN, named.RESUME, named.RECORD):
         return ()
-    if back := turn.progress.failure(back=True):
-        turn.turn_back([])
-        return () if back.outcome.overtaken else (Turn.inspect,)  # to say how things stand
+    if rollback := update.progress.failed_step(rollback=True):
+        update.roll_back([])
+        return () if rollback.outcome.overtaken else (Update.inspect,)  # to say how things stand
     if failure.outcome.overtaken:
-        turn.turn_back([])
-        return (Turn.resume,)
+        update.roll_back([])
+        return (Update.resume,)
     if name in (named.DRAIN, named.WRITE):
-        written = [item for item in forward if turn.was_written(item)]
-        turn.turn_back([item for item in written if item.fallback])
+        written = [item for item in forward if update.was_written(item)]
+        update.roll_back([item for item in written if item.fallback])
         # An earlier turn that did not end may have left the host broken.
         is_well = not any(item.receipt.running for item in forward)
-        return BACK_UNTOUCHED if is_well else _without_resume(BACK_UNTOUCHED)
+        return ROLLBACK_UNTOUCHED if is_well else _without_resume(ROLLBACK_UNTOUCHED)
     if not reversible:
         return ()
-    turn.turn_back(reversible)
-    is_well = all(item.fallback or not item.takes_turns for item in forward)
-    return BACK if is_well else _without_resume(BACK)
+    update.roll_back(reversible)
+    is_well = all(item.fallback or not item.joins_rollout for item in forward)
+    return ROLLBACK if is_well else _without_resume(ROLLBACK)
 
 
 def _without_resume(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
-    return tuple(stage for stage in stages if stage is not Turn.resume)
+    return tuple(stage for stage in stages if stage is not Update.resume)
 
 
-def _judge(plan: HostPlan, step: TurnStep, outcome: Outcome) -> Done:
+def _judge(plan: HostPlan, step: UpdateStep, outcome: Outcome) -> Done:
     warnings = (*step.warnings, *(f"{plan.host}: {text}" for text in outcome.warnings))
     if outcome.problem:
         return _judge_problem(plan, step, outcome)
-    if step.name == named.INSPECT and not step.back:
+    if step.name == named.INSPECT and not step.rollback:
         return _judge_state(plan, step, outcome, warnings)
     if step.name == named.RESTART and outcome.state != RUNNING:
         line = f"{step.subject} {_LEFT_ALONE[outcome.state]}" if outcome.state in _LEFT_ALONE else None
         return Done(step, outcome, line=line, warnings=warnings)
-    if step.name == named.RECORD and plan.mends:
+    if step.name == named.RECORD and plan.is_recovery:
         warnings += (
             f"verify failed on {plan.host} once the old key was removed, and a restart has mended it. So the consumer "
             "was still on the old token: find out why its last restart did not move it.",
@@ -158,7 +163,7 @@ def _judge(plan: HostPlan, step: TurnStep, outcome: Outcome) -> Done:
     return Done(step, outcome, line=step.line, warnings=warnings, changed=changed)
 
 
-def _judge_problem(plan: HostPlan, step: TurnStep, outcome: Outcome) -> Done:
+def _judge_problem(plan: HostPlan, step: UpdateStep, outcome: Outcome) -> Done:
     before, after = step.failing.rsplit("{}", 1)
     text = sentence(f"{before}{outcome.problem}{after}")
     if not step.may_fail:
@@ -169,7 +174,7 @@ def _judge_problem(plan: HostPlan, step: TurnStep, outcome: Outcome) -> Done:
     return Done(step, outcome)
 
 
-def _judge_state(plan: HostPlan, step: TurnStep, outcome: Outcome, warnings: tuple[str, ...]) -> Done:
+def _judge_state(plan: HostPlan, step: UpdateStep, outcome: Outcome, warnings: tuple[str, ...]) -> Done:
     name = step.subject
     if outcome.state == MISSING:
         missing = f"The service {name} does not exist on {plan.host}"
@@ -186,15 +191,15 @@ def _judge_state(plan: HostPlan, step: TurnStep, outcome: Outcome, warnings: tup
 
 
 def _aftermath(plan: HostPlan, progress: Progress, failure: Done) -> str | None:
-    back = progress.failure(back=True)
-    if failure.outcome.overtaken or (back and back.outcome.overtaken):
-        cause = f"{back.failure} " if back else ""
+    rollback = progress.failed_step(rollback=True)
+    if failure.outcome.overtaken or (rollback and rollback.outcome.overtaken):
+        cause = f"{rollback.failure} " if rollback else ""
         return f"{cause}The newer token stays, and this run stops its rollout. Run again once the other has ended."
-    if back:
-        return _after_second_failure(progress, failure, back)
+    if rollback:
+        return _after_second_failure(progress, failure, rollback)
     if failure.step.name in (named.DRAIN, named.WRITE):
-        return "Nothing was restarted." if progress.went_back else None
-    if progress.went_back:
+        return "Nothing was restarted." if progress.rolled_back else None
+    if progress.rolled_back:
         return "The host is back on its previous token."
     if failure.step.name == named.RESUME:
         return "The host is on the new token."
@@ -203,14 +208,14 @@ def _aftermath(plan: HostPlan, progress: Progress, failure: Done) -> str | None:
     return "The host has no working token to go back to."
 
 
-def _after_second_failure(progress: Progress, failure: Done, back: Done) -> str:
-    how = "in the same way." if back.failure == failure.failure else f"too: {back.failure}"
-    has_previous = back.step.name not in (named.CONFIRM, named.WRITE, named.TASKS)
+def _after_second_failure(progress: Progress, failure: Done, rollback: Done) -> str:
+    how = "in the same way." if rollback.failure == failure.failure else f"too: {rollback.failure}"
+    has_previous = rollback.step.name not in (named.CONFIRM, named.WRITE, named.TASKS)
     token = "previous" if has_previous else "new"
     states = [
         f"{item.step.subject} is {'up' if item.outcome.state == RUNNING else f'down ({item.outcome.state})'}"
         for item in progress.done
-        if item.step.back and item.step.name == named.INSPECT and not item.outcome.problem
+        if item.step.rollback and item.step.name == named.INSPECT and not item.outcome.problem
     ]
     service = " and ".join(states) or "whether its service is up cannot be told from here"
     return f"Going back failed {how} The host has the {token} token, and {service}."

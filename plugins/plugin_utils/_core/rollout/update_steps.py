@@ -26,19 +26,19 @@ from ..config.service_names import in_start_order, listed_after
 from ..state.receipt_states import Begun, Ended, behind, transition
 from . import progress as named
 from .host_plan import Delivery, HostPlan, TaskDelivery
-from .progress import Progress, TurnStep
+from .progress import Progress, UpdateStep
 
-Steps = Iterator[TurnStep]
+Steps = Iterator[UpdateStep]
 UNDECIDED = (UNKNOWN, PASSING)
 
 
-class Turn:
+class Update:
     """One direction of a turn. Forward, its deliveries are the plan's; back, they are some of those, reversed."""
 
     def __init__(self, plan: HostPlan, progress: Progress, now: datetime) -> None:
         self.plan = plan
         self.progress = progress
-        self.back = False
+        self.rollback = False
         self._now = format_time(now)
         self._outcomes = {item.step.id: item.outcome for item in progress.done}
         self._asked = [item for item in plan.deliveries if item.is_locked_out or not progress.is_held]
@@ -49,8 +49,8 @@ class Turn:
     def _begun(self) -> dict[Place, Receipt]:
         return {item.receipt.place: self._begin(item) for item in self._forward}
 
-    def turn_back(self, deliveries: Sequence[Delivery]) -> None:
-        self.back = True
+    def roll_back(self, deliveries: Sequence[Delivery]) -> None:
+        self.rollback = True
         self.deliveries = list(map(_reversed, deliveries))
 
     def was_written(self, delivery: Delivery) -> bool:
@@ -61,8 +61,12 @@ class Turn:
         for name, verb in self._verbs(self._asked).items():
             # Where verify shows which token the consumer has, it does not matter what a reload can do.
             files = self._files(name, [item for item in self._asked if not _proves_token(item)])
-            operation = host.Inspect(name, None if self.back else verb, files, self.plan.services, self._after(name))
-            yield self._step(named.INSPECT, name, operation, failing=f"Cannot {verb} {name}: {{}}", may_fail=self.back)
+            operation = host.Inspect(
+                name, None if self.rollback else verb, files, self.plan.services, self._after(name)
+            )
+            yield self._step(
+                named.INSPECT, name, operation, failing=f"Cannot {verb} {name}: {{}}", may_fail=self.rollback
+            )
 
     def begin(self) -> Steps:
         watched = self._task_places()
@@ -81,12 +85,12 @@ class Turn:
 
     def write(self) -> Steps:
         for item in self.deliveries:
-            if not (item.write and item.file and item.found):
+            if not (item.write and item.file and item.file_state):
                 continue
             what = f"the token of {describe(item.key.public())}" if item.key else "the token is removed"
-            seen = [*item.found.fingerprints, *filter(None, (other.token for other in self._forward))]
+            seen = [*item.file_state.fingerprints, *filter(None, (other.token for other in self._forward))]
             operation = host.Write(item.file, seen, item.key.token if item.key else None, list(item.remove))
-            if item.found.not_there_yet:  # in check mode
+            if item.file_state.not_there_yet:  # in check mode
                 yield self._step(named.WRITE, item.receipt.where, host.Record([]), line=f"{item.file['dest']}: {what}")
             else:
                 yield self._step(named.WRITE, item.receipt.where, operation, line=f"{item.file['dest']}: {what}")
@@ -97,8 +101,8 @@ class Turn:
         for run in self.plan.task_deliveries:
             delivery = moved.get(run.place)
             if delivery and delivery.key:
-                runs.append((replace(run, key=delivery.key, previous=None) if self.back else run, True))
-            elif not (self.back or self.progress.is_held):
+                runs.append((replace(run, key=delivery.key, previous=None) if self.rollback else run, True))
+            elif not (self.rollback or self.progress.is_held):
                 runs.append((run, False))
         lines = [
             f"the tasks of {moved[run.place].receipt.tasks}: the token of {describe(run.key.public())}"
@@ -111,7 +115,7 @@ class Turn:
     def restart(self) -> Steps:
         for name, verb in self._verbs(self.deliveries).items():
             if self._found_state(name) != MISSING:
-                force = self._ran(name) or (self.back and self._is_up(name, back=False))
+                force = self._ran(name) or (self.rollback and self._is_up(name, rollback=False))
                 files = self._files(name, self.deliveries)
                 is_locked_out = any(item.is_locked_out for item in self.deliveries if name in item.services)
                 operation = host.Restart(name, verb, force, self.plan.services, files, self._after(name), is_locked_out)
@@ -136,7 +140,7 @@ class Turn:
             yield self._step(named.HANDLERS, notify=notify, line=f"notify {', '.join(notify)}" if notify else None)
 
     def settle(self) -> Steps:
-        restarted = [name for name in self._verbs(self.deliveries) if self._was_restarted(name, self.back)]
+        restarted = [name for name in self._verbs(self.deliveries) if self._was_restarted(name, self.rollback)]
         for name in filter(self._had_failed, restarted):  # it must show that it lives before verify is asked
             seconds = self._settle_seconds([name]) or DEFAULT_SETTLE
             yield self._step(named.SETTLE, name, host.Settle([name], seconds), failing="The service {}", may_fail=True)
@@ -151,7 +155,7 @@ class Turn:
                 services = [
                     name for name in consumer.services if not self._outcome(named.INSPECT, name, False).prepares
                 ]
-                is_up = any(self._is_up(name, self.back) for name in services)
+                is_up = any(self._is_up(name, self.rollback) for name in services)
                 if consumer.verify and (is_up or consumer.command or not services):
                     name, seconds = item.receipt.name, consumer.verify_timeout
                     operation = host.Run(
@@ -160,9 +164,9 @@ class Turn:
                     subject, failing = f"{item.receipt.where} {consumer.verify}", f"The verify of {name} {{}}"
                     yield self._step(named.VERIFY, subject, operation, line=f"verify {name}", failing=failing)
                     verified = True
-        names = [name for name in self._verbs(self.deliveries) if self._is_up(name, self.back)]
+        names = [name for name in self._verbs(self.deliveries) if self._is_up(name, self.rollback)]
         if verified and names:
-            yield self._step(named.LOOK_AGAIN, "", host.Settle(names, 0), failing="After verify, the service {}")
+            yield self._step(named.SETTLE_AGAIN, "", host.Settle(names, 0), failing="After verify, the service {}")
 
     def resume(self) -> Steps:
         if files := tuple(dict.fromkeys(item.resume.path for item in self._consumers() if item.resume)):
@@ -173,7 +177,7 @@ class Turn:
         ended = [(item, self._end(item)) for item in self.deliveries]
         keep = {receipt.place: receipt for item, receipt in ended if item.key or receipt.is_unsettled}
         drop = {receipt.place: receipt for item, receipt in ended if receipt.place not in keep}
-        if not (self.back or self.progress.is_held):
+        if not (self.rollback or self.progress.is_held):
             stored = {receipt.place: receipt for receipt in self.plan.stored}
             after = self.plan.after
             keep.update((p, new) for p, new in after.items() if p not in self._begun and stored.get(p) != new)
@@ -191,18 +195,18 @@ class Turn:
         keep = [item.receipt for item in self._forward if item.receipt.place in put_back or not self.was_written(item)]
         yield self._step(named.RECORD, "", host.Record(self._seen(), keep))
 
-    def _step(self, name: str, subject: str = "", operation: host.Operation | None = None, **more: Any) -> TurnStep:
-        return TurnStep(name, subject, self.back, operation, **more)
+    def _step(self, name: str, subject: str = "", operation: host.Operation | None = None, **more: Any) -> UpdateStep:
+        return UpdateStep(name, subject, self.rollback, operation, **more)
 
-    def _outcome(self, name: str, subject: str, back: bool) -> Outcome:
-        return self._outcomes.get((back, name, subject)) or _USUAL
+    def _outcome(self, name: str, subject: str, rollback: bool) -> Outcome:
+        return self._outcomes.get((rollback, name, subject)) or _USUAL
 
     def _consumers(self) -> list[Consumer]:
         return [consumer for item in self._forward for consumer in item.consumers]
 
     def _task_places(self) -> set[Place]:
         """Those whose tasks would hand out a stale token, had another run rotated it while this host waited."""
-        if self.back or self.progress.is_held or not self.plan.may_wait:
+        if self.rollback or self.progress.is_held or not self.plan.may_wait:
             return set()
         return {run.place for run in self.plan.task_deliveries}
 
@@ -235,13 +239,17 @@ class Turn:
     def _had_failed(self, name: str) -> bool:
         return self._found_state(name) == FAILED and not self._ran(name)
 
-    def _was_restarted(self, name: str, back: bool) -> bool:
-        outcome = self._outcome(named.RESTART, name, back)
+    def _was_restarted(self, name: str, rollback: bool) -> bool:
+        outcome = self._outcome(named.RESTART, name, rollback)
         return self._found_state(name) != MISSING and outcome.state == RUNNING and not outcome.problem
 
-    def _is_up(self, name: str, back: bool) -> bool:
-        was_reached = back == self.back or (back, named.RESTART, name) in self._outcomes
-        return was_reached and self._was_restarted(name, back) and not self._outcome(named.SETTLE, name, back).problem
+    def _is_up(self, name: str, rollback: bool) -> bool:
+        was_reached = rollback == self.rollback or (rollback, named.RESTART, name) in self._outcomes
+        return (
+            was_reached
+            and self._was_restarted(name, rollback)
+            and not self._outcome(named.SETTLE, name, rollback).problem
+        )
 
     def _is_idle(self, delivery: Delivery) -> bool:
         """Whether all that is left to do is to restart a service whose state still cannot be told."""
@@ -256,15 +264,17 @@ class Turn:
     def _begin(self, delivery: Delivery) -> Receipt:
         previous = delivery.previous.fingerprint if delivery.previous else None
         running = list(filter(self._ran, delivery.services))
-        found = delivery.found
+        found = delivery.file_state
         parts_link = delivery.write and found and found.has_hard_link and not _proves_token(delivery)
         linked = found.token if found and parts_link else None
-        event = Begun(delivery.token, previous, delivery.maybe_on, delivery.actions, running, self.plan.turn, linked)
+        event = Begun(
+            delivery.token, previous, delivery.maybe_on, delivery.actions, running, self.plan.update_id, linked
+        )
         return transition(delivery.receipt, event)
 
     def _end(self, delivery: Delivery) -> Receipt:
         verbs = self._verbs(self.deliveries)
-        restarted = [f"{verbs[name]} {name}" for name in delivery.services if self._was_restarted(name, self.back)]
+        restarted = [f"{verbs[name]} {name}" for name in delivery.services if self._was_restarted(name, self.rollback)]
         if any(consumer.command for consumer in delivery.consumers):
             restarted.append(f"run the command of {delivery.receipt.name}")
         done = [action for action in delivery.actions if self._was_carried_out(action, delivery)]
@@ -274,9 +284,11 @@ class Turn:
     def _was_carried_out(self, action: str, delivery: Delivery) -> bool:
         """A service that is not running needs no restart: it reads the file when it starts."""
         if name := service_of(action):
-            return self._outcome(named.RESTART, name, self.back).state not in UNDECIDED
+            return self._outcome(named.RESTART, name, self.rollback).state not in UNDECIDED
         notifies = action.startswith(TASKS) and any(item.tasks and item.tasks.notifies for item in delivery.consumers)
-        return not (notifies or is_handlers(action)) or self._outcome(named.HANDLERS, "", self.back).state == RUNNING
+        return (
+            not (notifies or is_handlers(action)) or self._outcome(named.HANDLERS, "", self.rollback).state == RUNNING
+        )
 
 
 _USUAL = Outcome()
@@ -292,8 +304,8 @@ def command_variables(key: Key | None, receipt: Receipt) -> dict[str, str]:
 
 def _reversed(delivery: Delivery) -> Delivery:
     """The delivery that puts back the token, the mode and the owner that the file had."""
-    file = delivery.file and delivery.found and {**delivery.file, **delivery.found.permissions}
-    write = delivery.found is not None
+    file = delivery.file and delivery.file_state and {**delivery.file, **delivery.file_state.permissions}
+    write = delivery.file_state is not None
     return replace(delivery, key=delivery.fallback, file=file or None, write=write, remove=(), left_at=None)
 
 

@@ -17,7 +17,7 @@ Declaring = list[tuple[HostRecord, Declaration]]
 def declaring(state: RunState, environment: str) -> Declaring:
     """The hosts of the present role call that have got through their declaration."""
     present = (record for record in state.records_of(environment) if record.call == state.call)
-    return [(record, record.declaration) for record in present if record.declaration and not record.failure]
+    return [(record, record.declaration) for record in present if record.declaration and not record.early_failure]
 
 
 def merge(state: RunState, environment: str) -> list[Wanted]:
@@ -60,9 +60,9 @@ def check_delegation(state: RunState, environment: str) -> None:
     """Under delegate_to, two hosts would both prove their move by one machine's file."""
     served: dict[object, HostRecord] = {}
     for record in state.records_of(environment):
-        target = record.login.target or record.host
+        target = record.connection.target or record.host
         for item in record.definitions if record.play == state.play.id else ():
-            other = served.setdefault((target, item.place), record) if item.found else record
+            other = served.setdefault((target, item.place), record) if item.file_state else record
             if other.host != record.host:
                 raise CloudonixError(
                     f"delegate_to sends both {other.host} and {record.host} to {item.blank_receipt('').where} on "
@@ -74,16 +74,16 @@ def check_delegation(state: RunState, environment: str) -> None:
 def check_places(state: RunState, hosts: Declaring) -> None:
     """Two role calls that send different keys to one place would undo each other on every run."""
     earlier = {
-        (record.host, record.login.target, item.place): item.wanted
+        (record.host, record.connection.target, item.place): item.wanted
         for record in state.records
-        if record.call < state.call and not record.trouble
+        if record.call < state.call and not record.failure
         for item in record.definitions
-        if item.found and item.wanted.present
+        if item.file_state and item.wanted.present
     }
     for record, declaration in hosts:
         absent = {item.wanted.identity for item in declaration.definitions if not item.wanted.present}
         for item in (item for item in declaration.definitions if item.wanted.present and not item.wanted.replaces):
-            other = earlier.get((record.host, record.login.target, item.place))
+            other = earlier.get((record.host, record.connection.target, item.place))
             if other and other.identity not in (item.wanted.identity, *absent):
                 raise CloudonixError(
                     f"{other} and {item.wanted} are both sent to {item.blank_receipt('').where} on {record.host}, by "

@@ -14,7 +14,7 @@ from ..words import some
 from .run_state import RunState
 
 
-def check_orders(state: RunState, declared: Callable[[], DeclaredKeys]) -> list[str]:
+def check_overrides(state: RunState, declared: Callable[[], DeclaredKeys]) -> list[str]:
     """Fail on a name that nothing declares. What is returned are warnings of those that only others declare."""
     declarations = [record.declaration for record in state.records if record.declaration]
     if not declarations:

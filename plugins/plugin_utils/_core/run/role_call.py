@@ -11,21 +11,21 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.verdict import Verdict
 from ....module_utils._reconcile.plan import MAKE
 from ....module_utils._reconcile.wanted import Wanted
-from ..api_requests import DeclaredKeys, Provisioning, Whereabouts
+from ..api_requests import DeclaredKeys, ProvisionRequest, TokenUsage
 from ..config.definitions import INVENTORY, is_named
-from ..rollout.host_plan import HostPlan, Wave
+from ..rollout.host_plan import HostPlan, RolloutBatch
 from ..rollout.planning import Keys, plan_host
 from ..state import notes
 from ..state.host_receipts import HostView, may_be_on
 from .conflicts import check_delegation, check_places, declaring, merge
 from .run_state import HostRecord, RoleCall, RunState
-from .token_locations import holdings_after, read_receipts, remembered
-from .unfinished_hosts import absent_hosts, open_troubles
+from .token_locations import locations_after, read_receipts, remembered
+from .unfinished_hosts import absent_hosts, open_failures
 
 NO_TOKEN = ""  # in place of a fingerprint
 
 
-def question(state: RunState, environment: str, declared: Callable[[], DeclaredKeys]) -> Provisioning:
+def api_request(state: RunState, environment: str, declared: Callable[[], DeclaredKeys]) -> ProvisionRequest:
     """`declared` looks through the inventory, which takes time, so it is called only where that matters."""
     hosts, wanted = declaring(state, environment), merge(state, environment)
     check_delegation(state, environment)
@@ -39,15 +39,15 @@ def question(state: RunState, environment: str, declared: Callable[[], DeclaredK
     receipts = [item for record, declaration in hosts if record.observation for item in record.observation.receipts]
     places = {item.place for host, item in definitions if item.is_delivered}
     own = [receipt for receipt in receipts if receipt.place in places]
-    whereabouts = _whereabouts(state, environment)
+    usage = _token_usage(state, environment)
     retracted = {
         item.wanted for host, item in definitions if not item.wanted.present and item.source.startswith(INVENTORY)
     }
-    needs_declared = any(item.replaces for item in wanted) or (retracted and whereabouts.elsewhere)
-    return Provisioning(
+    needs_declared = any(item.replaces for item in wanted) or (retracted and usage.elsewhere)
+    return ProvisionRequest(
         wanted=wanted,
         check_mode=state.check_mode,
-        whereabouts=whereabouts,
+        usage=usage,
         pruning=pruning,
         spared=_spared(state, environment) if pruning else None,
         rotate_limit=None if limit is None else max(0, limit - list(made.values()).count("rotate")),
@@ -57,12 +57,12 @@ def question(state: RunState, environment: str, declared: Callable[[], DeclaredK
         declared=declared() if needs_declared else DeclaredKeys(),
         retracted=retracted,
         obstacles={
-            item.wanted: f"On {host}: {item.found.obstacle}"
+            item.wanted: f"On {host}: {item.file_state.obstacle}"
             for host, item in definitions
-            if item.found and item.found.obstacle
+            if item.file_state and item.file_state.obstacle
         },
         found={
-            *(digest for host, item in definitions if item.found for digest in item.found.fingerprints),
+            *(digest for host, item in definitions if item.file_state for digest in item.file_state.fingerprints),
             *(digest for receipt in own for digest in (receipt.fingerprint, *receipt.stranded) if digest),
         },
         hints={digest for receipt in own for digest in (receipt.previous, *receipt.earlier, *receipt.left) if digest},
@@ -70,25 +70,27 @@ def question(state: RunState, environment: str, declared: Callable[[], DeclaredK
     )
 
 
-def plan_hosts(state: RunState, environment: str, declared: Callable[[], DeclaredKeys], turn: str) -> list[HostPlan]:
+def plan_hosts(
+    state: RunState, environment: str, declared: Callable[[], DeclaredKeys], update_id: str
+) -> list[HostPlan]:
     """For a state that has the present role call."""
     calls, hosts = state.calls_of(environment), declaring(state, environment)
-    answer = calls[-1].answer
-    if answer.error:
+    api_result = calls[-1].api_result
+    if api_result.error:
         first, *others = (record.host for record, declaration in hosts)
         see = f"The keys of {environment} were not provisioned. See the error of {first}."
-        refusals = {first: f"Environment {environment}: {answer.error}", **dict.fromkeys(others, see)}
+        refusals = {first: f"Environment {environment}: {api_result.error}", **dict.fromkeys(others, see)}
         return [HostPlan(host, refusal=refusal) for host, refusal in refusals.items()]
-    own_names = {wanted.name for wanted in answer.plan.keys}  # a key that changes its scope keeps its name
+    own_names = {wanted.name for wanted in api_result.plan.keys}  # a key that changes its scope keeps its name
     keys = Keys(
         environment,
-        answer,
-        made={step.wanted for step in answer.done if step.phase == MAKE and step.wanted},
+        api_result,
+        made={step.wanted for step in api_result.done if step.phase == MAKE and step.wanted},
         new=made_keys(calls).keys(),
-        managed=managed(state.calls) | {step.key.id for step in answer.plan.steps},
+        managed=managed(state.calls) | {step.key.id for step in api_result.plan.steps},
         is_declared=lambda key: ":" in (key.name or "") and key.name not in own_names and declared().has(key),
         handlers=state.play.handlers,
-        holdings=state.notes_of(environment).holdings,
+        locations=state.notes_of(environment).locations,
     )
     plans, views = [], _views(state, environment)
     for record, declaration in hosts:
@@ -97,7 +99,7 @@ def plan_hosts(state: RunState, environment: str, declared: Callable[[], Declare
         except CloudonixError as error:
             plans.append(HostPlan(record.host, refusal=str(error)))
             continue
-        plan = replace(plan, turn=turn, check_mode=state.check_mode, clock_offset=answer.clock_offset)
+        plan = replace(plan, update_id=update_id, check_mode=state.check_mode, clock_offset=api_result.clock_offset)
         plans.append(replace(plan, has_pending_handlers=record.host in state.play.pending_handlers))
     notified = {name for plan in plans for delivery in plan.deliveries for name in delivery.notify}
     at_a_time = 1 if notified & state.play.handlers.run_once else calls[-1].settings.hosts_at_a_time(len(hosts))
@@ -106,8 +108,8 @@ def plan_hosts(state: RunState, environment: str, declared: Callable[[], Declare
 
 def managed(calls: Sequence[RoleCall]) -> set[int | None]:
     """The ids of the keys that these role calls have a definition for."""
-    ids = {key.id for call in calls for key in call.answer.plan.keys.values()}
-    return ids.union(*(call.answer.matches.managed for call in calls))
+    ids = {key.id for call in calls for key in call.api_result.plan.keys.values()}
+    return ids.union(*(call.api_result.matches.managed for call in calls))
 
 
 def declared_sources(state: RunState, environment: str) -> notes.SourceKeys:
@@ -121,7 +123,7 @@ def declared_sources(state: RunState, environment: str) -> notes.SourceKeys:
 
 def made_keys(calls: Sequence[RoleCall]) -> dict[object, str]:
     """By the identity of its definition, how each came about: create or rotate."""
-    steps = (step for call in calls for step in call.answer.done)
+    steps = (step for call in calls for step in call.api_result.done)
     return {step.wanted.identity: step.action for step in steps if step.phase == MAKE and step.wanted}
 
 
@@ -138,32 +140,32 @@ def _views(state: RunState, environment: str) -> dict[str, HostView]:
     }
 
 
-def _whereabouts(state: RunState, environment: str) -> Whereabouts:
+def _token_usage(state: RunState, environment: str) -> TokenUsage:
     on: dict[Wanted, set[str | None]] = {}
     views = _views(state, environment)
     for record, declaration in declaring(state, environment):
         if view := views.get(record.host):
             receipts = view.receipts()
             for item in (item for item in declaration.definitions if item.is_delivered):
-                receipt = receipts.get(item.place) or view.checked(item.blank_receipt(environment), item.found)
+                receipt = receipts.get(item.place) or view.checked(item.blank_receipt(environment), item.file_state)
                 on.setdefault(item.wanted, set()).update(may_be_on(receipt) or {NO_TOKEN})
                 if receipt.is_unsettled:
                     on[item.wanted].add(None)
     # Check mode writes no note, so what earlier role calls have read is added here.
     others = replace(state, records=[record for record in state.records if record.host not in views])
-    noted = state.notes_of(environment).holdings
-    noted = {**noted, **holdings_after(noted, read_receipts(others, state.now(environment)), others)}
+    noted = state.notes_of(environment).locations
+    noted = {**noted, **locations_after(noted, read_receipts(others, state.now(environment)), others)}
     elsewhere = {
         digest
-        for host, holdings in noted.items()
+        for host, locations in noted.items()
         if host not in views and host in state.play.inventory_hosts
-        for holding in holdings
-        if holding.sources
-        for digest in holding.fingerprints
+        for location in locations
+        if location.sources
+        for digest in location.fingerprints
     }
-    failed = any(record.failure for record in state.records_of(environment) if record.call == state.call)
-    unfinished = {wanted.identity for call in state.calls_of(environment) for wanted in call.answer.unfinished}
-    return Whereabouts(on, elsewhere, failed, unfinished)
+    failed = any(record.early_failure for record in state.records_of(environment) if record.call == state.call)
+    unfinished = {wanted.identity for call in state.calls_of(environment) for wanted in call.api_result.unfinished}
+    return TokenUsage(on, elsewhere, failed, unfinished)
 
 
 def _spared(state: RunState, environment: str) -> frozenset[object] | None:
@@ -180,25 +182,25 @@ def _stopped_at(state: RunState, environment: str) -> list[str]:
     """The hosts at which earlier role calls have stopped the rollout."""
     return [
         record.host
-        for record in open_troubles(state, environment)
-        if record.call < state.call and record.progress and record.plan and record.plan.takes_turns
+        for record in open_failures(state, environment)
+        if record.call < state.call and record.progress and record.plan and record.plan.joins_rollout
         if record.progress.stopped_at is None
     ]
 
 
 def _queue(plans: list[HostPlan], at_a_time: int, stopped_at: list[str]) -> list[HostPlan]:
     """A host that may be out of service already goes first, so that no more are out than the rollout allows."""
-    in_order = [plan.host for plan in plans if plan.takes_turns]
+    in_order = [plan.host for plan in plans if plan.joins_rollout]
     drained = {plan.host for plan in plans if plan.may_be_drained}
     queue = sorted(in_order, key=lambda host: host not in drained)
-    waves = {}
+    batches = {}
     for position, host in enumerate(queue):
         start = position - position % at_a_time
-        waves[host] = Wave(
+        batches[host] = RolloutBatch(
             number=position // at_a_time + 1,
             after=tuple(queue[max(0, start - at_a_time) : start]),
             stopped_at=next((other for other in stopped_at if other != host), None),
             is_early=host in drained and queue != in_order,
             position=f"host {position + 1} of {len(queue)}" if len(queue) > 1 else None,
         )
-    return [replace(plan, wave=waves.get(plan.host, plan.wave), may_wait=bool(queue)) for plan in plans]
+    return [replace(plan, batch=batches.get(plan.host, plan.batch), may_wait=bool(queue)) for plan in plans]

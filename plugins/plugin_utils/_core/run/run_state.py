@@ -11,8 +11,8 @@ from datetime import datetime, timedelta
 from ....module_utils._model.observation import Observation
 from ....module_utils._model.operations import Outcome
 from ....module_utils._model.verdict import Verdict
-from ..api_requests import Answer, Provisioned
-from ..config.definitions import Declaration, Definition, Login, Settings
+from ..api_requests import ApiResult, ProvisionResult
+from ..config.definitions import Connection, Declaration, Definition, Settings
 from ..config.play import Inventory, Play
 from ..rollout.host_plan import HostPlan
 from ..rollout.progress import UNFINISHED, Progress
@@ -27,36 +27,36 @@ class HostRecord:
 
     call: int
     play: str
-    login: Login
+    connection: Connection
     check_mode: bool = False
     environment: str | None = None
     declaration: Declaration | None = None
     observation: Observation | None = None  # a host that is given nothing is not asked
-    failure: str | None = None  # why it got no further than its declaration
+    early_failure: str | None = None  # why it got no further than its declaration
     report_file: str | None = None
     plan: HostPlan | None = None
     progress: Progress | None = None
 
     @property
     def host(self) -> str:
-        return self.login.host
+        return self.connection.host
 
     @property
     def definitions(self) -> list[Definition]:
         return self.declaration.definitions if self.declaration else []
 
     @property
-    def trouble(self) -> str | None:
+    def failure(self) -> str | None:
         """Why the host has not come through this role call, if it has not."""
-        if self.failure or self.declaration is None:
-            return self.failure
+        if self.early_failure or self.declaration is None:
+            return self.early_failure
         if self.plan is None:
             return UNFINISHED
         if self.plan.refusal:
             return FAILED
         if self.progress is None:
-            return UNFINISHED if self.plan.has_turn else None
-        return self.progress.trouble
+            return UNFINISHED if self.plan.has_update else None
+        return self.progress.failure
 
 
 @dataclass(frozen=True)
@@ -67,16 +67,16 @@ class RoleCall:
     environment: str
     play: Play
     settings: Settings
-    answer: Provisioned
+    api_result: ProvisionResult
 
 
 @dataclass(frozen=True)
-class Look:
+class CheckBefore:
     """The last look at one host."""
 
     call: int
     environment: str
-    login: Login
+    connection: Connection
     observation: Observation | None = None
     problem: str | None = None  # why there is no observation
     services: Mapping[str, Outcome] = field(default_factory=dict)  # by name
@@ -87,18 +87,18 @@ class Look:
 class Removal:
     call: int
     environment: str
-    answer: Answer
+    api_result: ApiResult
     overridden: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, for api_keys_retire
     left_behind: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, the files with its token
 
 
 @dataclass(frozen=True)
-class Check:
+class CheckAfter:
     """The check of one host after a removal."""
 
     call: int
     environment: str
-    login: Login
+    connection: Connection
     unchecked: str | None = None  # why it could not be made
     plan: HostPlan | None = None  # for the consumers that failed it
     progress: Progress | None = None
@@ -125,9 +125,9 @@ class RunState:
     clock: datetime  # the controller's
     records: Sequence[HostRecord]  # in the order of their role calls and, within one, of the play
     calls: Sequence[RoleCall] = ()
-    looks: Sequence[Look] = ()
+    checks_before: Sequence[CheckBefore] = ()
     removals: Sequence[Removal] = ()
-    checks: Sequence[Check] = ()
+    checks_after: Sequence[CheckAfter] = ()
     notes: Mapping[str, Notes] = field(default_factory=dict)  # by environment
     inventory: Inventory | None = None  # reading it takes time, so it is there only where a key may go
     failures: Sequence[Failure] = ()
@@ -146,7 +146,7 @@ class RunState:
 
     def now(self, environment: str) -> datetime:
         """By the service's clock."""
-        offsets = [call.answer.clock_offset for call in self.calls_of(environment) if not call.answer.error]
+        offsets = [call.api_result.clock_offset for call in self.calls_of(environment) if not call.api_result.error]
         return self.clock + (offsets[-1] if offsets else timedelta())
 
     def sources_seen(self, environment: str) -> set[str]:

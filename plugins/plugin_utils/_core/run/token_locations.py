@@ -13,8 +13,8 @@ from ....module_utils._model.receipt import Place, Receipt
 from ..config.actions import REREADS, UNKNOWN, UNNAMED
 from ..rollout.progress import receipts_after
 from ..state.host_receipts import HostView, may_be_on
-from ..state.notes import Holding
-from .run_state import HostRecord, Look, RunState
+from ..state.notes import TokenLocation
+from .run_state import CheckBefore, HostRecord, RunState
 
 Stores = dict[str, dict[Place, Receipt]]  # one host's receipts, by the file that they are in
 
@@ -36,68 +36,68 @@ def read_receipts(state: RunState, now: datetime) -> dict[str, Stores]:
     records: dict[str, list[HostRecord]] = {}
     for record in state.records:
         records.setdefault(record.host, []).append(record)
-    looks: dict[str, list[Look]] = {}
-    for look in state.looks:
-        looks.setdefault(look.login.host, []).append(look)
-    return {host: _stores(own, looks.get(host, []), state.check_mode, now) for host, own in records.items()}
+    checks_before: dict[str, list[CheckBefore]] = {}
+    for check_before in state.checks_before:
+        checks_before.setdefault(check_before.connection.host, []).append(check_before)
+    return {host: _stores(own, checks_before.get(host, []), state.check_mode, now) for host, own in records.items()}
 
 
-def holdings_after(
-    noted: Mapping[str, Collection[Holding]], receipts: Mapping[str, Stores], state: RunState
-) -> dict[str, list[Holding]]:
+def locations_after(
+    noted: Mapping[str, Collection[TokenLocation]], receipts: Mapping[str, Stores], state: RunState
+) -> dict[str, list[TokenLocation]]:
     """The note's entries for the hosts that this run has read. A turn that has not ended may write its token yet."""
     coming: dict[tuple[str, Place], str] = {}
     for record in state.records:
         for delivery in record.plan.deliveries if record.plan and record.progress is None else ():
             if delivery.token:
                 coming[record.host, delivery.receipt.place] = delivery.token
-    ordered = {
+    overridden = {
         step.wanted.name
         for removal in state.removals
-        for step in removal.answer.done
+        for step in removal.api_result.done
         if step.wanted and step.key.id in removal.overridden
     }
-    holdings = {}
+    locations = {}
     for host, stores in receipts.items():
         own = [
-            _holding(store, receipt, fingerprints)
+            _location(store, receipt, fingerprints)
             for store, places in stores.items()
             for place, receipt in places.items()
             if (fingerprints := may_be_on(receipt) | {coming.get((host, place), "")} - {""})
         ]
         # What api_keys_retire has passed over is not waited for again.
-        waived = [receipt for places in stores.values() for receipt in places.values() if receipt.name in ordered]
+        waived = [receipt for places in stores.values() for receipt in places.values() if receipt.name in overridden]
         others = [item for item in unread(noted.get(host, ()), stores) if not any(is_outdated(item, r) for r in waived)]
         if stores:
-            holdings[host] = sorted([*own, *others])
-    return holdings
+            locations[host] = sorted([*own, *others])
+    return locations
 
 
-def is_outdated(holding: Holding, receipt: Receipt) -> bool:
+def is_outdated(location: TokenLocation, receipt: Receipt) -> bool:
     """Whether the two are of one file, which has had another token since the note was taken."""
-    return bool(receipt.dest) and holding.where == receipt.where and receipt.fingerprint not in holding.fingerprints
+    return bool(receipt.dest) and location.where == receipt.where and receipt.fingerprint not in location.fingerprints
 
 
-def unread(noted: Collection[Holding], stores: Stores) -> list[Holding]:
+def unread(noted: Collection[TokenLocation], stores: Stores) -> list[TokenLocation]:
     """What the note says of one host, and no receipt that this run has read stands in for."""
     by_where: dict[str, list[Receipt]] = {}
     for receipt in (receipt for places in stores.values() for receipt in places.values()):
         by_where.setdefault(receipt.where, []).append(receipt)
-    others = (holding for holding in noted if holding.store not in stores)
-    return [holding for holding in others if not _stand_in(by_where.get(holding.where, []), holding)]
+    others = (location for location in noted if location.store not in stores)
+    return [location for location in others if not _stand_in(by_where.get(location.where, []), location)]
 
 
-def _stand_in(receipts: Sequence[Receipt], holding: Holding) -> bool:
+def _stand_in(receipts: Sequence[Receipt], location: TokenLocation) -> bool:
     """Another user's receipts do as well, if they know the same consumers and, for tasks, the same tokens."""
     consumers = {name for receipt in receipts for name in (*receipt.sources, *_actions(receipt))}
     tokens = {digest for receipt in receipts for digest in (*may_be_on(receipt), *receipt.left)}
-    knows_tokens = any(receipt.dest for receipt in receipts) or {*holding.fingerprints} <= tokens
-    return bool(receipts) and knows_tokens and {*holding.sources, *holding.actions} <= consumers
+    knows_tokens = any(receipt.dest for receipt in receipts) or {*location.fingerprints} <= tokens
+    return bool(receipts) and knows_tokens and {*location.sources, *location.actions} <= consumers
 
 
-def _holding(store: str, receipt: Receipt, fingerprints: Collection[str]) -> Holding:
+def _location(store: str, receipt: Receipt, fingerprints: Collection[str]) -> TokenLocation:
     tokens, left = tuple(sorted(fingerprints)), tuple(sorted(receipt.left.items()))
-    return Holding(store, receipt.where, tuple(receipt.sources), _actions(receipt), tokens, left)
+    return TokenLocation(store, receipt.where, tuple(receipt.sources), _actions(receipt), tokens, left)
 
 
 def _actions(receipt: Receipt) -> tuple[str, ...]:
@@ -106,12 +106,14 @@ def _actions(receipt: Receipt) -> tuple[str, ...]:
     return tuple(sorted(actions - {REREADS, UNNAMED, UNKNOWN}))
 
 
-def _stores(records: Sequence[HostRecord], looks: Sequence[Look], check_mode: bool, now: datetime) -> Stores:
+def _stores(
+    records: Sequence[HostRecord], checks_before: Sequence[CheckBefore], check_mode: bool, now: datetime
+) -> Stores:
     latest: dict[str, tuple[Observation, bool]] = {}  # with whether it is a last look's
-    items: list[HostRecord | Look] = [*records, *looks]
+    items: list[HostRecord | CheckBefore] = [*records, *checks_before]
     for item in sorted(items, key=lambda item: item.call):
         if item.observation:
-            latest[item.observation.store] = item.observation, isinstance(item, Look)
+            latest[item.observation.store] = item.observation, isinstance(item, CheckBefore)
     stores = {}
     for store, (observation, is_fresh) in latest.items():
         receipts = remembered(records, store, now)
@@ -126,7 +128,7 @@ def _stores(records: Sequence[HostRecord], looks: Sequence[Look], check_mode: bo
 
 def _released(view: HostView, receipts: dict[Place, Receipt], records: Sequence[HostRecord]) -> dict[Place, Receipt]:
     """Without the sources that no longer declare a place, even where no turn has stored that."""
-    if any(record.trouble for record in records):
+    if any(record.failure for record in records):
         return receipts
     declared = {item.place for record in records for item in record.definitions if item.is_delivered}
     others = {place: receipt for place, receipt in receipts.items() if place not in declared}

@@ -6,7 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from ..config.play import UNTOLD
+from ..config.play import UNDETERMINED
 from ..rollout.progress import UNREACHABLE
 from .run_state import FAILED, HostRecord, RunState
 
@@ -20,15 +20,15 @@ UNREADABLE = (
 NO_ENVIRONMENT = "has definitions but no api_keys_environment"
 
 
-def missing_hosts(state: RunState, environment: str) -> dict[str, str]:
+def unfinished_hosts_of(state: RunState, environment: str) -> dict[str, str]:
     """Each host that has not come through, with the reason."""
     missing = absent_hosts(state, environment)
-    for record in open_troubles(state, environment):
-        missing[record.host] = UNREACHABLE if record.host in state.play.unreachable else str(record.trouble)
+    for record in open_failures(state, environment):
+        missing[record.host] = UNREACHABLE if record.host in state.play.unreachable else str(record.failure)
     return dict(sorted(missing.items()))
 
 
-def open_troubles(state: RunState, environment: str) -> list[HostRecord]:
+def open_failures(state: RunState, environment: str) -> list[HostRecord]:
     """A host that fails and is tried again, as in a rescue, stands or falls by its second try."""
     by_host: dict[str, list[HostRecord]] = {}
     for record in state.records_of(environment):
@@ -37,7 +37,7 @@ def open_troubles(state: RunState, environment: str) -> list[HostRecord]:
         record
         for records in by_host.values()
         for number, record in enumerate(records)
-        if record.trouble and not _is_tried_again(record, records[number + 1 :])
+        if record.failure and not _is_tried_again(record, records[number + 1 :])
     ]
 
 
@@ -46,9 +46,9 @@ def absent_hosts(state: RunState, environment: str) -> dict[str, str]:
     play = state.play
     last = {record.host: record for record in state.records_of(environment)}
     in_play, later = set(play.hosts), play.later
-    failures = {record.host: record.failure for record in state.records if record.play == play.id}
+    failures = {record.host: record.early_failure for record in state.records if record.play == play.id}
 
-    def whereabouts(host: str) -> str:
+    def why_absent(host: str) -> str:
         if host in play.unreachable:
             return UNREACHABLE
         if host not in in_play:
@@ -59,7 +59,7 @@ def absent_hosts(state: RunState, environment: str) -> dict[str, str]:
 
     # A host that came in an earlier play has yet to come in this one, if it is in this one.
     came = {host for host, record in last.items() if record.play == play.id or host not in in_play}
-    absent = {host: whereabouts(host) for host in (*last, *_members(state, environment)) if host not in came}
+    absent = {host: why_absent(host) for host in (*last, *_members(state, environment)) if host not in came}
     return {**_doubtful(state, environment, came | absent.keys()), **absent, **_dropped_out(state, last)}
 
 
@@ -85,7 +85,7 @@ def _doubtful(state: RunState, environment: str, settled: set[str]) -> dict[str,
     shown = {
         record.host
         for record in state.records
-        if record.play == state.play.id and (record.environment or not record.failure)
+        if record.play == state.play.id and (record.environment or not record.early_failure)
     }
     doubtful = {f"any hosts of {path}": fault for path, fault in inventory.faults.items()}
     for host, theirs in inventory.environments.items():
@@ -93,7 +93,7 @@ def _doubtful(state: RunState, environment: str, settled: set[str]) -> dict[str,
             continue
         if host in inventory.unreadable:
             doubtful[host] = UNREADABLE
-        elif theirs == UNTOLD or (theirs is None and not inventory_tells):
+        elif theirs == UNDETERMINED or (theirs is None and not inventory_tells):
             doubtful[host] = LATER_BATCH if host in state.play.later else MAY_BELONG
         elif theirs is None and host in inventory.has_definitions:
             doubtful[host] = NO_ENVIRONMENT
@@ -107,11 +107,11 @@ def _dropped_out(state: RunState, last: dict[str, HostRecord]) -> dict[str, str]
     for number, play in (*((call.number, call.play) for call in state.calls), (state.call, state.play)):
         for host in (play.failed | play.unreachable) & play.batch & last.keys():
             record = latest.get((host, play.id))
-            if record and record.call < number and not record.trouble:
+            if record and record.call < number and not record.failure:
                 dropped[host] = UNREACHABLE if host in play.unreachable else FAILED
     for record in latest.values():
-        if record.host in last and record.failure and record.environment is None:
-            dropped[record.host] = record.failure
+        if record.host in last and record.early_failure and record.environment is None:
+            dropped[record.host] = record.early_failure
     return dropped
 
 

@@ -10,7 +10,7 @@ from datetime import datetime, timezone
 from itertools import takewhile
 
 from ....module_utils._model.key import Key
-from ....module_utils._model.observation import Found, Observation
+from ....module_utils._model.observation import FileState, Observation
 from ....module_utils._model.receipt import PENDING_MARK, Place, Receipt
 from ....module_utils._model.times import format_time
 from ..config.definitions import Declaration, Definition
@@ -28,7 +28,7 @@ class HostView:
     check_mode: bool  # then none of that is on the host
     now: datetime
 
-    def found(self, place: Place, found: Found | None = None) -> Found | None:
+    def file_state(self, place: Place, found: FileState | None = None) -> FileState | None:
         """What the file holds or, in check mode, would hold by now."""
         found = found or self.observation.files.get(place)
         receipt = self.remembered.get(place) if self.check_mode and self.remembered else None
@@ -41,9 +41,9 @@ class HostView:
     def receipts(self) -> dict[Place, Receipt]:
         """Each brought up to date with its file."""
         known = self._known()
-        return {place: self.checked(receipt, self.found(place)) for place, receipt in known.items()}
+        return {place: self.checked(receipt, self.file_state(place)) for place, receipt in known.items()}
 
-    def checked(self, receipt: Receipt, found: Found | None) -> Receipt:
+    def checked(self, receipt: Receipt, found: FileState | None) -> Receipt:
         if found is None:
             return transition(receipt, Seen(None, None, None))
         # Several variables can share a file, and so its mark.
@@ -59,7 +59,7 @@ class HostView:
         if not earlier:
             return None
         latest = max(earlier, key=lambda receipt: (bool(receipt.sources), receipt.moved_at or ""))
-        return self.checked(replace(latest, dest=blank.dest), definition.found)
+        return self.checked(replace(latest, dest=blank.dest), definition.file_state)
 
     def undeclared(
         self, receipts: Iterable[Receipt], environment: str | None, declaration: Declaration
@@ -81,7 +81,7 @@ class HostView:
     def _is_still_there(self, receipt: Receipt, absent: Collection[str]) -> bool:
         if not receipt.dest:
             return bool(receipt.sources) and receipt.name not in absent
-        found = self.found(receipt.place)
+        found = self.file_state(receipt.place)
         if receipt.fingerprint is None:  # its first delivery is under way, or its absent key's consumer is awaited
             return bool(receipt.sources)
         return found is None or bool(found.token)
@@ -94,7 +94,7 @@ class HostView:
 
 def _is_written_over(receipt: Receipt, declaration: Declaration) -> bool:
     """Whether a declared place has taken the place of this one, which is then no copy that was left behind."""
-    places = [item.blank_receipt("") for item in declaration.definitions if item.found and item.wanted.present]
+    places = [item.blank_receipt("") for item in declaration.definitions if item.file_state and item.wanted.present]
     has_new_format = any(
         place.dest == receipt.dest and bool(place.variable) != bool(receipt.variable) for place in places
     )

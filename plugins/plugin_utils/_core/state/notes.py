@@ -11,7 +11,7 @@ SourceKeys = Mapping[str, frozenset[tuple[str, str]]]  # by source, the name and
 
 
 @dataclass(frozen=True, order=True)
-class Holding:
+class TokenLocation:
     """A place on a host that had a token when a run last saw it."""
 
     store: str  # the file of receipts that tells of it
@@ -27,12 +27,12 @@ class Notes:
     """For one environment."""
 
     sources: SourceKeys = field(default_factory=dict)
-    holdings: Mapping[str, Collection[Holding]] = field(default_factory=dict)  # by host, for the whole account
+    locations: Mapping[str, Collection[TokenLocation]] = field(default_factory=dict)  # by host, for the whole account
     # By play, the ids of the undeclared keys that an earlier run has kept for a later call of the role.
     waited: Mapping[str, Collection[int]] = field(default_factory=dict)
     # What a damaged note said is unknown. These are the files that stand for that, until someone deletes them.
     damaged_sources: tuple[str, ...] = ()
-    damaged_holdings: tuple[str, ...] = ()
+    damaged_locations: tuple[str, ...] = ()
 
 
 def claims(sources: SourceKeys, seen: Collection[str]) -> dict[str, set[str]]:

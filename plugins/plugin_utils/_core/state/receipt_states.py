@@ -60,7 +60,7 @@ class Begun:
     maybe_on: Collection[str]  # more keys that a consumer may be on
     actions: Collection[str]
     running: Collection[str]
-    turn: str
+    update_id: str
     hard_linked: str | None = None  # the token that the write leaves in another hard link of the file
 
 
@@ -201,7 +201,9 @@ def _begun(receipt: Receipt, event: Begun) -> Receipt:
     earlier = _add(receipt.earlier, receipt.fingerprint, event.token, event.previous, *event.maybe_on)
     running = sorted(event.running)
     receipt = replace(receipt, hard_linked=_add(receipt.hard_linked, event.hard_linked))
-    return replace(receipt, state=MOVING, previous=event.previous, earlier=earlier, running=running, turn=event.turn)
+    return replace(
+        receipt, state=MOVING, previous=event.previous, earlier=earlier, running=running, turn=event.update_id
+    )
 
 
 def _ended(receipt: Receipt, event: Ended) -> Receipt:

@@ -5,11 +5,11 @@ import json
 import pytest
 
 from plugins.module_utils._files.records import record_path
-from plugins.plugin_utils._ansible.storage.note_files import Account, note_holdings, note_sources, read_notes
-from plugins.plugin_utils._core.state.notes import Holding
+from plugins.plugin_utils._ansible.storage.note_files import Account, note_locations, note_sources, read_notes
+from plugins.plugin_utils._core.state.notes import TokenLocation
 
 KEYS = {"a playbook": frozenset({("prod:a", "an owner")})}
-HOLDINGS = {"web1": [Holding("store", "/token", ("a playbook",), (), ("f",))]}
+HOLDINGS = {"web1": [TokenLocation("store", "/token", ("a playbook",), (), ("f",))]}
 
 
 @pytest.fixture(autouse=True)
@@ -18,14 +18,14 @@ def state(tmp_path, monkeypatch):
     return tmp_path / "cpaas.cloudonix"
 
 
-def note(account, keys=KEYS, holdings=HOLDINGS):
+def note(account, keys=KEYS, locations=HOLDINGS):
     note_sources(account, "prod", keys, {}, {}, pytest.fail)
-    note_holdings(account, holdings, pytest.fail)
+    note_locations(account, locations, pytest.fail)
 
 
 def read(account):
     notes = read_notes(account, "prod")
-    return notes.sources, notes.holdings
+    return notes.sources, notes.locations
 
 
 @pytest.mark.parametrize(
@@ -51,13 +51,13 @@ def test_a_damaged_note_is_unknown_until_its_file_is_deleted(state, text):
         path.write_text(text)
     for _ in range(2):
         notes = read_notes(account, "prod")
-        assert [*notes.damaged_holdings, *notes.damaged_sources] == [f"{path}.damaged" for path in paths]
+        assert [*notes.damaged_locations, *notes.damaged_sources] == [f"{path}.damaged" for path in paths]
         note(account)
     for path in state.glob("*.damaged"):
         assert path.read_text() == text
         path.unlink()
     notes = read_notes(account, "prod")
-    assert (notes.sources, notes.damaged_sources, notes.damaged_holdings) == (KEYS, (), ())
+    assert (notes.sources, notes.damaged_sources, notes.damaged_locations) == (KEYS, (), ())
 
 
 def test_a_note_of_a_later_release_is_unknown_and_is_left_alone(state):

@@ -2,7 +2,7 @@ import pytest
 
 from plugins.module_utils._model.errors import CloudonixError
 from plugins.plugin_utils._ansible.inputs.variables import DEFINITION, VARIABLES
-from plugins.plugin_utils._core.config.misspelt_variables import check_parameters, find_slip
+from plugins.plugin_utils._core.config.misspelt_variables import check_parameters, find_misspelt
 
 
 @pytest.mark.parametrize(
@@ -25,7 +25,7 @@ from plugins.plugin_utils._core.config.misspelt_variables import check_parameter
     ],
 )
 def test_a_near_miss_is_named(variable, meant):
-    assert find_slip(variable, VARIABLES, DEFINITION).meant == meant
+    assert find_misspelt(variable, VARIABLES, DEFINITION).meant == meant
 
 
 @pytest.mark.parametrize(
@@ -37,7 +37,7 @@ def test_a_near_miss_is_named(variable, meant):
     ],
 )
 def test_our_variables_and_the_users_own_pass(variable):
-    assert find_slip(variable, VARIABLES, DEFINITION) is None
+    assert find_misspelt(variable, VARIABLES, DEFINITION) is None
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,7 @@ def test_our_variables_and_the_users_own_pass(variable):
     ],
 )
 def test_only_a_slip_that_widens_keeps_or_prunes_a_key_is_grave(variable, value, prunes, is_grave):
-    assert find_slip(variable, VARIABLES, DEFINITION).is_grave(value, prunes) == is_grave
+    assert find_misspelt(variable, VARIABLES, DEFINITION).is_grave(value, prunes) == is_grave
 
 
 @pytest.mark.parametrize(

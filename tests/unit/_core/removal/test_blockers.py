@@ -15,14 +15,13 @@ from plugins.module_utils._model.operations import FAILED, Outcome, Start
 from plugins.module_utils._model.receipt import AWAITED, BEHIND, MOVED, Receipt
 from plugins.module_utils._model.times import format_time
 from plugins.module_utils._model.verdict import Verdict
-from plugins.plugin_utils._core.api_requests import Answer
+from plugins.plugin_utils._core.api_requests import ApiResult
 from plugins.plugin_utils._core.config.play import ANY_KEY, LaterPlays
-from plugins.plugin_utils._core.removal import blockers
-from plugins.plugin_utils._core.removal import findings as sightings
+from plugins.plugin_utils._core.removal import blockers, findings
 from plugins.plugin_utils._core.removal.blockers import Case
-from plugins.plugin_utils._core.removal.removable import weigh
+from plugins.plugin_utils._core.removal.removable import with_blockers
 from plugins.plugin_utils._core.run.run_state import Removal
-from plugins.plugin_utils._core.state.notes import Holding
+from plugins.plugin_utils._core.state.notes import TokenLocation
 from simulation.story import DAILY, Story
 from simulation.world import Entry
 
@@ -32,11 +31,15 @@ class Situation:
 
     def __init__(self, state):
         self.state = state
-        (item,) = weigh(Case(state, "prod"))
+        (item,) = with_blockers(Case(state, "prod"))
         self.key, self.old = item.candidate.key, item.candidate.key.fingerprint
 
     def blockers(self):
-        return [(blocker.check, str(blocker)) for item in weigh(Case(self.state, "prod")) for blocker in item.blockers]
+        return [
+            (blocker.check, str(blocker))
+            for item in with_blockers(Case(self.state, "prod"))
+            for blocker in item.blockers
+        ]
 
     def change(self, **fields):
         self.state = replace(self.state, **fields)
@@ -52,28 +55,34 @@ class Situation:
     def notes(self, **fields):
         return self.change(notes={"prod": replace(self.state.notes_of("prod"), **fields)})
 
-    def answer(self, **fields):
-        return self.change(calls=[replace(call, answer=replace(call.answer, **fields)) for call in self.state.calls])
+    def api_result(self, **fields):
+        return self.change(
+            calls=[replace(call, api_result=replace(call.api_result, **fields)) for call in self.state.calls]
+        )
 
-    def look(self, **fields):
-        return self.change(looks=[replace(look, **fields) for look in self.state.looks])
+    def check_before(self, **fields):
+        return self.change(checks_before=[replace(check_before, **fields) for check_before in self.state.checks_before])
 
     def seen(self, **fields):
-        return self.look(observation=replace(self.state.looks[0].observation, **fields))
+        return self.check_before(observation=replace(self.state.checks_before[0].observation, **fields))
 
     def file(self, **fields):
-        return self.seen(declared=[replace(found, **fields) for found in self.state.looks[0].observation.declared])
+        return self.seen(
+            declared=[replace(found, **fields) for found in self.state.checks_before[0].observation.declared]
+        )
 
     def receipt(self, **fields):
-        return self.seen(receipts=[replace(item, **fields) for item in self.state.looks[0].observation.receipts])
+        return self.seen(
+            receipts=[replace(item, **fields) for item in self.state.checks_before[0].observation.receipts]
+        )
 
     def other_receipt(self, **fields):
         receipt = Receipt("prod", "prod:other", "/other", fingerprint=self.old, consumers={})
-        return self.seen(receipts=[*self.state.looks[0].observation.receipts, replace(receipt, **fields)])
+        return self.seen(receipts=[*self.state.checks_before[0].observation.receipts, replace(receipt, **fields)])
 
     def service(self, name=None, **fields):
-        services = self.state.looks[0].services
-        return self.look(services={**services, name or next(iter(services)): Outcome(**fields)})
+        services = self.state.checks_before[0].services
+        return self.check_before(services={**services, name or next(iter(services)): Outcome(**fields)})
 
     def with_host(self, environment):
         hosts = {**self.state.inventory.environments, "h2": environment}
@@ -107,20 +116,20 @@ def ready(kind):
 
 
 def holding(fingerprint, sources=("other",), actions=(), left=()):
-    return {"h1": [Holding("another user's", "/other", sources, actions, (fingerprint,), left)]}
+    return {"h1": [TokenLocation("another user's", "/other", sources, actions, (fingerprint,), left)]}
 
 
 def wants_the_key(s):
     (call,) = s.state.calls
-    plan = replace(call.answer.plan, keys=dict.fromkeys(call.answer.plan.keys, s.key))
-    other = replace(call, environment="stage", answer=replace(call.answer, plan=plan))
+    plan = replace(call.api_result.plan, keys=dict.fromkeys(call.api_result.plan.keys, s.key))
+    other = replace(call, environment="stage", api_result=replace(call.api_result, plan=plan))
     return s.change(calls=[call, other])
 
 
 def uses_the_key(s):
     (call,) = s.state.calls
-    answer = replace(type(call.answer)(), own_fingerprint=s.old)
-    return s.change(calls=[call, replace(call, environment="stage", answer=answer)])
+    api_result = replace(type(call.api_result)(), own_fingerprint=s.old)
+    return s.change(calls=[call, replace(call, environment="stage", api_result=api_result)])
 
 
 def behind(s):
@@ -131,7 +140,7 @@ OLD = Start("app.service", 1.0, 7)
 OF_OTHER = {"sources": ["other"], "consumers": {"other": {"restart b": MOVED}}}
 # By name: the kind of removal, the fact, the blocker that it must bring about, and some of its words.
 CASES = {
-    "own token": ("retire", lambda s: s.answer(own_fingerprint=s.old), "in_use", "this run"),
+    "own token": ("retire", lambda s: s.api_result(own_fingerprint=s.old), "in_use", "this run"),
     "token of another environment": ("retire", uses_the_key, "in_use", "stage"),
     "token in the inventory": ("retire", lambda s: s.inventory(tokens={(s.old, "stage")}), "in_use", "stage"),
     "token of a later play": ("retire", lambda s: s.play(later_plays=LaterPlays(tokens={s.old})), "in_use", "later"),
@@ -140,7 +149,7 @@ CASES = {
     "recent find": ("grace", lambda s: s.receipt(left={}, since=format_time(s.state.clock)), "overlap", "until"),
     "noted move": (
         "grace",
-        lambda s: s.notes(holdings=holding("new", left=((s.old, format_time(s.state.clock)),))),
+        lambda s: s.notes(locations=holding("new", left=((s.old, format_time(s.state.clock)),))),
         "overlap",
         "until",
     ),
@@ -170,20 +179,25 @@ CASES = {
     "other source": ("prune", lambda s: s.notes(sources={"other": {(s.key.name, "")}}), "declared", "by other"),
     "nameless": ("prune", lambda s: s.declaration(has_nameless_source=True), "nameless_source", "a name"),
     "damaged sources": ("prune", lambda s: s.notes(damaged_sources=("/x",)), "damaged_notes", "notes"),
-    "damaged holdings": ("retire", lambda s: s.notes(damaged_holdings=("/x",)), "damaged_notes", "notes"),
-    "profile": ("retire", lambda s: s.answer(platform={s.key.id: "a setting"}), "platform", "a setting"),
+    "damaged holdings": ("retire", lambda s: s.notes(damaged_locations=("/x",)), "damaged_notes", "notes"),
+    "profile": ("retire", lambda s: s.api_result(platform={s.key.id: "a setting"}), "platform", "a setting"),
     "other source's copy": ("retire", lambda s: s.other_receipt(**OF_OTHER), "copy", "from other"),
     "nobody's copy": ("retire", lambda s: s.other_receipt(), "copy", "still holds"),
     "hard link": ("retire", lambda s: s.receipt(hard_linked=[s.old]), "copy", "hard link"),
     "left running": ("prune", lambda s: s.other_receipt(former_services=["b"]).service("b"), "copy", "still runs"),
     "behind": ("retire", behind, "unmoved", "restart b"),
     "absent, behind": ("delete", behind, "unmoved", "restart b"),
-    "noted copy": ("retire", lambda s: s.notes(holdings=holding(s.old)), "last_seen", "/other"),
-    "noted service": ("prune", lambda s: s.notes(holdings=holding(s.old, (), ("restart b",))), "last_seen", "/other"),
-    "no look": ("retire", lambda s: s.change(looks=[]), "look_due", "last look"),
-    "absent, no look": ("delete", lambda s: s.change(looks=[]), "look_due", "last look"),
-    "failed look": ("retire", lambda s: s.look(observation=None, problem="no"), "last_look", "failed: no"),
-    "absent, failed look": ("delete", lambda s: s.look(observation=None, problem="no"), "last_look", "failed: no"),
+    "noted copy": ("retire", lambda s: s.notes(locations=holding(s.old)), "last_seen", "/other"),
+    "noted service": ("prune", lambda s: s.notes(locations=holding(s.old, (), ("restart b",))), "last_seen", "/other"),
+    "no look": ("retire", lambda s: s.change(checks_before=[]), "look_due", "last look"),
+    "absent, no look": ("delete", lambda s: s.change(checks_before=[]), "look_due", "last look"),
+    "failed look": ("retire", lambda s: s.check_before(observation=None, problem="no"), "last_look", "failed: no"),
+    "absent, failed look": (
+        "delete",
+        lambda s: s.check_before(observation=None, problem="no"),
+        "last_look",
+        "failed: no",
+    ),
     "other token": ("retire", lambda s: s.file(holds=None, fingerprints=[]), "file", "does not hold"),
     "down": ("retire", lambda s: s.service(state=FAILED), "service_down", "is failed"),
     "not restarted": ("retire", lambda s: s.service(starts=[OLD]), "stale_service", "the service app.service"),
@@ -207,14 +221,14 @@ CASES = {
     "mount": ("retire", lambda s: s.file(mounted_by=["PID 7"]), "process", "mounted"),
     "verify": (
         "retire",
-        lambda s: s.look(verified=dict.fromkeys(s.state.looks[0].verified, Outcome("fails"))),
+        lambda s: s.check_before(verified=dict.fromkeys(s.state.checks_before[0].verified, Outcome("fails"))),
         "verify",
         "fails",
     ),
     **{
         f"refused {kind}": (
             kind,
-            lambda s: s.change(removals=[Removal(s.state.call, "prod", Answer(error="no"))]),
+            lambda s: s.change(removals=[Removal(s.state.call, "prod", ApiResult(error="no"))]),
             "refusal",
             "does not fail",
         )
@@ -294,9 +308,9 @@ def test_a_case_fails_without_each_branch_of_a_blocker(monkeypatch, situations, 
     assert not all_hold(situations)
 
 
-@pytest.mark.parametrize("line", yields_in(sightings))
+@pytest.mark.parametrize("line", yields_in(findings))
 def test_a_case_fails_without_each_finding_of_the_last_look(monkeypatch, situations, line):
-    monkeypatch.setattr(blockers, "seen", without_yield(sightings, line, monkeypatch))
+    monkeypatch.setattr(blockers, "seen", without_yield(findings, line, monkeypatch))
     assert not all_hold(situations)
 
 

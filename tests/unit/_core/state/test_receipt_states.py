@@ -24,7 +24,7 @@ def declared(*actions, source="one", token_is_new=False):
     return Declared(BLANK, {source: actions}, {source}, token_is_new)
 
 
-def turn(*actions):
+def update(*actions):
     return [Begun("new", "old", (), actions, (), "a turn"), Ended("new", actions, actions, NOW)]
 
 
@@ -39,24 +39,27 @@ def after(*events, receipt=BLANK):
     ("events", "state"),
     [
         ([declared("restart x")], MOVED),
-        ([declared("restart x"), turn("restart x")[0]], MOVING),
-        ([declared("restart x"), *turn("restart x")], MOVED),
-        ([declared("restart x", "notify y"), *turn("restart x")], AWAITED),
-        ([declared("restart x"), declared("restart y", source="two"), *turn("restart x")], AWAITED),
-        ([declared("restart x"), declared("restart x", source="two"), *turn("restart x")], MOVED),
-        ([declared("restart x"), *turn("restart x"), declared("restart y", source="two", token_is_new=True)], AWAITED),
-        ([declared("rereads"), *turn()], MOVED),
-        ([declared(), *turn()], OWED),
-        ([declared(), *turn(), declared("handler h")], AWAITED),
-        ([declared("handler h"), declared(), *turn()], AWAITED),
+        ([declared("restart x"), update("restart x")[0]], MOVING),
+        ([declared("restart x"), *update("restart x")], MOVED),
+        ([declared("restart x", "notify y"), *update("restart x")], AWAITED),
+        ([declared("restart x"), declared("restart y", source="two"), *update("restart x")], AWAITED),
+        ([declared("restart x"), declared("restart x", source="two"), *update("restart x")], MOVED),
+        (
+            [declared("restart x"), *update("restart x"), declared("restart y", source="two", token_is_new=True)],
+            AWAITED,
+        ),
+        ([declared("rereads"), *update()], MOVED),
+        ([declared(), *update()], OWED),
+        ([declared(), *update(), declared("handler h")], AWAITED),
+        ([declared("handler h"), declared(), *update()], AWAITED),
         ([declared("restart x"), Seen("new", NOW, None)], AWAITED),
         ([declared("restart x"), Seen(None, NOW, None)], MOVED),
         ([declared("restart x"), Seen("old", NOW, "pending")], MOVING),
         ([Seen("old", NOW, "owed"), declared("restart x")], AWAITED),
-        ([declared("notify y"), *turn(), Waived()], MOVED),
-        ([declared("notify y"), *turn(), Waived(), Seen("newer", NOW, None)], MOVED),
-        ([declared("restart x"), declared("notify y", source="two"), *turn("restart x"), Released({"two"})], MOVED),
-        ([declared("notify y"), *turn(), Released({"one"})], AWAITED),
+        ([declared("notify y"), *update(), Waived()], MOVED),
+        ([declared("notify y"), *update(), Waived(), Seen("newer", NOW, None)], MOVED),
+        ([declared("restart x"), declared("notify y", source="two"), *update("restart x"), Released({"two"})], MOVED),
+        ([declared("notify y"), *update(), Released({"one"})], AWAITED),
     ],
 )
 def test_each_transition(events, state):
@@ -65,8 +68,8 @@ def test_each_transition(events, state):
 
 def test_the_overlap_starts_again_with_each_consumer_that_moves_but_not_with_the_next_rotation():
     later = "2027-01-02T00:00:00Z"
-    half = after(declared("restart x"), declared("restart y", source="two"), *turn("restart x"))
-    whole = after(turn("restart y")[0], Ended("new", ["restart y"], [], later), receipt=half)
+    half = after(declared("restart x"), declared("restart y", source="two"), *update("restart x"))
+    whole = after(update("restart y")[0], Ended("new", ["restart y"], [], later), receipt=half)
     assert (half.left, whole.left) == ({"old": NOW}, {"old": later})
     events = (Begun("newer", "new", (), (), (), ""), Ended("newer", ["restart x", "restart y"], [], "2028-01-01"))
     assert after(*events, receipt=whole).left == {"old": later, "new": "2028-01-01"}
@@ -81,4 +84,4 @@ def test_a_receipt_of_release_1_1_restarts_only_what_it_had_not_moved(state, res
 
 def test_a_source_that_only_release_1_1_has_seen_is_waited_for():
     old = replace(BLANK, fingerprint="old", sources=["one", "two"], consumers=None)
-    assert behind(after(declared("restart x"), *turn("restart x"), receipt=old)) == [("two", "unknown")]
+    assert behind(after(declared("restart x"), *update("restart x"), receipt=old)) == [("two", "unknown")]

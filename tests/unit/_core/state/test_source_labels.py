@@ -1,6 +1,6 @@
 import pytest
 
-from plugins.module_utils._model.observation import Found
+from plugins.module_utils._model.observation import FileState
 from plugins.module_utils._model.receipt import Receipt
 from plugins.module_utils._reconcile.wanted import Wanted
 from plugins.plugin_utils._core.config.consumer import Consumer
@@ -12,7 +12,9 @@ ONE, TWO, THREE = "play 'a' of (b).yml", "play 'a' of (b).yml, use 2", "play 'a'
 
 def declaration(*names, restart=()):
     consumer = Consumer(restart=restart)
-    return Declaration(Settings(), [Definition(Wanted(name), ONE, {}, consumer, Found(f"/{name}")) for name in names])
+    return Declaration(
+        Settings(), [Definition(Wanted(name), ONE, {}, consumer, FileState(f"/{name}")) for name in names]
+    )
 
 
 @pytest.mark.parametrize(
