@@ -20,7 +20,7 @@ from ..plugin_utils._core.api_requests import ListRequest, ProvisionResult
 from ..plugin_utils._core.output.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
 from ..plugin_utils._core.output.metrics import FIRST_WORDS, to_metrics
 from ..plugin_utils._core.output.table import to_table
-from ..plugin_utils._core.removal.blockers import Case
+from ..plugin_utils._core.removal.evidence import Evidence
 from ..plugin_utils._core.run.conflicts import declaring, merge
 from ..plugin_utils._core.run.run_state import RoleCall, RunState
 from ..plugin_utils._core.run.unfinished_hosts import absent_hosts
@@ -74,7 +74,7 @@ class ActionModule(RoleAction):
             )
             if absent:
                 self.warn(f"No key of {environment} is called undeclared, for want of {with_reasons(absent)}.")
-            entries += examine(Case(state, environment), is_whole=not absent)
+            entries += examine(Evidence(state, environment), is_whole=not absent)
         for check_before in state.checks_before:
             if check_before.problem:
                 self.warn(f"The files of {check_before.connection.host} could not be read: {check_before.problem}")

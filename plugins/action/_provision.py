@@ -24,7 +24,7 @@ from ..plugin_utils._ansible.steps.task_files import to_agendas
 from ..plugin_utils._ansible.storage.note_files import Account, read_sources
 from ..plugin_utils._core.api_requests import DeclaredKeys, ProvisionRequest, ProvisionResult
 from ..plugin_utils._core.output.status import distinct_steps, status
-from ..plugin_utils._core.removal.blockers import Case
+from ..plugin_utils._core.removal.evidence import Evidence
 from ..plugin_utils._core.removal.removable import is_due
 from ..plugin_utils._core.rollout.host_plan import HostPlan
 from ..plugin_utils._core.run import role_call
@@ -88,7 +88,7 @@ class ActionModule(CallAction):
                 self.warn(warning)
         # Noted now, since a run can be killed before its end.
         noted = with_notes(replace(state, inventory=None))  # now that it is known which account this is
-        gather_evidence = [Case(noted, environment) for environment in environments]
+        gather_evidence = [Evidence(noted, environment) for environment in environments]
         for evidence in gather_evidence:
             take_notes(self, evidence)
         write_reports(

@@ -9,7 +9,7 @@ from ..plugin_utils._ansible.api.calls import ask
 from ..plugin_utils._ansible.steps.closing import CallAction, to_result
 from ..plugin_utils._ansible.steps.records import Call, gather_evidence, latest_declaration
 from ..plugin_utils._core.api_requests import ApiResult
-from ..plugin_utils._core.removal.blockers import Case
+from ..plugin_utils._core.removal.evidence import Evidence
 from ..plugin_utils._core.removal.removable import find_removable, removal_request, removal_warnings, to_removal
 from ..plugin_utils._core.run.run_state import Removal
 
@@ -42,7 +42,7 @@ class ActionModule(CallAction):
             result.update(failed=True, msg=" ".join(errors))
         return result
 
-    def _remove(self, evidence: Case) -> Removal | None:
+    def _remove(self, evidence: Evidence) -> Removal | None:
         items, declaration = find_removable(evidence), latest_declaration(evidence.state, evidence.environment)
         if not (items and declaration):
             return None

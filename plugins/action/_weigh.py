@@ -10,8 +10,9 @@ from itertools import cycle
 from ..plugin_utils._ansible.action import Result
 from ..plugin_utils._ansible.steps.closing import CallAction
 from ..plugin_utils._ansible.steps.records import Call, Errands, gather_evidence
-from ..plugin_utils._core.removal.blockers import Case
-from ..plugin_utils._core.removal.removable import checks_due, find_removable
+from ..plugin_utils._core.removal.evidence import Evidence
+from ..plugin_utils._core.removal.host_checks import checks_due
+from ..plugin_utils._core.removal.removable import find_removable
 
 
 class ActionModule(CallAction):
@@ -35,13 +36,13 @@ class ActionModule(CallAction):
         return {}
 
 
-def _present(evidence: Case, gone: set[str]) -> list[str]:
+def _present(evidence: Evidence, gone: set[str]) -> list[str]:
     state = evidence.state
     hosts = [record.host for record in state.records if record.call == state.call]
     return [host for host in hosts if host not in gone and host not in state.play.unreachable]
 
 
-def _carriers(evidence: Case, gone: set[str]) -> list[str]:
+def _carriers(evidence: Evidence, gone: set[str]) -> list[str]:
     """Where it can be, the environment's own hosts, since the one that removes also fails if that fails."""
     present, own = _present(evidence, gone), {record.host for record in evidence.records}
     return [host for host in present if host in own] or present

@@ -12,8 +12,7 @@ from .history import play, story
 
 
 def take_out(check):
-    for checks in (blockers.CHECKS, blockers.CHECKS_FOR_ABSENT):
-        checks.pop(check, None)
+    blockers.KINDS.pop(check, None)
 
 
 def main():
@@ -21,7 +20,7 @@ def main():
     parser.add_argument("--histories", type=int, default=100_000)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
     parser.add_argument("--seed", type=int, help="tell the story of this one")
-    parser.add_argument("--without", choices=blockers.CHECKS, help="take this blocker out")
+    parser.add_argument("--without", choices=blockers.KINDS, help="take this blocker out")
     parser.add_argument("--processes", type=int)
     options = parser.parse_args()
     take_out(options.without)

@@ -15,8 +15,8 @@ from plugins.plugin_utils._core.config.definitions import INVENTORY, Connection,
 from plugins.plugin_utils._core.config.play import Inventory, Play
 from plugins.plugin_utils._core.output.status import status
 from plugins.plugin_utils._core.output.summary import summary, summary_warnings
-from plugins.plugin_utils._core.removal import host_checks, removable
-from plugins.plugin_utils._core.removal.blockers import Case
+from plugins.plugin_utils._core.removal import host_checks, noting, removable
+from plugins.plugin_utils._core.removal.evidence import Evidence
 from plugins.plugin_utils._core.rollout import progress as named
 from plugins.plugin_utils._core.rollout import update as rollout
 from plugins.plugin_utils._core.rollout.progress import Progress
@@ -220,12 +220,12 @@ class Run:
         plans = role_call.plan_hosts(self.state, environment, self._declared, f"turn {next(UPDATE_IDS)}")
         for plan in plans:
             self._update(plan.host, plan=plan)
-        self._take_notes(Case(replace(self.state, inventory=None), environment))
+        self._take_notes(Evidence(replace(self.state, inventory=None), environment))
         return plans
 
     def _take_notes(self, evidence):
         if not self.check_mode and any(not call.api_result.error for call in evidence.calls):
-            self.world.sources.setdefault(evidence.environment, {}).update(removable.sources_to_note(evidence))
+            self.world.sources.setdefault(evidence.environment, {}).update(noting.sources_to_note(evidence))
             self.world.locations.update(locations_after(self.world.locations, evidence.receipts, evidence.state))
 
     def _update_host(self, plan):
@@ -291,14 +291,14 @@ class Run:
                     self.world.start(entry)
 
     def _remove(self, environment):
-        requests = removable.checks_due(Case(self.state, environment))
+        requests = host_checks.checks_due(Evidence(self.state, environment))
         self.has_checked, self.unseen = True, set()
         checks_before = []
         for request in requests:
             checks_before.append(self._look(request))
             yield
         self._refresh(checks_before=[*self.state.checks_before, *checks_before])
-        evidence = Case(self.state, environment)
+        evidence = Evidence(self.state, environment)
         items = removable.find_removable(evidence)
         if items:
             try:
@@ -352,7 +352,7 @@ class Run:
             self.state = replace(self.state, checks_after=[*self.state.checks_after, check])
 
     def _close(self, environment):
-        evidence = Case(self.state, environment)
+        evidence = Evidence(self.state, environment)
         latest = self.statuses[environment] = status(evidence)
         self.printed[environment] = " ".join((summary(latest), *summary_warnings(latest)))
         self.world.tell(f"    {self.printed[environment]}")

@@ -232,7 +232,7 @@ def check_prediction(preview, real):
 
 
 def held(run):
-    return {blocker.check for status in run.statuses.values() for key in status.keys for blocker in key.blockers}
+    return {blocker.kind.name for status in run.statuses.values() for key in status.keys for blocker in key.blockers}
 
 
 def _actions(run):

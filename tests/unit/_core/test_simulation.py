@@ -26,7 +26,7 @@ def test_no_history_breaks_a_promise(first):
 @pytest.mark.parametrize("blocker", CAUGHT_BY)
 def test_the_simulation_catches_the_loss_of_each_blocker(monkeypatch, blocker):
     assert play(CAUGHT_BY[blocker]) is None
-    monkeypatch.delitem(blockers.CHECKS, blocker)
+    monkeypatch.delitem(blockers.KINDS, blocker)
     assert play(CAUGHT_BY[blocker])
 
 
@@ -41,4 +41,4 @@ def test_the_manual_lists_each_thing_that_the_simulation_excuses(exception):
 
 def test_the_manual_lists_each_blocker():
     table = (ROOT / "docs/proof.md").read_text().partition("## Blockers")[2]
-    assert [name for name in blockers.CHECKS if f"`{name}`" not in table] == []
+    assert [name for name in blockers.KINDS if f"`{name}`" not in table] == []

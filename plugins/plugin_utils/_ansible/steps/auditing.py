@@ -9,7 +9,7 @@ from datetime import timedelta
 
 from ..._core.config.definitions import Declaration
 from ..._core.removal.evidence import delivered
-from ..._core.removal.removable import CheckRequest
+from ..._core.removal.host_checks import CheckRequest
 from ..._core.run.run_state import CheckBefore, HostRecord
 from ..action import RoleAction
 from ..host.hosts import with_files

@@ -16,8 +16,8 @@ from ....module_utils._reconcile.report import to_action, to_diff, to_lines
 from ..._core.output.report import KIND, to_report
 from ..._core.output.status import Status, status
 from ..._core.output.summary import summary, summary_warnings
-from ..._core.removal.blockers import Case
-from ..._core.removal.removable import rescoped, sources_to_note, waiting_to_note
+from ..._core.removal.evidence import Evidence
+from ..._core.removal.noting import rescoping_warnings, sources_to_note, waiting_to_note
 from ..._core.run.run_state import Failure
 from ..._core.run.token_locations import locations_after
 from ..action import Result, RoleAction
@@ -54,7 +54,7 @@ def close(action: RoleAction) -> list[str]:
     for evidence in gather_evidence(action):
         statuses.append((evidence, status(evidence)))
         lines.append(summary(statuses[-1][1]))
-        for warning in (*summary_warnings(statuses[-1][1]), *rescoped(evidence)):
+        for warning in (*summary_warnings(statuses[-1][1]), *rescoping_warnings(evidence)):
             action.warn(warning)
         take_notes(action, evidence)
     write_reports(action, statuses, finished=True)
@@ -100,7 +100,7 @@ def _message_of(error: Exception) -> str:
     )
 
 
-def take_notes(action: RoleAction, evidence: Case) -> None:
+def take_notes(action: RoleAction, evidence: Evidence) -> None:
     state, environment = evidence.state, evidence.environment
     account = account_of(state, environment)
     if account and not state.check_mode and any(not call.api_result.error for call in evidence.calls):
@@ -112,7 +112,7 @@ def take_notes(action: RoleAction, evidence: Case) -> None:
         note_locations(account, locations_after(evidence.notes.locations, evidence.receipts, state), action.warn)
 
 
-def write_reports(action: RoleAction, statuses: Iterable[tuple[Case, Status]], finished: bool) -> None:
+def write_reports(action: RoleAction, statuses: Iterable[tuple[Evidence, Status]], finished: bool) -> None:
     """Each file has the latest status of every environment of the run that names it."""
     for evidence, latest in statuses:
         for path in {record.report_file for record in evidence.records if record.report_file}:

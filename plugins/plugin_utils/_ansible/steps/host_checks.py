@@ -13,13 +13,13 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.operations import Operation
 from ....module_utils._model.token import redact
 from ..._core.removal.host_checks import (
+    CheckRequest,
     further_inspections,
     inspections,
     recovery_plan,
     verifications,
     verifications_after,
 )
-from ..._core.removal.removable import CheckRequest
 from ..._core.rollout.progress import UNREACHABLE, Progress
 from ..._core.run.run_state import CheckAfter, CheckBefore
 from ..action import Result, RoleAction

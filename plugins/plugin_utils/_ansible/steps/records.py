@@ -9,8 +9,9 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime, timezone
 
 from ..._core.config.definitions import Connection, Declaration
-from ..._core.removal.blockers import Case
-from ..._core.removal.removable import CheckRequest, needs_inventory
+from ..._core.removal.evidence import Evidence
+from ..._core.removal.host_checks import CheckRequest
+from ..._core.removal.removable import needs_inventory
 from ..._core.rollout.host_plan import HostPlan
 from ..._core.rollout.progress import Progress
 from ..._core.run.run_state import CheckAfter, CheckBefore, Failure, HostRecord, Removal, RoleCall, RunState
@@ -165,11 +166,11 @@ def load(action: RoleAction) -> Iterator[RunState]:
         yield with_notes(state)
 
 
-def gather_evidence(action: RoleAction) -> Iterator[Case]:
+def gather_evidence(action: RoleAction) -> Iterator[Evidence]:
     """The evidence about each environment that the present role call closes."""
     for state in load(action):
         state = with_inventory(action, state) if needs_inventory(state) else state
-        yield from (Case(state, environment) for environment in state.environments)
+        yield from (Evidence(state, environment) for environment in state.environments)
 
 
 def in_order(action: RoleAction, records: Sequence[HostRecord]) -> list[HostRecord]:

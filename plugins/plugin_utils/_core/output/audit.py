@@ -18,7 +18,8 @@ from ....module_utils._reconcile.report import owner_of
 from ....module_utils._reconcile.wanted import Wanted
 from ..config.definitions import Definition
 from ..removal import findings
-from ..removal.blockers import NEXT_RUN, Case
+from ..removal.blockers import NEXT_RUN
+from ..removal.evidence import Evidence
 from ..run.run_state import CheckBefore
 from ..state.host_receipts import HostView
 from .report import key_row
@@ -59,7 +60,7 @@ class Entry:
         return {**row, "age": age, "findings": self.findings, "hosts": self.hosts}
 
 
-def examine(evidence: Case, is_whole: bool) -> list[Entry]:
+def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
     """An entry for each key. Only for a whole environment can a key be called undeclared."""
     environment, api_result = evidence.environment, evidence.calls[-1].api_result
     matches = api_result.matches
@@ -130,7 +131,7 @@ def _for_audit(entry: KeyStatus) -> KeyStatus:
     """Which hosts the audit's own play has says nothing of what holds a key."""
     if entry.state == CURRENT:
         return entry
-    blockers = [blocker for blocker in entry.blockers if blocker.check not in ("attendance", "look_due", "later_call")]
+    blockers = [blocker for blocker in entry.blockers if blocker.kind.is_in_audit]
     return replace(entry, blockers=blockers or [NEXT_RUN])
 
 
@@ -148,7 +149,7 @@ def _note_kinds(
         entries[key.id].note("platform", key.id in platform)
 
 
-def _note_hosts(evidence: Case, newest: Mapping[Wanted, Entry]) -> None:
+def _note_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
     for connection, check_before in evidence.checks_before.items():
         for definition in evidence.delivered_by(connection):
             if entry := newest.get(definition.wanted):

@@ -38,7 +38,7 @@ def to_metrics(entries: Sequence[Entry], file: str, clock: datetime) -> str:
         for finding in entry.findings:
             series["finding"][_labels({**labels, "finding": finding, "file": file})] = 1
         for blocker in entry.status.blockers:
-            series["blocker"][_labels({**labels, "check": blocker.check, "file": file})] = 1
+            series["blocker"][_labels({**labels, "check": blocker.kind.name, "file": file})] = 1
     series["audit_timestamp_seconds"][_labels({"file": file})] = clock.timestamp()
     lines = []
     for name, values in series.items():

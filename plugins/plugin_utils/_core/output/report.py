@@ -10,7 +10,7 @@ from typing import Any
 
 from ....module_utils._model.times import NEVER, format_time
 from ....module_utils._reconcile.report import label, owner_of, to_action
-from ..removal.blockers import Blocker
+from ..removal.blocker import Blocker
 from ..run.run_state import Failure
 from .status import HostStatus, KeyStatus, Status
 from .summary import summary
@@ -88,7 +88,7 @@ def _outcome(host: HostStatus) -> str:
 
 def _blocker(blocker: Blocker) -> dict[str, Any]:
     return {
-        "check": blocker.check,
+        "check": blocker.kind.name,
         "hosts": list(blocker.hosts),
         "reason": blocker.reason,
         "remedy": blocker.remedy,

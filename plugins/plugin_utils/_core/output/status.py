@@ -15,7 +15,9 @@ from ....module_utils._reconcile.plan import Step
 from ....module_utils._reconcile.report import to_action, to_lines
 from ....module_utils._reconcile.wanted import Wanted
 from ..config.definitions import is_named
-from ..removal.blockers import NEXT_RUN, Blocker, Case
+from ..removal.blocker import Blocker
+from ..removal.blockers import NEXT_RUN
+from ..removal.evidence import Evidence
 from ..removal.findings import can_verify
 from ..removal.removable import with_blockers
 from ..run.run_state import Failure, HostRecord
@@ -63,7 +65,7 @@ class Status:
     unverified: dict[str, str]  # the hosts on which verify was not run for a retired key, since nothing runs there
 
 
-def status(evidence: Case) -> Status:
+def status(evidence: Evidence) -> Status:
     calls = [call for call in evidence.calls if not call.api_result.error]
     current = {wanted.identity: (wanted, key) for call in calls for wanted, key in call.api_result.plan.keys.items()}
     declarers: dict[object, dict[str, None]] = {}
@@ -122,13 +124,15 @@ def distinct_steps(steps: Iterable[Step]) -> list[Step]:
     return list({(*to_lines([to_action(step)]), step.key.id): step for step in steps}.values())
 
 
-def _holders(evidence: Case, key: Key) -> set[str]:
+def _holders(evidence: Evidence, key: Key) -> set[str]:
     digest = digest_of(key)
     read = {host for host, receipt in evidence.receipts_on(digest) if digest in may_be_on(receipt)}
     return read | {host for host, location in evidence.noted.get(digest, ())}
 
 
-def _current(evidence: Case, wanted: Wanted, key: Key, declarers: Iterable[str], older: list[KeyStatus]) -> KeyStatus:
+def _current(
+    evidence: Evidence, wanted: Wanted, key: Key, declarers: Iterable[str], older: list[KeyStatus]
+) -> KeyStatus:
     """A host that declares the key counts as its consumer, unless it is known to be on an older one."""
     behind = {host for entry in older for host in entry.consumers}
     hosts = _holders(evidence, key) | {
@@ -138,17 +142,19 @@ def _current(evidence: Case, wanted: Wanted, key: Key, declarers: Iterable[str],
     return KeyStatus(key, CURRENT, None if due == NEVER else due, tuple(sorted(hosts)))
 
 
-def _lacks(evidence: Case, host: str, key: Key) -> bool:
+def _lacks(evidence: Evidence, host: str, key: Key) -> bool:
     """Whether the host's receipts show that it has not been given the key."""
     own = [receipt for receipt in evidence.receipts_of(host) if receipt.name == key.name]
     return bool(own) and not any(digest_of(key) in may_be_on(receipt) for receipt in own)
 
 
-def _kept(evidence: Case) -> list[KeyStatus]:
+def _kept(evidence: Evidence) -> list[KeyStatus]:
     kept = []
     for item in with_blockers(evidence):
         # The look is no reason of its own: it is only made once there is no other.
-        blockers = [blocker for blocker in item.blockers if blocker.check != "look_due"] or item.blockers or [NEXT_RUN]
+        blockers = (
+            [blocker for blocker in item.blockers if not blocker.kind.is_pending_check] or item.blockers or [NEXT_RUN]
+        )
         until = max((blocker.until for blocker in blockers if blocker.until), default=None)
         ends = [succession.grace_end for succession in item.candidate.successions]
         due = until or max(ends, default=None)
@@ -159,7 +165,7 @@ def _kept(evidence: Case) -> list[KeyStatus]:
     return kept
 
 
-def _removed(evidence: Case) -> list[KeyStatus]:
+def _removed(evidence: Evidence) -> list[KeyStatus]:
     return [
         KeyStatus(step.key, REMOVED, removal=step, overridden=list(removal.overridden.get(step.key.id, ())))
         for removal in evidence.removals
@@ -167,7 +173,7 @@ def _removed(evidence: Case) -> list[KeyStatus]:
     ]
 
 
-def _hosts(evidence: Case) -> dict[str, HostStatus]:
+def _hosts(evidence: Evidence) -> dict[str, HostStatus]:
     hosts = {host: HostStatus(reason, took_part=False) for host, reason in evidence.missing.items()}
     for record in evidence.records:
         hosts[record.host] = _with_record(hosts.get(record.host) or HostStatus(), record)
@@ -187,7 +193,7 @@ def _hosts(evidence: Case) -> dict[str, HostStatus]:
     return dict(sorted(hosts.items()))
 
 
-def _failures(evidence: Case) -> list[Failure]:
+def _failures(evidence: Evidence) -> list[Failure]:
     """The environment's failures, less those that a second try has made good, as in a rescue."""
     failed = {(record.call, record.host) for record in evidence.records if record.failure}
     made_good = failed - {(record.call, record.host) for record in open_failures(evidence.state, evidence.environment)}
@@ -195,7 +201,7 @@ def _failures(evidence: Case) -> list[Failure]:
     return [failure for failure in own if (failure.call, failure.host) not in made_good]
 
 
-def _unverified(evidence: Case) -> dict[str, str]:
+def _unverified(evidence: Evidence) -> dict[str, str]:
     steps = (
         step for removal in evidence.removals if removal.call == evidence.state.call for step in removal.api_result.done
     )

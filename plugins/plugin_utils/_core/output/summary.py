@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from ....module_utils._model.key import Key
 from ....module_utils._model.times import NEVER, format_time
 from ....module_utils._reconcile.report import describe, label, to_action, to_lines
-from ..removal.blockers import Blocker
+from ..removal.blocker import Blocker
 from ..run.unfinished_hosts import LATER_BATCH
 from ..words import count, sentence, some, with_reasons
 from .status import CURRENT, KEPT, KeyStatus, Status
@@ -111,7 +111,7 @@ def _names(keys: Sequence[Key], status: Status) -> str:
 
 def _claim(entry: KeyStatus) -> Blocker | None:
     is_undeclared = entry.removal is not None and entry.removal.action == "prune"
-    return next((blocker for blocker in entry.blockers if is_undeclared and blocker.check == "declared"), None)
+    return next((blocker for blocker in entry.blockers if is_undeclared and blocker.kind.is_claim), None)
 
 
 def _overlap(entry: KeyStatus) -> Blocker | None:
@@ -132,7 +132,7 @@ def _lasting(entries: Sequence[KeyStatus]) -> list[Blocker]:
     for entry in entries:
         goes_on = any(blocker.clears_in_this_run for blocker in entry.blockers)
         for blocker in entry.blockers:
-            if not blocker.clears_in_this_run and (blocker.check == "attendance" or not goes_on):
+            if not blocker.clears_in_this_run and (blocker.kind.warns_at_once or not goes_on):
                 lasting[blocker] = None
     return list(lasting)
 

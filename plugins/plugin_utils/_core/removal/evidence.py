@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from ....module_utils._model.key import Key
@@ -19,9 +19,12 @@ from ..state import notes
 from ..state.host_receipts import may_be_on
 from ..state.notes import TokenLocation
 from .candidates import Candidate
+from .findings import Finding, find_all
 
 
 class Evidence:
+    """What the run knows of one environment. Each property is worked out from the run's state when it is first read."""
+
     def __init__(self, state: RunState, environment: str) -> None:
         self.state = state
         self.environment = environment
@@ -34,6 +37,32 @@ class Evidence:
     @cached_property
     def missing(self) -> dict[str, str]:
         return unfinished_hosts_of(self.state, self.environment)
+
+    @cached_property
+    def unfinished_by_reason(self) -> dict[str, tuple[str, ...]]:
+        return _hosts_by_reason(self.missing.items())
+
+    @cached_property
+    def has_checked(self) -> bool:
+        """Whether this call has made the check before removal at every host."""
+        return all(connection in self.checks_before for connection in self.connections)
+
+    @cached_property
+    def unchecked_by_problem(self) -> dict[str, tuple[str, ...]]:
+        """The hosts that the check before removal could not read. One that is given no token need not answer."""
+        return _hosts_by_reason(
+            (connection.host, check.problem)
+            for connection, check in self.checks_before.items()
+            if check.problem and self.delivered_by(connection) and connection.host not in self.missing
+        )
+
+    @cached_property
+    def findings(self) -> dict[str | None, list[Finding]]:
+        """What the check before removal has found, by the name of the key or the fingerprint that it is about."""
+        found: dict[str | None, list[Finding]] = {}
+        for item in find_all(self):
+            found.setdefault(item.definition.name if item.definition else item.fingerprint, []).append(item)
+        return found
 
     @cached_property
     def receipts(self) -> dict[str, Stores]:
@@ -209,3 +238,10 @@ def delivered(records: Sequence[HostRecord]) -> list[Definition]:
         if item.is_delivered and item.wanted.present
     }
     return list(latest.values())
+
+
+def _hosts_by_reason(pairs: Iterable[tuple[str, str]]) -> dict[str, tuple[str, ...]]:
+    found: dict[str, set[str]] = {}
+    for host, reason in pairs:
+        found.setdefault(reason, set()).add(host)
+    return {reason: tuple(sorted(hosts)) for reason, hosts in found.items()}

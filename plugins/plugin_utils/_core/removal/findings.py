@@ -7,6 +7,7 @@ from __future__ import annotations
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from ....module_utils._model.observation import FileState, Process
 from ....module_utils._model.operations import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED, Outcome, Start
@@ -18,7 +19,9 @@ from ..rollout.host_plan import Delivery
 from ..run.run_state import CheckBefore, HostRecord
 from ..state.host_receipts import digest_of, may_be_on
 from ..words import some
-from .evidence import Evidence
+
+if TYPE_CHECKING:
+    from .evidence import Evidence
 
 FILE, SERVICE_DOWN, STALE_SERVICE, PROCESS, VERIFY = "file", "service_down", "stale_service", "process", "verify"
 LEFT_RUNNING = "left running"  # a service whose definition is gone
@@ -35,7 +38,7 @@ class Finding:
     fingerprint: str | None = None  # of the token that a process has
 
 
-def findings(evidence: Evidence) -> list[Finding]:
+def find_all(evidence: Evidence) -> list[Finding]:
     unmade = _unmade(evidence)
     found: list[Finding] = []
     for connection, check_before in evidence.checks_before.items():

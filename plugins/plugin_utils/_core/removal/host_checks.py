@@ -5,24 +5,62 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
-from datetime import datetime
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
 
+from ....module_utils._model.key import Key
 from ....module_utils._model.observation import Observation
 from ....module_utils._model.operations import Inspect, Outcome, Run
 from ....module_utils._model.receipt import Place
 from ..config.actions import Handlers, actions_of
 from ..config.consumer import TOPIC
-from ..config.definitions import Definition
+from ..config.definitions import Connection, Definition
 from ..config.service_names import listed_after
 from ..rollout.host_plan import Delivery, HostPlan, TaskDelivery
+from ..rollout.progress import UNREACHABLE
 from ..rollout.update_steps import command_variables
 from ..run.run_state import CheckBefore
 from ..state.host_receipts import HostView
+from .evidence import Evidence
 from .findings import can_verify, verify_id
-from .removable import CheckRequest
+from .removable import hosts_to_check
 
 _RETRY_SECONDS = 5.0  # nothing has just been restarted, so there is no start to wait for
+
+
+@dataclass(frozen=True)
+class CheckRequest:
+    """All that is needed to check one host, before a removal and after it."""
+
+    environment: str
+    connection: Connection
+    definitions: list[Definition]
+    keys: dict[object, Key]  # theirs, by identity
+    clock_offset: timedelta
+    check_mode: bool
+    is_unreachable: bool  # the host has proved unreachable in this run
+    machine: str | None = None  # that must answer, if this run has had an answer from the host
+
+
+def checks_due(evidence: Evidence) -> list[CheckRequest]:
+    """The checks that must be made before a key is removed."""
+    return [_check_request(evidence, connection) for connection in hosts_to_check(evidence)]
+
+
+def _check_request(evidence: Evidence, connection: Connection) -> CheckRequest:
+    state, host = evidence.state, connection.host
+    definitions, record = evidence.delivered_by(connection), evidence.last_met(connection)
+    identities = (item.wanted.identity for item in definitions)
+    return CheckRequest(
+        evidence.environment,
+        record.connection,
+        definitions,
+        keys={identity: evidence.keys[identity] for identity in identities if identity in evidence.keys},
+        clock_offset=evidence.now - state.clock,
+        check_mode=state.check_mode,
+        is_unreachable=host in state.play.unreachable or evidence.missing.get(host) == UNREACHABLE,
+        machine=record.observation.machine if record.observation else None,
+    )
 
 
 def inspections(definitions: Sequence[Definition]) -> list[Inspect]:

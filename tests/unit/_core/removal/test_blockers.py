@@ -17,8 +17,9 @@ from plugins.module_utils._model.times import format_time
 from plugins.module_utils._model.verdict import Verdict
 from plugins.plugin_utils._core.api_requests import ApiResult
 from plugins.plugin_utils._core.config.play import ANY_KEY, LaterPlays
-from plugins.plugin_utils._core.removal import blockers, findings
-from plugins.plugin_utils._core.removal.blockers import Case
+from plugins.plugin_utils._core.removal import blockers, evidence, findings, removable
+from plugins.plugin_utils._core.removal.blocker import BlockerKind
+from plugins.plugin_utils._core.removal.evidence import Evidence
 from plugins.plugin_utils._core.removal.removable import with_blockers
 from plugins.plugin_utils._core.run.run_state import Removal
 from plugins.plugin_utils._core.state.notes import TokenLocation
@@ -31,13 +32,13 @@ class Situation:
 
     def __init__(self, state):
         self.state = state
-        (item,) = with_blockers(Case(state, "prod"))
+        (item,) = with_blockers(Evidence(state, "prod"))
         self.key, self.old = item.candidate.key, item.candidate.key.fingerprint
 
     def blockers(self):
         return [
-            (blocker.check, str(blocker))
-            for item in with_blockers(Case(self.state, "prod"))
+            (blocker.kind.name, str(blocker))
+            for item in with_blockers(Evidence(self.state, "prod"))
             for blocker in item.blockers
         ]
 
@@ -154,6 +155,13 @@ CASES = {
         "until",
     ),
     "host not in the play": ("retire", lambda s: s.with_host("prod"), "attendance", "not in this play"),
+    "later batch": (
+        "retire",
+        lambda s: s.with_host("prod").play(hosts=("h1", "h2"), later={"h2"}),
+        "attendance",
+        "batch",
+    ),
+    "unreachable": ("retire", lambda s: s.with_host("prod").play(unreachable={"h2"}), "attendance", "unreachable"),
     "unreadable host": ("retire", lambda s: s.with_host(":").inventory(unreadable={"h2"}), "attendance", "vault"),
     "absent, host of the play": (
         "delete",
@@ -189,8 +197,8 @@ CASES = {
     "absent, behind": ("delete", behind, "unmoved", "restart b"),
     "noted copy": ("retire", lambda s: s.notes(locations=holding(s.old)), "last_seen", "/other"),
     "noted service": ("prune", lambda s: s.notes(locations=holding(s.old, (), ("restart b",))), "last_seen", "/other"),
-    "no look": ("retire", lambda s: s.change(checks_before=[]), "look_due", "last look"),
-    "absent, no look": ("delete", lambda s: s.change(checks_before=[]), "look_due", "last look"),
+    "no look": ("retire", lambda s: s.change(checks_before=[]), "look_due", "before removal"),
+    "absent, no look": ("delete", lambda s: s.change(checks_before=[]), "look_due", "before removal"),
     "failed look": ("retire", lambda s: s.check_before(observation=None, problem="no"), "last_look", "failed: no"),
     "absent, failed look": (
         "delete",
@@ -302,22 +310,25 @@ def all_hold(situations):
 @pytest.mark.parametrize("line", yields_in(blockers))
 def test_a_case_fails_without_each_branch_of_a_blocker(monkeypatch, situations, line):
     assert all_hold(situations)
-    copy = without_yield(blockers, line, monkeypatch)
-    for checks in ("CHECKS", "CHECKS_FOR_ABSENT"):
-        monkeypatch.setattr(blockers, checks, getattr(copy, checks))
+    monkeypatch.setattr(removable, "KINDS", without_yield(blockers, line, monkeypatch).KINDS)
     assert not all_hold(situations)
 
 
 @pytest.mark.parametrize("line", yields_in(findings))
-def test_a_case_fails_without_each_finding_of_the_last_look(monkeypatch, situations, line):
-    monkeypatch.setattr(blockers, "seen", without_yield(findings, line, monkeypatch))
+def test_a_case_fails_without_each_finding(monkeypatch, situations, line):
+    monkeypatch.setattr(evidence, "find_all", without_yield(findings, line, monkeypatch).find_all)
     assert not all_hold(situations)
 
 
-@pytest.mark.parametrize(
-    ("checks", "name"),
-    [(checks, name) for checks in ("CHECKS", "CHECKS_FOR_ABSENT") for name in getattr(blockers, checks)],
-)
-def test_a_case_fails_without_each_blocker(monkeypatch, situations, checks, name):
-    monkeypatch.delitem(getattr(blockers, checks), name)
+CHECKS = [
+    (name, use)
+    for name, kind in blockers.KINDS.items()
+    for use in ("check", "check_for_absent")
+    if getattr(kind, use) is not getattr(BlockerKind(""), use)
+]
+
+
+@pytest.mark.parametrize(("name", "use"), CHECKS)
+def test_a_case_fails_without_each_blocker(monkeypatch, situations, name, use):
+    monkeypatch.setitem(blockers.KINDS, name, replace(blockers.KINDS[name], **{use: lambda *facts: ()}))
     assert not all_hold(situations)
