@@ -44,6 +44,11 @@ class Delivery:
         return self.previous or (self.key if keeps_token else None)
 
     @property
+    def proves_token(self) -> bool:
+        """Whether each consumer has a verify that shows which token it is on."""
+        return all(consumer.proves_token for consumer in self.consumers)
+
+    @property
     def replaces_token(self) -> bool:
         return bool(self.previous or may_be_on(self.receipt) - {self.token})
 

@@ -12,44 +12,42 @@ from itertools import takewhile
 from ....module_utils._model.operations import DISUSED, IDLE, MISSING, RUNNING, STOPPED, Outcome
 from ..words import sentence
 from . import progress as named
-from .host_plan import HostPlan
+from . import update_steps as stages
+from .host_plan import Delivery, HostPlan
 from .progress import Done, Progress, UpdateStep
-from .update_steps import UNDECIDED, Steps, Update
+from .update_state import UNDECIDED, Update, forward_update, rollback_of, was_written
+from .update_steps import Steps
 
 Stage = Callable[[Update], Steps]
 
 FORWARD: tuple[Stage, ...] = (
-    Update.inspect,
-    Update.begin,
-    Update.drain,
-    Update.write,
-    Update.tasks,
-    Update.restart,
-    Update.command,
-    Update.handlers,
-    Update.settle,
-    Update.verify,
-    Update.resume,
-    Update.record,
+    stages.inspect,
+    stages.begin,
+    stages.drain,
+    stages.write,
+    stages.tasks,
+    stages.restart,
+    stages.command,
+    stages.handlers,
+    stages.settle,
+    stages.verify,
+    stages.resume,
+    stages.record,
 )
 ROLLBACK: tuple[Stage, ...] = (
-    Update.confirm,
-    Update.write,
-    Update.tasks,
-    Update.restart,
-    Update.command,
-    Update.handlers,
-    Update.settle,
-    Update.verify,
-    Update.resume,
-    Update.record,
+    stages.confirm,
+    stages.write,
+    stages.tasks,
+    stages.restart,
+    stages.command,
+    stages.handlers,
+    stages.settle,
+    stages.verify,
+    stages.resume,
+    stages.record,
 )
-ROLLBACK_UNTOUCHED: tuple[Stage, ...] = (
-    Update.confirm,
-    Update.write,
-    Update.resume,
-    Update.restore,
-)  # no consumer was reached
+# After a failure that has reached no consumer.
+ROLLBACK_UNTOUCHED: tuple[Stage, ...] = (stages.confirm, stages.write, stages.resume, stages.restore)
 
 _CHANGES = (named.DRAIN, named.WRITE, named.TASKS, named.RESTART, named.COMMAND)
 _LEFT_ALONE = {
@@ -106,41 +104,39 @@ def failure_message(plan: HostPlan, progress: Progress) -> str | None:
 
 
 def _remaining(plan: HostPlan, progress: Progress, now: datetime) -> Iterator[UpdateStep]:
+    """The steps that are still to be taken, if each goes as usual."""
     if progress.ended:
         return iter(())
-    update = Update(plan, progress, now)
-    failure = progress.failed_step()
-    stages = _rollback_stages(update, failure) if failure else FORWARD
-    taken = {item.step.id for item in progress.done}
-    return (step for stage in stages for step in stage(update) if step.id not in taken)
+    update, order = forward_update(plan, progress, now), FORWARD
+    if failure := progress.failed_step():
+        deliveries, order = _rollback_after(update, failure)
+        update = rollback_of(update, deliveries)
+    return (step for stage in order for step in stage(update) if step.id not in update.outcomes)
 
 
-def _rollback_stages(update: Update, failure: Done) -> tuple[Stage, ...]:
-    name, forward = failure.step.name, update.deliveries
-    reversible = [item for item in forward if item.fallback]
+def _rollback_after(update: Update, failure: Done) -> tuple[list[Delivery], tuple[Stage, ...]]:
+    """The deliveries to undo after this failure, and the stages that do so."""
+    name = failure.step.name
+    reversible = [item for item in update.forward if item.fallback]
     if update.plan.check_mode or name in (named.INSPECT, named.BEGIN, named.RESUME, named.RECORD):
-        return ()
-    if rollback := update.progress.failed_step(rollback=True):
-        update.roll_back([])
-        return () if rollback.outcome.overtaken else (Update.inspect,)  # to say how things stand
+        return [], ()
+    if second_failure := update.progress.failed_step(rollback=True):
+        return [], () if second_failure.outcome.overtaken else (stages.inspect,)  # to say how things stand
     if failure.outcome.overtaken:
-        update.roll_back([])
-        return (Update.resume,)
+        return [], (stages.resume,)
     if name in (named.DRAIN, named.WRITE):
-        written = [item for item in forward if update.was_written(item)]
-        update.roll_back([item for item in written if item.fallback])
-        # An earlier turn that did not end may have left the host broken.
-        is_well = not any(item.receipt.running for item in forward)
-        return ROLLBACK_UNTOUCHED if is_well else _without_resume(ROLLBACK_UNTOUCHED)
+        # An earlier update that did not end may have left the host broken.
+        is_healthy = not any(item.receipt.running for item in update.forward)
+        written = [item for item in reversible if was_written(update, item)]
+        return written, _resuming_only_if(is_healthy, ROLLBACK_UNTOUCHED)
     if not reversible:
-        return ()
-    update.roll_back(reversible)
-    is_well = all(item.fallback or not item.joins_rollout for item in forward)
-    return ROLLBACK if is_well else _without_resume(ROLLBACK)
+        return [], ()
+    is_healthy = all(item.fallback or not item.joins_rollout for item in update.forward)
+    return reversible, _resuming_only_if(is_healthy, ROLLBACK)
 
 
-def _without_resume(stages: tuple[Stage, ...]) -> tuple[Stage, ...]:
-    return tuple(stage for stage in stages if stage is not Update.resume)
+def _resuming_only_if(is_healthy: bool, order: tuple[Stage, ...]) -> tuple[Stage, ...]:
+    return tuple(stage for stage in order if is_healthy or stage is not stages.resume)
 
 
 def _judge(plan: HostPlan, step: UpdateStep, outcome: Outcome) -> Done:

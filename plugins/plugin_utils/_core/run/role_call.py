@@ -13,8 +13,9 @@ from ....module_utils._reconcile.plan import MAKE
 from ....module_utils._reconcile.wanted import Wanted
 from ..api_requests import DeclaredKeys, ProvisionRequest, TokenUsage
 from ..config.definitions import INVENTORY, is_named
+from ..rollout.destination import Keys
 from ..rollout.host_plan import HostPlan, RolloutBatch
-from ..rollout.planning import Keys, plan_host
+from ..rollout.planning import plan_host
 from ..state import notes
 from ..state.host_receipts import HostView, may_be_on
 from .conflicts import check_delegation, check_places, declaring, merge
