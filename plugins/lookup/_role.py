@@ -14,20 +14,20 @@ author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
 options:
   _terms:
-    description: The name of a question, and what it takes.
+    description: The name of a topic, and what it takes.
     type: list
     elements: raw
     required: true
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from ansible.plugins.lookup import LookupBase
 
 from ..module_utils._model.token import mask_on_screen
 from ..plugin_utils._ansible.internals.callbacks import hide_from_callbacks, require_masking
-from ..plugin_utils._ansible.steps.records import Agenda, Call
-from ..plugin_utils._ansible.steps.updates import open_updates
+from ..plugin_utils._ansible.storage.call_records import NOTHING_TO_DO, Call, NextTaskFile
 from ..plugin_utils._core.rollout.progress import UpdateStep
 
 
@@ -36,87 +36,91 @@ class LookupModule(LookupBase):
         hide_from_callbacks()
         # ansible-core 2.16 templates an include's path again, for its directory, with no host.
         host = variables.get("inventory_hostname") or ""
-        return [_QUESTIONS[terms[0]](host, *terms[1:])]
+        return [_TOPICS[terms[0]](host, *terms[1:])]
 
 
 def _call(host: str) -> dict[str, bool]:
-    """The same for every host, as run_once needs it to be."""
-    flags = Call.present().flags
+    """Which of the call's tasks need run only once. That is the same for every host, as run_once needs it to be."""
+    record = Call.present().record
     return {
-        "one_will_do": bool(flags.get("all recorded")),
-        "no_turns": not flags.get("has turns"),
-        "nothing_due": not flags.get("is due"),
-        "no_removals": not flags.get("has removals"),
-        "no_pauses": not len(open_updates()),
+        "has_all_hosts": record.has_all_hosts,
+        "no_updates": not record.has_updates,
+        "nothing_due": not record.is_due,
+        "no_removals": not record.has_removals,
+        "no_recovery": not record.has_recovery,
     }
 
 
-def _agenda(host: str) -> dict[str, Any]:
-    agenda = Call.present().agendas.get(host) or Agenda()
-    # A flag, since a Jinja test in the task would have each host's worker load all test plugins.
+def _rollout(host: str) -> dict[str, Any]:
+    """The host's part in the rollout."""
+    tasks = Call.present().tasks_of(host)
     return {
-        "served": agenda.results is not None,
-        "results": agenda.results,
-        "file": agenda.file,
-        "waves": [agenda.batch],
-        "is_early": agenda.is_early,
+        # A flag, since a Jinja test in the task would have each host's worker load all test plugins.
+        "has_results": tasks.results is not None,
+        "results": tasks.results,
+        "file": tasks.file,
+        "throttle": tasks.throttle,
+        "batches": [tasks.batch],
+        "is_early": tasks.is_early,
     }
 
 
-def _weighing(host: str) -> str:
+def _old_keys(host: str) -> dict[str, Any]:
+    """The task file that goes on with the old keys."""
     call = Call.present()
-    # If no host has got as far as _declare, the present call is still the one before, which is closed.
-    is_open = call.records.get(host) and not call.flags.get("closed") and not call.fatal_failure.get("")
-    return "weighing" if is_open and call.flags.get("is due") else "idle"
+    record = call.record
+    # If no host has got as far as `declare`, the present call is still the one before, which has ended.
+    is_open = not (record.is_summarized or record.fatal_failure)
+    return {"file": "find_removable_keys" if record.is_due and is_open and call.hosts.get(host) else NOTHING_TO_DO}
 
 
 def _removal(host: str) -> dict[str, Any]:
+    """The host's part in the removal, with the keywords for each check that it makes."""
     call = Call.present()
-    errands, checks_before = call.errands.get(host), []
-    for number, request in enumerate(errands.checks_before if errands else ()):
+    tasks, checks = call.tasks_of(host), []
+    for number, request in enumerate(tasks.checks):
         connection = request.connection
+        target = connection.target or connection.host
         # The action makes a recorded connection again by itself, so the task need not leave its host.
         is_delegated = connection.recorded is None or call.is_own(host, connection)
-        delegation = (
-            {"delegate": connection.target or connection.host, **dict(connection.keywords)} if is_delegated else {}
-        )
-        checks_before.append(
-            {"number": number, "host": connection.target or connection.host, "delegate": host, **delegation}
-        )
-    return {"file": "removal" if errands else "idle", "errands": checks_before}
+        keywords = {"delegate_to": target, **dict(connection.keywords)} if is_delegated else {"delegate_to": host}
+        checks.append({"number": number, "host": target, **keywords})
+    return {"file": "remove_keys" if tasks.checks or tasks.removes else NOTHING_TO_DO, "checks": checks}
 
 
-def _pause(host: str) -> dict[str, Any]:
-    update, step = open_updates().get(host), _step(host)
-    deliveries = [{"number": number, "file": item.path} for number, (item, changed) in enumerate(step.deliveries)]
+def _next(host: str) -> dict[str, Any]:
+    """The task file that the host's update needs next, and the user's files that this is to run."""
+    next_file, step = _next_file(host)
     return {
-        "file": update.next_file.file if update and update.next_file else "idle",
-        "was_rescued": bool(update and update.next_file and update.next_file.was_rescued),
+        "file": next_file.file,
+        "has_failed_task": next_file.has_failed_task,
         "files": list(step.files),
-        "deliveries": deliveries,
+        "deliveries": [{"number": number, "file": item.path} for number, (item, changed) in enumerate(step.deliveries)],
     }
 
 
 def _key(host: str, number: object) -> dict[str, Any]:
+    """api_keys_key, for one of those deliveries."""
     require_masking()
-    delivery, changed = _step(host).deliveries[int(str(number))]
+    delivery, changed = _next_file(host)[1].deliveries[int(str(number))]
     previous = delivery.previous.token if delivery.previous else None
     hide_from_callbacks(delivery.key.token, previous or "")
     fields = {"previous_token": previous and mask_on_screen(previous), "changed": changed, "dest": delivery.dest}
     return {**delivery.key.public(reveal_token=True), **fields}
 
 
-def _step(host: str) -> UpdateStep:
-    update = open_updates().get(host)
-    return update.next_file.step if update and update.next_file and update.next_file.step else UpdateStep("")
+def _next_file(host: str) -> tuple[NextTaskFile, UpdateStep]:
+    update = Call.present().tasks_of(host).open_update
+    next_file = update.next_file if update and update.next_file else NextTaskFile(NOTHING_TO_DO)
+    return next_file, next_file.step or UpdateStep("")
 
 
-_QUESTIONS: dict[str, Any] = {
+_TOPICS: dict[str, Callable[..., Any]] = {
     "call": _call,
-    "agenda": _agenda,
-    "weighing": _weighing,
+    "rollout": _rollout,
+    "old_keys": _old_keys,
     "removal": _removal,
-    "pause": _pause,
+    "next": _next,
     "key": _key,
-    "no_log": lambda host, value: value,
+    "no_log": lambda host, value: value,  # asked only so that `run` turns the masking on in the task's worker
 }

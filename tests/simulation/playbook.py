@@ -209,7 +209,7 @@ class Run:
         state = self.state
         try:
             api_result = service.provision(
-                self.world, role_call.api_request(state, environment, self._declared), self.is_unlucky
+                self.world, role_call.provision_request(state, environment, self._declared), self.is_unlucky
             )
         except CloudonixError as error:
             api_result = ProvisionResult(error=str(error))

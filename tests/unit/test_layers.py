@@ -1,18 +1,25 @@
 """Imports go one way: from the entry points down to the model."""
 
 import ast
+import re
 from importlib.util import resolve_name
 
 import pytest
+import yaml
 
 from support.ansible import ROOT
 
 LAYERS = [
     ("modules", "lookup", "action", "doc_fragments"),
-    ("plugin_utils",),
+    *(
+        (f"plugin_utils._ansible.{name}",)
+        for name in ("steps", "api", "host", "inputs", "internals", "storage", "clock")
+    ),
+    *((f"plugin_utils._core.{name}",) for name in ("output", "removal", "run", "rollout", "state", "config")),
+    ("plugin_utils._core.api_requests", "plugin_utils._core.words"),
     *((f"module_utils.{name}",) for name in ("_entry", "_host", "_reconcile", "_api", "_files", "_model")),
 ]
-SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.glob("plugins/**/*.py"))
+SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.glob("plugins/**/*.py") if path.stem != "__init__")
 
 
 def layer(module):
@@ -43,6 +50,23 @@ def test_no_layer_imports_from_one_above_it():
 )
 def test_one_file_knows_each_library(name, user):
     assert [str(path) for path in SOURCES if name in imports(path)] == [f"plugins/module_utils/{user}"]
+
+
+def test_only_the_internals_use_private_parts_of_other_objects():
+    adapters = [path for path in SOURCES if "module_utils" not in path.parts]
+    users = {
+        path.parent.name
+        for path in adapters
+        for node in ast.walk(ast.parse((ROOT / path).read_text()))
+        if isinstance(node, ast.Attribute) and re.match("_[a-z]", node.attr) and ast.unparse(node.value) != "self"
+    }
+    assert users == {"internals"}
+
+
+def test_the_search_for_later_calls_knows_the_roles_first_task():
+    (task,) = yaml.safe_load((ROOT / "roles/api_keys/tasks/main.yml").read_text())
+    search = (ROOT / "plugins/plugin_utils/_ansible/internals/call_search.py").read_text()
+    assert f'ENTRY = "{task["ansible.builtin.include_tasks"]}"' in search
 
 
 CORE = [path for path in SOURCES if "_core" in path.parts]

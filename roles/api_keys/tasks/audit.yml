@@ -1,7 +1,7 @@
 ---
 - name: Check the definitions
-  cpaas.cloudonix._declare:
-    audit: true
+  cpaas.cloudonix._step:
+    step: declare_for_audit
   register: _api_keys_declaration
 
 # Included, not imported: a run_once task is skipped for all hosts if a condition is false for the first.

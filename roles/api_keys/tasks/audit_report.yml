@@ -3,7 +3,8 @@
   run_once: true  # noqa: run-once[task] (the role refuses the free strategy)
   block:
     - name: Compare the keys with their definitions
-      cpaas.cloudonix._audit:
+      cpaas.cloudonix._step:
+        step: audit
       register: _api_keys_audited
 
     - name: Set api_keys_audit

@@ -4,28 +4,31 @@
 - name: Bring each host to its tokens
   block:
     - name: Check the definitions and the files
-      cpaas.cloudonix._declare:
+      cpaas.cloudonix._step:
+        step: declare
         probe: a-word-to-try-the-masking-on
 
     - name: Create and rotate keys  # noqa: run-once[task] (the role refuses the free strategy)
-      cpaas.cloudonix._provision:
+      cpaas.cloudonix._step:
+        step: provision
       run_once: true
 
     - name: Set api_keys_result
       ansible.builtin.set_fact:
-        api_keys_result: "{{ lookup('cpaas.cloudonix._role', 'agenda').results }}"
-      when: lookup('cpaas.cloudonix._role', 'agenda').served
+        api_keys_result: "{{ lookup('cpaas.cloudonix._role', 'rollout').results }}"
+      when: lookup('cpaas.cloudonix._role', 'rollout').has_results
 
     - name: Roll out  # noqa: run-once[task]
-      ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'agenda').file }}.yml"
-      run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_turns }}"
+      ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'rollout').file }}.yml"
+      run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_updates }}"
   always:
     - name: Remove what nothing holds
       block:
         - name: Remove old keys  # noqa: run-once[task]
-          ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'weighing') }}.yml"
+          ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'old_keys').file }}.yml"
           run_once: "{{ lookup('cpaas.cloudonix._role', 'call').nothing_due }}"
       always:
         - name: Sum up  # noqa: run-once[task]
-          cpaas.cloudonix._close:
-          run_once: "{{ lookup('cpaas.cloudonix._role', 'call').one_will_do }}"
+          cpaas.cloudonix._step:
+            step: summarize
+          run_once: "{{ lookup('cpaas.cloudonix._role', 'call').has_all_hosts }}"

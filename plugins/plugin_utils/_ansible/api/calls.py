@@ -9,12 +9,14 @@ import pickle
 import re
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar, Union, cast
+from typing import Any, TypeVar, Union, cast
 
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import redact
+from ....module_utils._reconcile.plan import Step
+from ....module_utils._reconcile.report import to_action, to_diff, to_lines
 from ..._core.api_requests import ApiResult, ListRequest, ProvisionRequest, RemovalRequest
 from ..._core.config.definitions import Credentials
 from ..inputs.variables import with_variable_names
@@ -26,16 +28,28 @@ ApiRequest = Union[ProvisionRequest, RemovalRequest, ListRequest]
 Reply = TypeVar("Reply", bound=ApiResult)
 
 
-def ask(credentials: Credentials, api_request: Callable[[], ApiRequest], kind: type[Reply]) -> Reply:
+def call_api(credentials: Credentials, api_request: Callable[[], ApiRequest], kind: type[Reply]) -> Reply:
     """A question that cannot be put is answered with its error, like one that the service refuses."""
     try:
-        reply = _ask(credentials, api_request(), kind)
+        reply = _call(credentials, api_request(), kind)
     except CloudonixError as error:
         reply = kind(error=str(error))
     return replace(reply, error=with_variable_names(reply.error)) if reply.error else reply
 
 
-def _ask(credentials: Credentials, api_request: ApiRequest, kind: type[Reply]) -> Reply:
+def to_task_result(steps: Sequence[Step], in_doubt: bool) -> dict[str, Any]:
+    """The result of a task that has taken these steps through the API."""
+    if not steps:
+        return {"changed": in_doubt}
+    return {
+        "changed": True,
+        "actions": to_lines(map(to_action, steps)),
+        "diff": to_diff(steps),
+        "_ansible_verbose_always": True,
+    }
+
+
+def _call(credentials: Credentials, api_request: ApiRequest, kind: type[Reply]) -> Reply:
     root = __file__.rpartition(f"{os.sep}ansible_collections{os.sep}")[0]
     start = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.process import main; main()"
     variables = {name: value for name, value in credentials.environment.items() if _FOR_THE_SERVICE.fullmatch(name)}

@@ -16,7 +16,7 @@ from ....module_utils._model.operations import Inspect, Operation, Outcome, Rest
 from ....module_utils._model.token import padded
 from ..._core.config.definitions import Connection, Declaration, Definition
 from ..._core.config.service_names import with_one_name_each
-from ..action import RoleAction
+from ..internals.action import RoleAction
 from ..internals.values import plain
 from ..storage.store import Store
 from .service_modules import ServiceModules, message_of

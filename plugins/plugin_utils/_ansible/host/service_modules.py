@@ -11,7 +11,7 @@ from typing import Any
 
 from ....module_utils._model.operations import MISSING, RUNNING, STOPPED, UNKNOWN, Inspect, Outcome, Restart, Settle
 from ....module_utils._model.token import redact
-from ..action import RoleAction
+from ..internals.action import RoleAction
 
 _NOT_FOUND = (
     "could not find the requested service",

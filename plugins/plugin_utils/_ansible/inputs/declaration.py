@@ -14,7 +14,7 @@ from ....module_utils._model.errors import CloudonixError
 from ..._core.config.consumer import TASK_FILES
 from ..._core.config.definitions import Declaration, Definition
 from ..._core.config.misspelt_variables import PREFIXES, MisspeltVariable, check_parameters, find_misspelt
-from ..action import RoleAction
+from ..internals.action import RoleAction
 from ..internals.values import plain
 from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
 from .paths import check_dest, find_tasks
@@ -36,7 +36,7 @@ def host_environment(action: RoleAction) -> str | None:
     return None if value is None else read_environment(value, action.warn_once)
 
 
-def declare(action: RoleAction, environment: str | None, audit: bool) -> Declaration | None:
+def read_declaration(action: RoleAction, environment: str | None, audit: bool) -> Declaration | None:
     """None for a host that has no environment, and is passed over."""
     play, variables = action.play, action.variables
     if not play.strategy.endswith(("linear", "debug")):
@@ -92,7 +92,7 @@ def declare(action: RoleAction, environment: str | None, audit: bool) -> Declara
 
 
 def _with_paths(action: RoleAction, definition: Definition) -> Definition:
-    check_dest(definition, action.variables, action._connection.transport.endswith("local"))
+    check_dest(definition, action.variables, action.is_local)
     consumer = definition.consumer
     options = TASK_FILES if definition.wanted.present else ("drain", "resume")  # an absent key runs no `tasks`
     files = {option: find_tasks(option, file, action) for option in options if (file := getattr(consumer, option))}

@@ -16,7 +16,7 @@ from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import DeclaredKeys
 from ..._core.config.play import ANY_KEY, UNDETERMINED, Inventory
 from ..._core.words import with_reasons
-from ..action import RoleAction
+from ..internals.action import RoleAction
 from ..internals.values import is_template, plain, token_fingerprint
 from ..storage.store import Store
 from .sources import definition_variables

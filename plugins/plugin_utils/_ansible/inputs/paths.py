@@ -9,12 +9,10 @@ import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from ansible.errors import AnsibleError
-
 from ....module_utils._model.errors import CloudonixError
 from ..._core.config.consumer import TaskFile
 from ..._core.config.definitions import Definition
-from ..action import RoleAction
+from ..internals.action import RoleAction
 from ..internals.values import plain
 
 _COLLECTION = os.path.realpath(f"{__file__}/../../../../..")
@@ -44,7 +42,7 @@ def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
     path = next(filter(os.path.isfile, tried), None)
     if path is None:
         raise CloudonixError(f"{option} {name} was not found on the controller. Looked for {', '.join(tried)}.")
-    tasks = _load(path, action)
+    tasks = action.load_yaml(path)
     if not (
         tasks and isinstance(tasks, list) and all(isinstance(task, Mapping) and "hosts" not in task for task in tasks)
     ):
@@ -55,13 +53,6 @@ def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
     left_out = skipped & {tag for task in every for tag in _tags(task)}
     notifies = dict.fromkeys(name for task in every for name in _notified(task))
     return TaskFile(name, os.path.abspath(path), role, tuple(sorted(left_out)), tuple(notifies))
-
-
-def _load(path: str, action: RoleAction) -> Any:
-    try:
-        return action._loader.load_from_file(path)
-    except AnsibleError:
-        return None
 
 
 def _each_task(tasks: object, files: list[str], action: RoleAction) -> Iterator[Mapping[str, Any]]:
@@ -76,7 +67,7 @@ def _each_task(tasks: object, files: list[str], action: RoleAction) -> Iterator[
                 path = os.path.normpath(os.path.join(os.path.dirname(files[-1]), str(options.get("file"))))
                 yield from _each_task([options.get("apply")], files, action)
                 if path not in files and os.path.isfile(path):
-                    yield from _each_task(_load(path, action), [*files, path], action)
+                    yield from _each_task(action.load_yaml(path), [*files, path], action)
 
 
 def _tags(task: Mapping[str, Any]) -> list[str]:

@@ -1,39 +1,43 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Which of the role's task files takes each host through its turn.
+"""Which of the role's task files updates each host.
 
-An include for each host is what makes a rollout slow and long-winded, so a host gets one only where Ansible must run
-its tasks or handlers, or where waves of several hosts must be kept apart.
+An include for each host is what makes a rollout slow and long-winded. So a host gets one only where Ansible must run
+its tasks or handlers, or where batches of several hosts must be kept apart.
 """
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from ..._core.rollout.host_plan import HostPlan
-from .records import Agenda
+from ..storage.call_records import HostTasks
+
+_IN_ONE_TASK, _IN_PARTS = "update_host", "update_host_in_parts"
 
 
-def to_agendas(plans: Mapping[str, Sequence[HostPlan]], has_timeout: bool) -> dict[str, Agenda]:
-    """The plans are by environment. Under a task timeout, going back needs a task of its own."""
-    queues = sum(any(plan.batch.number > 1 for plan in own) for own in plans.values())
-    agendas = {}
-    for own in plans.values():
-        queued = [plan for plan in own if plan.batch.number]
-        inner = "turn" if has_timeout or any(plan.needs_ansible for plan in queued) else "together"
+def choose_task_files(rollouts: Sequence[Sequence[HostPlan]], has_timeout: bool) -> dict[str, HostTasks]:
+    """By host, its tasks. A rollout is one environment's plans. Under a task timeout, a rollback is a task apart."""
+    rollouts_with_batches = sum(any(plan.batch.number > 1 for plan in plans) for plans in rollouts)
+    chosen = {}
+    for plans in rollouts:
+        queued = [plan for plan in plans if plan.batch.number]
+        queued_file = _IN_PARTS if has_timeout or any(plan.needs_ansible for plan in queued) else _IN_ONE_TASK
         batches = max((plan.batch.number for plan in queued), default=0)
-        outer = "drained_first" if any(plan.batch.is_early for plan in queued) else "waves"
-        for plan in own:
+        throttle_will_do = queued_file == _IN_ONE_TASK and batches == len(queued) and rollouts_with_batches == 1
+        outer_file = "drained_hosts_first" if any(plan.batch.is_early for plan in queued) else "batches"
+        for plan in plans:
             results = None if plan.refusal else plan.results
             if not plan.has_update:
-                agendas[plan.host] = Agenda(results)
+                tasks = HostTasks(results)
             elif not plan.batch.number:
-                agendas[plan.host] = Agenda(results, "turn" if plan.needs_ansible or has_timeout else "together")
+                tasks = HostTasks(results, _IN_PARTS if plan.needs_ansible or has_timeout else _IN_ONE_TASK)
             elif batches == 1:
-                agendas[plan.host] = Agenda(results, inner)
-            elif inner == "together" and batches == len(queued) and queues == 1:
-                agendas[plan.host] = Agenda(results, "in_line")
+                tasks = HostTasks(results, queued_file)
+            elif throttle_will_do:
+                tasks = HostTasks(results, _IN_ONE_TASK, throttle=1)
             else:
-                batch = {"file": inner, "number": plan.batch.number}
-                agendas[plan.host] = Agenda(results, outer, batch, plan.batch.is_early)
-    return agendas
+                batch = {"file": queued_file, "number": plan.batch.number}
+                tasks = HostTasks(results, outer_file, batch=batch, is_early=plan.batch.is_early)
+            chosen[plan.host] = tasks
+    return chosen

@@ -56,9 +56,6 @@ class Store(Generic[Value]):
                 values.append(self._load(path))
         return values
 
-    def __len__(self) -> int:
-        return sum(1 for path in self._directory.glob("*.value"))
-
     def remember(self, name: str, work_out: Callable[[], Value]) -> Value:
         """Work it out once, however many workers ask."""
         with self.lock(name):
@@ -67,8 +64,12 @@ class Store(Generic[Value]):
                 self.put(name, value := work_out())
         return value
 
-    def discard(self, name: str) -> None:
-        self._path(name).unlink(missing_ok=True)
+    def update(self, name: str, change: Callable[[Value], Value], default: Value) -> Value:
+        """Change a value that other workers may change too. What is returned is the value from before."""
+        with self.lock(name):
+            before = self.get(name) or default
+            self.put(name, change(before))
+        return before
 
     @contextmanager
     def lock(self, name: str) -> Iterator[None]:

@@ -26,7 +26,7 @@ from .unfinished_hosts import absent_hosts, open_failures
 NO_TOKEN = ""  # in place of a fingerprint
 
 
-def api_request(state: RunState, environment: str, declared: Callable[[], DeclaredKeys]) -> ProvisionRequest:
+def provision_request(state: RunState, environment: str, declared: Callable[[], DeclaredKeys]) -> ProvisionRequest:
     """`declared` looks through the inventory, which takes time, so it is called only where that matters."""
     hosts, wanted = declaring(state, environment), merge(state, environment)
     check_delegation(state, environment)

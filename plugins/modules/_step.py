@@ -4,11 +4,11 @@
 from __future__ import annotations
 
 DOCUMENTATION = r"""
-module: _retire
+module: _step
 short_description: Private to the api_keys role
-version_added: 1.1.0
+version_added: 1.2.0
 description:
-  - Removes the keys that the evidence allows, and sums up the environment.
+  - Takes one step of the role, on the controller.
   - Not for use in playbooks, since any release may change it.
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
@@ -16,6 +16,20 @@ attributes:
   check_mode:
     description: Writes nothing.
     support: full
+options:
+  probe:
+    description: A harmless word, on which the masking of tokens is tried.
+    type: str
+  step:
+    description: Which step to take.
+    type: str
+    required: true
+  number:
+    description: Which of the host's checks to make.
+    type: int
+  succeeded:
+    description: How the user's tasks have ended.
+    type: bool
 """
 
 EXAMPLES = r"""

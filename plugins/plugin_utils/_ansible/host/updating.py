@@ -1,83 +1,57 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Driving a host's turn. It pauses where Ansible must run tasks or handlers, and _move then takes it up again."""
+"""Taking a host through its update. That stops where Ansible must run a task file, and goes on in the task after it."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from ansible.errors import AnsibleConnectionFailure
 
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.operations import UNKNOWN, Outcome
 from ....module_utils._model.token import redact
-from ..._core.config.definitions import Connection
 from ..._core.rollout import progress as named
-from ..._core.rollout.host_plan import HostPlan
 from ..._core.rollout.progress import Progress, UpdateStep
 from ..._core.rollout.update import advance, failure_message, next_steps
 from ..._core.run.run_state import CheckAfter
-from ..action import Result, RoleAction
-from ..host.hosts import Host
+from ..clock import clock
+from ..internals.action import Result, RoleAction
 from ..internals.values import plain
-from ..storage.store import Store
-from .records import Call, clock
-
-
-@dataclass(frozen=True)
-class NextTaskFile:
-    file: str  # of the role's tasks, which runs the step
-    step: UpdateStep | None = None  # without one, the turn only needs a new task, for its timeout
-    ignored: int = 0  # the host's ignored failures before the step
-    rescued: int = 0  # and its rescued ones
-    was_rescued: bool = False  # there were more after the step
-    failed_task: str | None = None  # ansible_failed_task's name before the step
-    outcome: Outcome | None = None  # of the user's tasks, once it is known
-
-
-@dataclass(frozen=True)
-class OpenUpdate:
-    connection: Connection
-    plan: HostPlan
-    progress: Progress
-    next_file: NextTaskFile | None = None
-    check: CheckAfter | None = None  # that the turn belongs to, if it mends
-
-
-def open_updates() -> Store[OpenUpdate]:
-    """By the host whose task goes on with it."""
-    return Store("paused turns", str(Call.present().number))
+from ..storage.call_records import Call, NextTaskFile, OpenUpdate, check_name
+from .hosts import Host
 
 
 def drive(action: RoleAction, update: OpenUpdate, may_run_tasks: bool = True) -> Result:
-    """Take the turn as far as one task can."""
-    driver = _Driver(action, update)
+    """Take the update as far as one task can, and give that task's result."""
+    call, driver, next_file = Call.present(), _Driver(action, update), None
     try:
         next_file = driver.run()
     except AnsibleConnectionFailure:
         driver.progress = replace(driver.progress, unreachable=True)
         raise
     finally:
-        open_updates().discard(action.host)
-        _save(update, driver.progress)
-    if next_file and may_run_tasks:
-        open_updates().put(action.host, replace(update, progress=driver.progress, next_file=next_file))
+        _save(call, update, driver.progress)
+        if may_run_tasks and (next_file or update.next_file):
+            still_open = replace(update, progress=driver.progress, next_file=next_file) if next_file else None
+            call.set_tasks(action.host, open_update=still_open)
     result = _result(action, update, driver.progress)
-    if next_file and may_run_tasks and next_file.step and next_file.step.notify and not driver.has_notified:
-        action.play.notify(list(next_file.step.notify))
+    notify = next_file.step.notify if next_file and next_file.step else ()
+    if notify and may_run_tasks and not driver.has_notified:
+        action.play.notify(list(notify))
         result["changed"] = True
     return result
 
 
 def note_outcome(action: RoleAction, succeeded: bool) -> None:
-    """Of the user's tasks. They count as run only if the task after them says so."""
-    update = open_updates().get(action.host)
-    if update and update.next_file and update.next_file.step:
-        outcome = Outcome(None if succeeded else _failure_of(action, update.next_file, update.next_file.step))
-        next_file = replace(
-            update.next_file, outcome=outcome, was_rescued=action.play.failures("rescued") > update.next_file.rescued
-        )
-        open_updates().put(action.host, replace(update, next_file=next_file))
+    """Note how the user's tasks have ended. They count as run only if the task after them says so."""
+    call = Call.present()
+    update = call.tasks_of(action.host).open_update
+    if update and (before := update.next_file) and before.step:
+        outcome = Outcome(None if succeeded else _failure_of(action, before, before.step))
+        has_failed_task = not succeeded or action.play.failures("rescued") > before.rescued
+        next_file = replace(before, outcome=outcome, has_failed_task=has_failed_task)
+        call.set_tasks(action.host, open_update=replace(update, next_file=next_file))
 
 
 class _Driver:
@@ -98,9 +72,9 @@ class _Driver:
         while steps := next_steps(self._plan, self.progress, clock() + self._plan.clock_offset):
             if steps[0].operation:
                 had_failed = self.progress.failed_step() is not None
-                self._advance(list(zip(steps, self._carry_out(steps))))
+                self._advance(list(zip(steps, self._execute(steps))))
                 if self._action.timeout and self.progress.failed_step() and not had_failed and not self.progress.ended:
-                    return NextTaskFile("turn")
+                    return NextTaskFile("update_host_in_parts")
             elif next_file := self._task_file_for(steps[0]):
                 return next_file
             else:
@@ -108,7 +82,7 @@ class _Driver:
         self._advance([])
         return None
 
-    def _carry_out(self, steps: list[UpdateStep]) -> list[Outcome]:
+    def _execute(self, steps: list[UpdateStep]) -> list[Outcome]:
         try:
             return self._host.execute([step.operation for step in steps if step.operation])
         except CloudonixError as error:  # the module itself has failed, and may have got anywhere
@@ -120,12 +94,12 @@ class _Driver:
     def _task_file_for(self, step: UpdateStep) -> NextTaskFile | None:
         if step.name == named.HANDLERS:
             is_needed = step.notify or self._has_pending_handlers()
-            return NextTaskFile("handlers", step, self._action.play.failures("ignored")) if is_needed else None
+            return NextTaskFile("run_handlers", step, self._action.play.failures("ignored")) if is_needed else None
         # In check mode a key that is yet to be made has no token to hand over.
         step = replace(step, deliveries=tuple(item for item in step.deliveries if item[0].key.token))
         if step.deliveries or step.files:
-            file, rescued = "tasks" if step.deliveries else "draining", self._action.play.failures("rescued")
-            return NextTaskFile(file, step, rescued=rescued, failed_task=_failed_task(self._action))
+            rescued = self._action.play.failures("rescued")
+            return NextTaskFile("run_user_tasks", step, rescued=rescued, failed_task=_failed_task(self._action))
         return None
 
     def _outcome_of(self, next_file: NextTaskFile, step: UpdateStep) -> Outcome:
@@ -137,13 +111,10 @@ class _Driver:
         return self._action.host in self._action.play.hosts_with_pending_handlers()
 
 
-def _save(update: OpenUpdate, progress: Progress) -> None:
-    call = Call.present()
-    if update.check:
-        call.checks_after.put(
-            repr((update.check.environment, update.connection)),
-            replace(update.check, plan=update.plan, progress=progress),
-        )
+def _save(call: Call, update: OpenUpdate, progress: Progress) -> None:
+    if request := update.recovers:
+        after = CheckAfter(call.number, request.environment, request.connection, plan=update.plan, progress=progress)
+        call.checks.put(check_name(request), replace(call.checks[check_name(request)], after=after))
     else:
         call.progress.put(update.plan.host, (update.plan.host, progress))
 

@@ -1,6 +1,7 @@
 ---
-- name: Weigh the old keys  # noqa: run-once[task] (the role refuses the free strategy)
-  cpaas.cloudonix._weigh:
+- name: Find the keys that can be removed  # noqa: run-once[task] (the role refuses the free strategy)
+  cpaas.cloudonix._step:
+    step: find_removable_keys
   run_once: true
 
 - name: Go on where nothing holds a key  # noqa: run-once[task]

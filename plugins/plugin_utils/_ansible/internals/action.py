@@ -8,19 +8,20 @@ import os
 import time
 from typing import Any
 
+from ansible.errors import AnsibleError
 from ansible.module_utils.parsing.convert_bool import boolean
 from ansible.plugins.action import ActionBase
 from ansible.utils.display import Display
 
-from ...module_utils._api.connection import TOKEN_VARIABLE
-from ...module_utils._entry.options import CONNECTION
-from ...module_utils._model.errors import CloudonixError
-from ...module_utils._model.token import TOKEN_SHAPE, redact
-from .._core.config.definitions import Connection, Credentials
-from .internals.connections import record_connection
-from .internals.play import PlayInspector
-from .internals.values import plain
-from .storage.store import Store
+from ....module_utils._api.connection import TOKEN_VARIABLE
+from ....module_utils._entry.options import CONNECTION
+from ....module_utils._model.errors import CloudonixError
+from ....module_utils._model.token import TOKEN_SHAPE, redact
+from ..._core.config.definitions import Connection, Credentials
+from ..storage.store import Store
+from .connections import record_connection
+from .play import PlayInspector
+from .values import plain
 
 Result = dict[str, Any]
 
@@ -37,6 +38,8 @@ class RoleAction(ActionBase):
         self.variables: dict[str, Any] = task_vars
         self.play = PlayInspector(self, task_vars)
         self.host = self.play.host
+        self.arguments: dict[str, Any] = self._task.args
+        self.failing_for: tuple[str, str | None] | None = None  # the environment and the host, if not the task's own
         self.check_mode = bool(self._task.check_mode)
         self.timeout: float | None = self._task.timeout or None
         self.discovered: dict[str, str] = {}  # facts that spare later tasks the search for the host's Python
@@ -60,6 +63,22 @@ class RoleAction(ActionBase):
 
     def note_failure(self, error: Exception) -> None:
         """Called for each way in which the action can fail its task."""
+
+    @property
+    def is_local(self) -> bool:
+        """Whether the host is the controller itself."""
+        return bool(self._connection.transport.endswith("local"))
+
+    @property
+    def ignores_unreachable(self) -> bool:
+        return bool(self._task.ignore_unreachable)
+
+    def load_yaml(self, path: str) -> Any:
+        """The content of a file on the controller. None if it cannot be read."""
+        try:
+            return self._loader.load_from_file(path)
+        except AnsibleError:
+            return None
 
     def warn(self, message: str) -> None:
         Display().warning(redact(message))

@@ -1,0 +1,49 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The role's one action. Its argument `step` picks a function of plugin_utils/_ansible/steps/."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from ansible.plugins.loader import lookup_loader
+
+from ..plugin_utils._ansible.internals.action import Result, RoleAction
+from ..plugin_utils._ansible.steps.audit import audit, declare_for_audit
+from ..plugin_utils._ansible.steps.check import check_after_removal, check_before_removal
+from ..plugin_utils._ansible.steps.declare import declare
+from ..plugin_utils._ansible.steps.failures import record_failure
+from ..plugin_utils._ansible.steps.find_removable import find_removable_keys
+from ..plugin_utils._ansible.steps.provision import provision
+from ..plugin_utils._ansible.steps.remove import remove
+from ..plugin_utils._ansible.steps.summarize import summarize
+from ..plugin_utils._ansible.steps.update import note_user_tasks, update
+
+# The strategy loads this file before it forks. Otherwise each host's worker would load the lookup for the next tasks.
+lookup_loader.get("cpaas.cloudonix._role", class_only=True)
+
+# A failure of one of these goes into the report.
+_WORK = (
+    declare,
+    provision,
+    update,
+    note_user_tasks,
+    find_removable_keys,
+    check_before_removal,
+    remove,
+    check_after_removal,
+)
+_STEPS: dict[str, Callable[[RoleAction], Result]] = {
+    step.__name__: step for step in (*_WORK, summarize, declare_for_audit, audit)
+}
+
+
+class ActionModule(RoleAction):
+    _VALID_ARGS = frozenset(("step", "probe", "number", "succeeded"))
+
+    def take(self) -> Result:
+        return _STEPS[self.arguments["step"]](self)
+
+    def note_failure(self, error: Exception) -> None:
+        if _STEPS[self.arguments["step"]] in _WORK:
+            record_failure(self, error)

@@ -1,0 +1,102 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The check of a host before a removal, and the check after it."""
+
+from __future__ import annotations
+
+import secrets
+from dataclasses import replace
+
+from ansible.errors import AnsibleConnectionFailure, AnsibleError
+
+from ....module_utils._model.errors import CloudonixError
+from ....module_utils._model.operations import Operation
+from ....module_utils._model.token import redact
+from ..._core.removal.host_checks import (
+    CheckRequest,
+    further_inspections,
+    inspections,
+    recovery_plan,
+    verifications,
+    verifications_after,
+)
+from ..._core.rollout.progress import UNREACHABLE, Progress
+from ..._core.run.run_state import CheckAfter, CheckBefore
+from ..clock import clock
+from ..internals.action import Result, RoleAction
+from ..internals.connections import reconnect
+from ..storage.call_records import Call, CheckRecord, OpenUpdate, check_name
+from .hosts import Host
+from .updating import drive
+
+
+def check_before(action: RoleAction, request: CheckRequest) -> CheckBefore:
+    """Read the host's files, services and processes, run each verify, and record what that shows."""
+    call = Call.present()
+    check = CheckBefore(call.number, request.environment, request.connection)
+    try:
+        check = replace(check, problem=UNREACHABLE) if request.is_unreachable else _observe(action, request, check)
+    except (AnsibleError, CloudonixError) as error:
+        check = replace(check, problem=_problem_of(error))
+    call.checks.put(check_name(request), CheckRecord(request.check_mode, check))
+    return check
+
+
+def check_after(action: RoleAction, request: CheckRequest) -> Result:
+    """Run each verify again, now that the old key is gone, and restart the consumers that fail it."""
+    call, name = Call.present(), check_name(request)
+    record = call.checks.get(name)
+    runs = verifications_after(request, record.before) if record else {}
+    if not (record and runs):
+        return {}
+    may_run_tasks = call.is_own(action.host, request.connection)  # tasks and handlers run only on this task's host
+    try:
+        outcomes = _reach(action, request).execute_all(list(runs.values()))
+        failed = [verify for verify, outcome in zip(runs, outcomes) if outcome.problem]
+        if not failed:
+            return {}
+        now = clock() + request.clock_offset
+        plan = recovery_plan(request, record.before, failed, action.play.handlers(), secrets.token_hex(8), now)
+        result = drive(action, OpenUpdate(request.connection, plan, Progress(), recovers=request), may_run_tasks)
+    except (AnsibleError, CloudonixError) as error:
+        after = CheckAfter(call.number, request.environment, request.connection, unchecked=_problem_of(error))
+        call.checks.put(name, replace(record, after=after))
+        return {}
+    recovery = call.checks[name].after
+    if recovery and recovery.progress and not recovery.progress.ended:
+        if not may_run_tasks:
+            raise CloudonixError(
+                f"verify fails on {plan.host} now that the old key is gone. Its tasks and handlers cannot run any more "
+                "in this run: run the playbook again at once, which restarts it."
+            )
+        call.note(has_recovery=True)
+    return result
+
+
+def _observe(action: RoleAction, request: CheckRequest, check: CheckBefore) -> CheckBefore:
+    host, asked = _reach(action, request), inspections(request.definitions)
+    # If all services run, the one module call also runs each verify.
+    hoped: list[Operation] = [*asked, *verifications(request, {}).values()]
+    observation, outcomes = host.read(request.definitions, hoped)
+    all_run = all(outcome.is_usual for outcome in outcomes[: len(asked)])
+    outcomes += host.execute_all(asked[len(outcomes) :])
+    services = {operation.service: outcome for operation, outcome in zip(asked, outcomes)}
+
+    runs = verifications(request, services)
+    verified = outcomes[len(asked) :] if all_run else []
+    verified += host.execute_all(list(runs.values())[len(verified) :])
+
+    further = further_inspections(request.definitions, observation)
+    services.update(zip((operation.service for operation in further), host.execute_all(further)))
+    return replace(check, observation=observation, services=services, verified=dict(zip(runs, verified)))
+
+
+def _reach(action: RoleAction, request: CheckRequest) -> Host:
+    """The host of the request, over the connection that its own play had."""
+    if request.connection.recorded and not Call.present().is_own(action.host, request.connection):
+        reconnect(action, request.connection.recorded)
+    return Host(action, request.connection, request.machine)
+
+
+def _problem_of(error: Exception) -> str:
+    return UNREACHABLE if isinstance(error, AnsibleConnectionFailure) else " ".join(redact(str(error)).split())[:300]

@@ -1,9 +1,0 @@
----
-# waves.yml keeps to the play's order, so the hosts that must go out of order get a round of their own.
-- name: Bring back the hosts that may still be drained
-  ansible.builtin.include_tasks: "{{ role_path }}/tasks/waves.yml"
-  when: lookup('cpaas.cloudonix._role', 'agenda').is_early
-
-- name: Go on with the other hosts
-  ansible.builtin.include_tasks: "{{ role_path }}/tasks/waves.yml"
-  when: not lookup('cpaas.cloudonix._role', 'agenda').is_early

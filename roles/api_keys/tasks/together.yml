@@ -1,3 +1,0 @@
----
-- name: Deliver, restart and verify
-  cpaas.cloudonix._move:

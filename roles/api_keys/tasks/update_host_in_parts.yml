@@ -1,0 +1,8 @@
+---
+- name: Deliver, restart and verify
+  cpaas.cloudonix._step:
+    step: update
+  any_errors_fatal: false  # other hosts may be drained, and must be resumed first. The summary then ends the play
+
+- name: Run the tasks or the handlers that the update needs
+  ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'next').file }}.yml"
