@@ -26,7 +26,13 @@ bugfixes:
   - api_key, api_keys role - a key stays if any text in its domain's profile has its token.
   - api_key, api_keys role - a successor fails its trial if the old and the new token both get HTTP 401.
   - api_key, api_keys role - a file whose group the user cannot keep is refused before a key is made, in check mode too.
+  - api_keys role - the old key stays while a service that an earlier run has named, and this one does not, runs on it.
+  - api_keys role - a oneshot that a named service requires, and that reads the file, is run again. That includes a service that
+    is stopped or idle.
+  - api_keys role - a unit with ``RefuseManualStop=`` or ``RefuseManualStart=``, or whose file is gone, is refused
+    before any change.
   # The others.
+  - api_keys role - the output of a failed ``command`` or ``verify`` hides a token that is in Base64, or wrapped.
   - api_keys role - a service that ends with success and is started again counts as healthy.
   - api_keys role - a failed unit that is not enabled and that nothing wants, and a failed job of a timer, are not started.
   - api_keys role - a unit that has several names in the definitions is restarted once.

@@ -20,7 +20,7 @@ COMES = {
 }
 NEVER_COMES = {
     "false_condition": [ASK, {**SECOND, "when": "indirectly"}],
-    "other_includes": [{"include_role": {"name": "web"}}, {"include_tasks": "{{ item }}", "loop": ["ask.yml"]}],
+    "other_includes": [{"include_tasks": "{{ item }}", "loop": ["ask.yml"]}, {"include_role": {"name": "web"}}],
 }
 # Only the run itself shows that it does not come.
 MAY_COME = {"registered": [ASK, {**SECOND, "when": "answer is changed"}]}
@@ -64,9 +64,11 @@ def test_a_call_that_may_come_holds_pruning_and_one_that_never_comes_does_not_ho
     ansible.write("roles/app/meta/main.yml", {"dependencies": [{"role": ROLE, **SECOND["vars"]}]})
     ansible.write("roles/web/tasks/main.yml", [{"include_tasks": "{{ item }}", "with_first_found": ["other.yml"]}])
     ansible.write("roles/web/tasks/other.yml", [ASK])
-    plays = [play(host, FIRST, *tasks) for host, tasks in cases.items()]
+    plays = [play(host, FIRST, *tasks) for host, tasks in cases.items() if host != "other_includes"]
     plays += [play("later_play", FIRST), {**play("later_play", SECOND), "name": "The second"}]
 
+    # Apart, since a file that cannot be loaded yet may set any variable, and so leaves all that follows unknown.
+    fleet.playbook([play("other_includes", FIRST, *cases["other_includes"])])
     run = fleet.playbook(plays)
     assert kept(sandbox) == {*COMES, *MAY_COME, "later_play"}, run.output
     assert run.says("If none comes, the next run on this controller goes on")

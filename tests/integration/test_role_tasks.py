@@ -87,7 +87,7 @@ def test_a_key_that_two_plays_replace_waits_for_the_second(fleet, account):
         a_play(name="ivr", vars={"api_keys_definitions": [ivr]}),
         a_play(name="billing", vars=billing(replaces="By hand", command=COPY)),
     ]
-    assert fleet.playbook(plays).says("waiting for the later plays")
+    assert fleet.playbook(plays).says("Old keys wait for a later call of the role")
     assert not account.accepts(old.token)
 
 

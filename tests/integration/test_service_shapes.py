@@ -18,12 +18,17 @@ pytestmark = pytest.mark.system
 
 RELOAD = "ExecReload=/bin/kill -HUP $MAINPID"
 UNITS = "/etc/systemd/system"
+UMBRELLA = "[Service]\nType=oneshot\nRemainAfterExit=yes\nExecStart=/bin/true\nExecReload=/bin/true"
 
 
 @pytest.fixture(scope="class")
 def site(tmp_path_factory, collections):
     with running_site(tmp_path_factory.mktemp("site"), collections) as site:
         yield site
+
+
+def requiring(name):
+    return f"[Unit]\nRequires={name}.service\nAfter={name}.service"
 
 
 def add_renderer(consumer, *lines):
@@ -46,8 +51,27 @@ class TestShapesThatMove:
         for name, is_named in (("required", True), ("unnamed", False)):
             consumer = site.add(name)
             renderer = add_renderer(consumer, "RemainAfterExit=yes")
-            consumer.start("[Unit]", f"Requires={renderer}.service", f"After={renderer}.service")
+            consumer.start(requiring(renderer))
             consumer.define(restart=[consumer.unit, renderer] if is_named else consumer.unit, settle=0)
+
+        # It is required at one remove, by a target's service, and its script is found through WorkingDirectory=.
+        remote = site.add("remote")
+        renderer = add_renderer(remote, "RemainAfterExit=yes", "ExecStart=", "ExecStart=/bin/sh render")
+        site.host.write(f"{UNITS}/{renderer}.service.d/in.conf", f"[Service]\nWorkingDirectory={remote.home}\n")
+        site.host.write(f"{UNITS}/between.service", f"{UMBRELLA}\n{requiring(renderer)}")
+        site.host.write(f"{UNITS}/{remote.unit}.target", f"[Unit]\nWants={remote.unit}.service\n")
+        remote.start(requiring("between"), f"PartOf={remote.unit}.target")
+        site.host.run("systemctl", "start", f"{remote.unit}.target")
+        remote.define(restart=f"{remote.unit}.target", settle=0)
+
+        # It is a command on the PATH, and two named services require it.
+        shared = site.add("shared")
+        renderer = add_renderer(shared, "RemainAfterExit=yes", "ExecStart=", "ExecStart=/bin/sh -c render-shared")
+        site.host.run("cp", f"{shared.home}/render", "/usr/local/bin/render-shared")
+        site.host.write(f"{UNITS}/second.service", f"[Service]\nExecStart=/bin/sleep 600\n{requiring(renderer)}")
+        shared.start(requiring(renderer))
+        site.host.run("systemctl", "start", "second")
+        shared.define(restart=[shared.unit, "second"], settle=0)
 
         job = site.add("job")
         job.install("Type=oneshot")
@@ -65,7 +89,7 @@ class TestShapesThatMove:
         looping.define(restart=looping.unit, settle=3)
         return site.run()
 
-    @pytest.mark.parametrize("name", ["required", "unnamed", "job"])
+    @pytest.mark.parametrize("name", ["required", "unnamed", "remote", "shared", "job"])
     def test_the_consumer_is_restarted_once_on_the_new_token(self, site, run, name):
         consumer = site[name]
         assert consumer.running_key() is consumer.new, run.output
@@ -92,6 +116,11 @@ class TestTheAdvice:
         "crashed": "service_down",
         "unordered": "unmoved",
         "dropped": "copy",
+        "unreached": "stale_service",
+        "copying": "stale_service",
+        "outdated": "stale_service",
+        "unprivileged": "stale_service",
+        "renamed": "stale_service",
     }
 
     @pytest.fixture(scope="class")
@@ -130,10 +159,39 @@ class TestTheAdvice:
         unordered.start()
         unordered.define(restart=[renderer, unordered.unit], settle=0)
 
+        unreached = site.add("unreached")
+        host.write(f"{UNITS}/umbrella.service", UMBRELLA)
+        unreached.start("[Unit]", "PartOf=umbrella.service")
+        host.run("systemctl", "start", "umbrella")
+        unreached.define(reload="umbrella", settle=0)
+
+        copying = site.add("copying")
+        host.write(f"{copying.home}/source", f"{copying.old.token}\n", 0o600)
+        copying.start(RELOAD, f"ExecStartPre=/bin/cp {copying.home}/source {copying.home}/token")
+        copying.define(dest=f"{copying.home}/source", reload=copying.unit, settle=0)
+
+        outdated = site.add("outdated", home="/srv/outdated/1")
+        host.run("ln", "-s", "1", "/srv/outdated/current")
+        outdated.start(RELOAD, "WorkingDirectory=/srv/outdated/current")
+        host.run("sh", "-c", "cd /srv/outdated; cp -a 1 2; ln -sfn 2 current")
+        outdated.define(dest="/srv/outdated/current/token", reload=outdated.unit, settle=0)
+
+        unprivileged = site.add("unprivileged")
+        daemon = "ExecStart=/usr/bin/setpriv --reuid nobody /bin/sleep 600"
+        unprivileged.install("ExecStart=", daemon, "ExecReload=/bin/echo")
+        host.run("systemctl", "start", unprivileged.unit)
+        unprivileged.define(reload=unprivileged.unit, settle=0)
+
+        renamed = site.add("renamed")
+        renamed.start()
+        renamed.define(restart=renamed.unit, max_age="1y")
+
         dropped = site.add("dropped")
         dropped.start()
         dropped.define(restart=dropped.unit, max_age="1y")
-        site.run("cpaas.cloudonix.provision", "--limit", "dropped", fails=False)
+        site.run("cpaas.cloudonix.provision", "--limit", "dropped,renamed", fails=False)
+        host.write(f"{UNITS}/other.service", UMBRELLA)
+        renamed.define(restart="other", max_age="90d", settle=0)
         dropped.variables.update(api_keys_definitions=[], api_keys_prune=True)
 
         with socket.create_connection((host.address, accepting.port)) as connection:
@@ -173,6 +231,22 @@ class TestBeforeAnyChange:
         consumer.define(owner="nobody")
         site.run(fails=False)
         assert consumer.running_key() is consumer.stored_key()
+
+    def test_a_preview_refuses_to_lock_out_a_job_or_to_restart_a_unit_that_forbids_it(self, site):
+        site.consumers.clear()
+        timed, accepting, refusing = map(site.add, ("timed", "accepting", "refusing"))
+        timed.install("Type=oneshot", "User=nobody")
+        site.host.write(f"{UNITS}/{timed.unit}.timer", "[Timer]\nOnActiveSec=1d\n")
+        timed.define(restart=f"{timed.unit}.timer")
+        accepting.install("User=nobody", unit=f"{accepting.unit}@")
+        site.host.write(f"{UNITS}/{accepting.unit}.socket", f"[Socket]\nListenStream={accepting.address}\nAccept=yes\n")
+        accepting.define(restart=f"{accepting.unit}.socket")
+        site.host.run("chmod", "644", f"{timed.home}/token", f"{accepting.home}/token")
+        refusing.start("[Unit]", "RefuseManualStop=yes")
+        refusing.define(restart=refusing.unit)
+        run = site.run("cpaas.cloudonix.provision", "--check", fails=True)
+        assert all("Set owner: nobody" in run.errors(consumer) for consumer in (timed, accepting)), run.output
+        assert "refuses a manual start or stop" in run.errors(refusing)
 
     def test_a_preview_says_that_the_restart_may_need_become(self, site):
         site.consumers.clear()

@@ -23,6 +23,14 @@ CHOICES = {
     "event": ("rotation", "pruning", "absent", "rejects", "fallback", "down", "by_hand"),
 }  # fmt: skip
 
+# Values that only the scenarios in FAULTS_FOUND have, since each is close to one above.
+VARIANTS = {
+    "consumer": ("umbrella",),  # as "wants", under a oneshot in place of a target
+    "reads": ("required", "copied"),  # as "remains", but the oneshot is not named; and a copy by ExecStartPre=
+    "event": ("dropped_name",),  # a rotation, whose definition names another service than the last run's did
+}
+VALUES = {choice: (*values, *VARIANTS.get(choice, ())) for choice, values in CHOICES.items()}
+
 # The second host has another form of these: one that is started again at once, and one that has failed at its stop.
 ON_SECOND_HOST = {"poller": "worker", "stopped": "failed"}
 INDIRECT = ("command", "handler", "tasks")  # the definition does not name the service
@@ -35,9 +43,9 @@ class Scenario(namedtuple("Scenario", CHOICES)):
     def named(cls, name):
         """The scenario of these values, joined by dots. A choice that the name leaves out has its plainest value."""
         words = name.split(".")
-        if unknown := set(words).difference(*CHOICES.values()):
+        if unknown := set(words).difference(*VALUES.values()):
             raise ValueError(f"No choice has the value {', '.join(unknown)}. See tests/scenarios/choices.py.")
-        scenario = cls(*(next((word for word in words if word in values), values[0]) for values in CHOICES.values()))
+        scenario = cls(*(next((word for word in words if word in values), values[0]) for values in VALUES.values()))
         if not is_possible(scenario._asdict()):
             raise ValueError(f"The values of {scenario} do not go together.")
         return scenario
@@ -103,8 +111,11 @@ def all_pairs():
     return scenarios
 
 
-# Faults that need three or more values to meet, which covering the pairs does not promise.
-FAULTS_FOUND = ()
+# Faults that need three or more values to meet, which covering the pairs does not promise, or one of the variants.
+FAULTS_FOUND = (
+    "required", "required.stopped", "required.target", "required.job.receipts", "umbrella", "umbrella.absent",
+    "reload.copied", "dropped_name.receipts", "dropped_name.v1_2.serial",
+)  # fmt: skip
 
 
 def every_scenario():

@@ -58,9 +58,14 @@ class Consumer:
         """Switch to a new release, which has a copy of the token."""
         self.shell(f"cd {self.folder}; cp -a releases/1 releases/2; ln -sfn releases/2 current")
 
+    def name_another_service(self):
+        self.machine.write(f"{UNITS}/{self.unit}-other.service", "[Service]\nExecStart=/bin/sleep 600\n")
+        self.options["restart"] = f"{self.unit}-other"
+
     def start(self):
         consumer = self.scenario.consumer
         first = {"job": f"{self.unit}.timer", "target": f"{self.unit}.target", "wants": f"{self.unit}.target"}
+        first["umbrella"] = f"{self.unit}-all"
         self.shell(f"systemctl start {' '.join(self._renderers)} {first.get(consumer, '')} {self.unit}")
         wait_for(lambda: any(self._live.iterdir()))
         if consumer in ("stopped", "failed"):
@@ -69,7 +74,7 @@ class Consumer:
             wait_for(lambda: self.machine.show(self.unit, "SubState") == "auto-restart")
 
     def stop(self):
-        self.shell(f"systemctl stop '{self.unit}.*' '{self.unit}-render.*'")
+        self.shell(f"systemctl stop '{self.unit}.*' '{self.unit}-render.*' '{self.unit}-all.*'")
         self.end_processes()
 
     def restart_by_hand(self):
@@ -92,7 +97,7 @@ class Consumer:
 
     def next_token(self):
         """The token that it would get if it started now."""
-        path = f"{self.home}/config" if self.scenario.reads in RENDERED else self.dest
+        path = f"{self.home}/config" if self.scenario.reads in (*RENDERED, "required") else self.dest
         return self.machine.run("cat", path, check=False).removeprefix("TOKEN=")
 
     def starts(self):
@@ -123,8 +128,10 @@ class Consumer:
         if consumer in INDIRECT:
             return {"command": self.restart_command}
         name = f"{self.unit}.target" if consumer in ("target", "wants") else self.unit
+        name = f"{self.unit}-all" if consumer == "umbrella" else name
         # systemd's order must win over the list's.
         names = [name, *self._renderers] if self.scenario.reads == "remains" else [*self._renderers, name]
+        names = [name] if self.scenario.reads == "required" else names
         must_watch = consumer == "worker" or self.scenario.event == "rejects"
         return {"reload" if consumer == "reload" else "restart": names, "settle": 1 if must_watch else 0}
 
@@ -136,14 +143,17 @@ class Consumer:
 
     def _units(self):
         consumer, reads, unit = self.scenario.consumer, self.scenario.reads, self.unit
-        source = {"file": self.dest, **dict.fromkeys(RENDERED, f"{self.home}/config")}.get(reads, reads)
+        source = {"file": self.dest, **dict.fromkeys((*RENDERED, "required", "copied"), f"{self.home}/config")}
+        source, copy = source.get(reads, reads), f"/usr/bin/install -m 644 {self.dest} {self.home}/config"
         service = [
             "[Unit]\nStartLimitIntervalSec=0",
             f"PartOf={unit}.target" if consumer == "target" else "",
+            f"Requires={unit}-render.service" if reads == "required" else "",
             f"[Service]\nExecStart=/usr/local/bin/consume {self.home} {source} {MANNERS.get(consumer, 'stays')}",
             "User=nobody" if self.runs_as_nobody else "",
             f"EnvironmentFile={self.dest}" if self.has_variable else "",
             f"LoadCredential=token:{self.dest}" if reads == "credential" else "",
+            f"ExecStartPre={copy}" if reads == "copied" else "",
             SETTINGS.get(consumer, ""),
         ]
         units = {f"{unit}.service": "\n".join([*service, ""])}
@@ -151,17 +161,19 @@ class Consumer:
             units[f"{unit}.target"] = f"[Unit]\nWants={unit}.service\n"
         if consumer == "job":
             units[f"{unit}.timer"] = "[Timer]\nOnActiveSec=1d\n"
-        if reads in RENDERED:
+        if consumer == "umbrella":
+            idle = "[Service]\nType=oneshot\nRemainAfterExit=yes\nExecStart=/bin/true\n"
+            units[f"{unit}-all.service"] = f"[Unit]\nWants={unit}.service\n{idle}"
+        if self._renderers:
             units[f"{unit}-render.service"] = (
                 f"[Unit]\nBefore={unit}.service\nStartLimitIntervalSec=0\n"
-                f"[Service]\nType=oneshot\nRemainAfterExit={reads == 'remains'}\n"
-                f"ExecStart=/usr/bin/install -m 644 {self.dest} {self.home}/config\n"
+                f"[Service]\nType=oneshot\nRemainAfterExit={reads != 'rendered'}\nExecStart={copy}\n"
             )
         return units
 
     @property
     def _renderers(self):
-        return [f"{self.unit}-render"] if self.scenario.reads in RENDERED else []
+        return [f"{self.unit}-render"] if self.scenario.reads in (*RENDERED, "required") else []
 
     @property
     def _login(self):

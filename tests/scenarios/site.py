@@ -78,6 +78,9 @@ class Site:
             self.account.offset += timedelta(days=100)
         if event in ("rejects", "fallback"):
             first.shell(f"umask 0; echo {old.token} >{first.home}/{'only' if event == 'rejects' else 'fallback'}")
+        if event == "dropped_name":
+            for consumer in self.consumers.values():
+                consumer.name_another_service()
         if event == "down":
             self._down = {**self._closed_port, "ansible_ssh_args": "-F /dev/null"}
         if event == "by_hand":
@@ -91,9 +94,9 @@ class Site:
         """Whether something is wrong that no run can put right."""
         scenario = self.scenario
         return (
-            scenario.event in ("rejects", "fallback", "down")
+            scenario.event in ("rejects", "fallback", "down", "dropped_name")
             or scenario.known == "notes_damaged"
-            or scenario.consumer in ("wants", "survivor")
+            or scenario.consumer in ("wants", "umbrella", "survivor")
             or (scenario.consumer == "reload" and scenario.reads != "file")
             or (scenario.file == "0644" and scenario.reads == "file" and self.consumers["h1"].is_named)
             or (not self.is_declared and scenario.consumer in (*STAYS_UP, "poller", "job"))

@@ -141,7 +141,9 @@ class Ansible:
         assert "DEPRECATION" not in done.stdout, done.stdout
         report = json.loads(self.report_file.read_text()) if self.report_file.exists() else None
         run = Run(done.returncode, done.stdout, report)
-        assert_one_outcome(run)
+        is_redirected = any(str(word) == "-i" or "api_keys_report_file" in str(word) for word in command)
+        if not (is_redirected or "ANSIBLE_INVENTORY" in variables):
+            assert_one_outcome(run)
         return run
 
     def playbook(self, playbook, *arguments, **options):

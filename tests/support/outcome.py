@@ -14,7 +14,8 @@ def assert_one_outcome(run):
     """For a run of the role that has been asked for a report."""
     report, was_killed = run.report, run.status < 0
     was_forgiven = re.search(r"\b(ignored|rescued)=[1-9]", run.output)  # by the play, so Ansible's status may be 0
-    if was_killed or (was_forgiven and not run.status):
+    was_cut_off = run.says("The role's condition reads api_keys_result")  # Ansible skips the rest of the role
+    if was_killed or ((was_forgiven or was_cut_off) and not run.status):
         return
     if not run.status:
         assert not (report or {}).get("failed"), f"REPORT: it says failed, and the run has passed\n{run.output}"

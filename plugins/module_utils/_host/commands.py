@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import IO, NamedTuple
 
 from .._model.operations import Run
-from .._model.token import TOKEN_SHAPE, redact
+from .._model.token import TOKEN_SHAPE, redact_output
 from .deadline import Deadline
 
 _SHOWN_CHARACTERS, _SHOWN_LINES = 2000, 20  # from the end of the output
@@ -104,7 +104,7 @@ class _Output:
     def tail(self) -> str:
         size = os.fstat(self._descriptor).st_size
         content = os.pread(self._descriptor, _KEPT_BYTES, max(0, size - _KEPT_BYTES)) or self._end
-        text = redact(content.replace(b"\0", b"").decode(errors="replace"))
+        text = redact_output(content.replace(b"\0", b"").decode(errors="replace"))
         if self._trimmed or size > _KEPT_BYTES:
             text = text[40:]  # it may begin with the rest of a token
         return "\n".join(text[-_SHOWN_CHARACTERS:].strip().splitlines()[-_SHOWN_LINES:])

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .._files.token_file import TokenFile
 from .._model.errors import CloudonixError
-from .shapes import Shape, copiers, members, shape_of
+from .shapes import Shape, copiers, readers, shape_of
 from .unit_files import can_read, given_at_start, user_of
 from .units import read_unit
 
@@ -21,13 +21,13 @@ def check_readers(file: TokenFile, services: Sequence[str]) -> None:
     old, new = change
     named = list(map(read_unit, services))
     # Where a oneshot passes the token on, that is the one which reads the file.
-    readers = [unit for unit in named if shape_of(unit, named) is Shape.PREPARATION]
-    for unit in () if readers else named:
-        for part in members(unit, [file.path]):
-            readers += copiers(part.unit, [file.path]) or [part.unit]
-    for unit in readers:
-        if can_read(unit, old) and not can_read(unit, new) and not given_at_start(unit, file.path):
-            user = user_of(unit)
+    units = [unit for unit in named if shape_of(unit, named) is Shape.PREPARATION]
+    for unit in () if units else named:
+        for service in readers(unit, [file.path]):
+            units += copiers(service, [file.path]) or [service]
+    for unit in units:
+        user = user_of(unit)
+        if can_read(unit, user, old) and not can_read(unit, user, new) and not given_at_start(unit, file.path):
             advice = f"Set owner: {user} in the definition, or that user's group with mode: '0640'"
             if unit["DynamicUser"] == "yes":
                 advice = (

@@ -71,14 +71,31 @@ def members(unit: Unit, files: Sequence[str]) -> list[Member]:
         return [Member(service) for service in running_among(_triggered(unit))]
     if unit.id.endswith(".target"):
         return list({item.unit.id: item for item in _of_target(unit, files, {unit.id})}.values())
-    parts = map(read_unit, unit.related("ConsistsOf")) if unit.is_oneshot else ()  # such as postgresql.service
-    return [Member(unit), *(Member(part) for part in parts if part.id.endswith(".service"))]
+    return [Member(unit), *(_of_umbrella(unit, files) if unit.is_oneshot else ())]
 
 
-def copiers(unit: Unit, files: Sequence[str]) -> list[Unit]:
-    """The oneshots that the unit pulls in, and that read one of the files, as to put its token into a configuration."""
-    needed = (read_unit(name) for name in unit.related("Requires", "BindsTo", "Wants") if name.endswith(".service"))
-    return [other for other in needed if other.is_oneshot and mentions(other, files)] if files else []
+def readers(unit: Unit, files: Sequence[str]) -> list[Unit]:
+    """The services that a unit stands for, whether or not they run now."""
+    if not unit.is_trigger:
+        return [member.unit for member in members(unit, files)]
+    any_instance = f"{unit.id.rpartition('.')[0]}@any.service"
+    return list(map(read_unit, [any_instance] if unit["Accept"] == "yes" else unit.related("Triggers")))
+
+
+def copiers(unit: Unit, files: Sequence[str], seen: Collection[str] = ()) -> list[Unit]:
+    """The oneshots through which one of the files reaches the unit, as when one renders a configuration. In order."""
+    found = []
+    for name in unit.related("Requires", "BindsTo", "Wants") if files else ():
+        if name.endswith(".service") and name not in seen and (other := read_unit(name)).is_oneshot:
+            earlier = copiers(other, files, {*seen, unit.id})
+            found += [*earlier, other] if earlier or mentions(other, files) else []
+    return found
+
+
+def is_reloaded_with(unit: Unit, part: Unit) -> bool:
+    """Whether a reload of the unit can reach one of the services that it stands for."""
+    has_command = bool(unit["ExecReload"]) and "/true ;" not in unit["ExecReload"]
+    return has_command or part.is_oneshot or part.id in (unit.id, *unit.related("PropagatesReloadTo"))
 
 
 def stands_for(unit: Unit, named: Sequence[Unit]) -> str | None:
@@ -146,3 +163,16 @@ def _of_target(target: Unit, files: Sequence[str], seen: set[str]) -> Iterator[M
         elif follows or not unit["FragmentPath"].startswith(("/usr/lib/", "/lib/")):
             for inner in _of_target(unit, files, seen | {name}):
                 yield Member(inner.unit, follows and inner.follows)
+
+
+def _of_umbrella(oneshot: Unit, files: Sequence[str]) -> Iterator[Member]:
+    """The services of a oneshot such as postgresql.service. What it only needs, such as a database, is none of them."""
+    own_instances = f"{oneshot.id.rpartition('.')[0]}@"
+    for name in oneshot.related("ConsistsOf", "Wants", "Requires", "Upholds"):
+        if not name.endswith(".service"):
+            continue
+        unit = read_unit(name)
+        if name in oneshot.related("ConsistsOf"):
+            yield Member(unit)
+        elif not unit.is_oneshot and (name.startswith(own_instances) or mentions(unit, files)):
+            yield Member(unit, follows=name in oneshot.related(*_RESTARTED_WITH))

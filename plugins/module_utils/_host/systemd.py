@@ -27,7 +27,18 @@ from .._model.operations import (
 )
 from .._model.verdict import Verdict
 from .deadline import Deadline
-from .shapes import Member, Shape, copiers, is_meant_to_run, members, shape_of, stands_for, starts_of
+from .shapes import (
+    Member,
+    Shape,
+    copiers,
+    is_meant_to_run,
+    is_reloaded_with,
+    members,
+    readers,
+    shape_of,
+    stands_for,
+    starts_of,
+)
 from .unit_files import beyond_reload
 from .units import Unit, ended_well_since, read_unit, running_among, systemctl
 
@@ -52,15 +63,19 @@ class Systemd:
         self._named: dict[str, Unit] = {}
         self._watches: dict[str, list[_Watch]] = {}  # by name, for all that it stands for
         self._failed_before: set[str] = set()  # the parts of a restarted unit that had failed already
+        self._first_copier_ran = math.inf  # on the monotonic clock
         self._is_fresh_from = math.inf  # a unit that has started since then, on the monotonic clock, has the token
 
     def inspect(self, operation: Inspect) -> Outcome:
         unit = self._at_rest(operation.service)
         outcome = self._examine(unit, operation)
+        if outcome.state == STOPPED and not (outcome.problem or operation.verb):
+            return replace(outcome, starts=self._starts(unit, [], operation))  # its next start reads their copies
         if outcome.problem or outcome.state not in (RUNNING, IDLE):
             return outcome
         parts = members(unit, operation.files)
-        outcome = replace(outcome, beyond_reload=self._beyond_reload(parts, operation))
+        triggers = [trigger.id for trigger in running_among(unit.related("TriggeredBy"))]
+        outcome = replace(outcome, beyond_reload=self._beyond_reload(unit, parts, operation), triggers=triggers)
         if operation.verb:
             warnings = [
                 f"A reload cannot deliver the token in {path}, since {why}. So the old key stays. Write restart in "
@@ -76,8 +91,11 @@ class Systemd:
     def restart(self, operation: Restart) -> Outcome:
         unit = self._at_rest(operation.service)
         found = self._examine(unit, operation)
-        if found.problem or not _is_to_start(unit, found.state, operation):
+        if found.problem:
             return found
+        if not _is_to_start(unit, found.state, operation):
+            will_start_later = found.state in (STOPPED, IDLE, DISUSED) and not self._check_mode
+            return (self._run_copiers(unit, operation) if will_start_later else None) or found
         if self._check_mode:
             doubt = f"Ansible is not root here, so the {operation.verb} of {unit.name} may need become."
             return Outcome(warnings=[] if os.geteuid() == 0 or unit.is_imitation else [doubt])
@@ -86,9 +104,8 @@ class Systemd:
         self._is_fresh_from = min(self._is_fresh_from, time.monotonic())
         if operation.verb == "reload" and found.state == RUNNING and unit.state == RUNNING:
             return self._control("reload", unit)
-        for copier in self._unnamed_copiers(parts, operation):
-            if (outcome := self._prepare(copier)).problem:
-                return outcome
+        if failure := self._run_copiers(unit, operation):
+            return failure
         if self._shape(unit, operation) is Shape.PREPARATION:
             return self._prepare(unit)
         return self._restart(self._at_rest(unit.name))
@@ -144,13 +161,23 @@ class Systemd:
         self._named.update((name, read_unit(name)) for name in names if name not in self._named)
         return [self._named[name] for name in names]
 
-    def _unnamed_copiers(self, units: Sequence[Unit], operation: Inspect | Restart) -> list[Unit]:
-        """Those that have remained active, which systemd does not run again when it restarts one of the units."""
-        found = {other.id: other for unit in units for other in copiers(unit, operation.files)}
+    def _unnamed_copiers(self, unit: Unit, operation: Inspect | Restart) -> list[Unit]:
+        """The unit's oneshots that have remained active, which systemd does not run again when it starts the unit."""
+        services = readers(unit, operation.files) if operation.files else []
+        found = {other.id: other for service in services for other in copiers(service, operation.files)}
         named = {other.id for other in self._others(operation)} if found else set()
         return [other for other in found.values() if other.state == RUNNING and other.id not in named]
 
-    def _beyond_reload(self, parts: Sequence[Member], operation: Inspect) -> dict[str, str]:
+    def _run_copiers(self, unit: Unit, operation: Restart) -> Outcome | None:
+        """Run each of the unit's unnamed oneshots, unless it has just run. Returns the failure, if one fails."""
+        for name in [copier.name for copier in self._unnamed_copiers(unit, operation)]:
+            self._first_copier_ran = min(self._first_copier_ran, time.monotonic())
+            copier = self._at_rest(name)
+            if not _has_started_since(copier, self._first_copier_ran) and (outcome := self._prepare(copier)).problem:
+                return outcome
+        return None
+
+    def _beyond_reload(self, unit: Unit, parts: Sequence[Member], operation: Inspect) -> dict[str, str]:
         if operation.verb == "restart" or not operation.files:
             return {}
         is_copied = any(other.is_oneshot for other in self._others(operation))
@@ -159,6 +186,8 @@ class Systemd:
             for part in parts:
                 for copier in () if is_copied else copiers(part.unit, [path]):
                     found[path] = f"{copier.id} passes it on to {part.unit.id} only at its start"
+                if not (unit.is_trigger or is_reloaded_with(unit, part.unit)):
+                    found[path] = f"{unit.id} does not pass a reload on to {part.unit.id}"
                 if why := beyond_reload(part.unit, path, is_copied):
                     found[path] = why
         return found
@@ -167,7 +196,7 @@ class Systemd:
         # A part that is named itself answers for itself.
         named = {other.id for other in self._others(operation)}
         own = [part for part in parts if part.unit.id not in named]
-        own += map(Member, self._unnamed_copiers([part.unit for part in own], operation))
+        own += map(Member, self._unnamed_copiers(unit, operation))
         starts = [start for part in own for start in starts_of(part)]
         # systemd forgets when a oneshot ran as soon as nothing refers to it. The receipt then stands for that.
         if not starts and unit.started and self._shape(unit, operation) is Shape.PREPARATION:
@@ -181,8 +210,9 @@ class Systemd:
         return self._control("restart" if oneshot.state == RUNNING else "start", oneshot)
 
     def _restart(self, unit: Unit) -> Outcome:
-        started = unit["InactiveExitTimestampMonotonic"]
-        if unit.state == RUNNING and started.isdigit() and int(started) / 1e6 > self._is_fresh_from:
+        running = [self._at_rest(part.unit.name) for part in members(unit, ()) if part.follows]
+        running = [part for part in running if part.state != STOPPED or part.id == unit.id]
+        if running and all(_has_started_since(part, self._is_fresh_from) for part in running):
             return Outcome()  # systemd has restarted it along with an earlier one
         if unit.is_job and unit["ActiveState"] == "activating":
             return self._restart_job(unit)
@@ -225,6 +255,12 @@ class Systemd:
         return unit
 
 
+def _has_started_since(unit: Unit, moment: float) -> bool:
+    """Whether the unit runs, and has started since that moment of the monotonic clock."""
+    started = unit["InactiveExitTimestampMonotonic"]
+    return unit.state == RUNNING and started.isdigit() and int(started) / 1e6 > moment
+
+
 def _is_to_start(unit: Unit, state: str, operation: Restart) -> bool:
     if unit.is_trigger or state == IDLE:
         return False
@@ -236,6 +272,10 @@ def _is_to_start(unit: Unit, state: str, operation: Restart) -> bool:
 def _examine_running(unit: Unit, verb: str | None) -> Outcome:
     if verb and unit["LoadState"] == "masked":
         return Outcome("it runs, but is masked. Unmask it, or stop it")
+    if verb and unit["LoadState"] == "not-found":
+        return Outcome("it runs, but its unit file is gone. Put that back, or stop it")
+    if verb == "restart" and "yes" in (unit["RefuseManualStart"], unit["RefuseManualStop"]):
+        return Outcome("the unit refuses a manual start or stop. Name the unit that controls it, or use command")
     if verb == "reload" and unit["CanReload"] == "no":
         return Outcome("the unit cannot reload. Write restart in place of reload")
     return Outcome()

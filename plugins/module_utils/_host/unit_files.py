@@ -8,7 +8,9 @@ import grp
 import os
 import pwd
 import re
+import shutil
 from collections.abc import Collection
+from contextlib import suppress
 
 from .._files import disk
 from .._files.attributes import may_read
@@ -33,14 +35,18 @@ def given_at_start(unit: Unit, path: str) -> str | None:
     return None
 
 
-def mentions(unit: Unit, files: Collection[str]) -> bool:
-    """Whether the unit, or a script that it names, has the path of one of the files."""
+def mentions(unit: Unit, files: Collection[str], settings: str = r"\w+") -> bool:
+    """Whether the unit, or a script that it runs, has the path of one of the files. `settings` limits the search."""
     if not files:
         return False
-    paths = _paths_in(_expanded(_text_of(unit), unit))
-    for script in [path for path in paths if os.access(path, os.X_OK)]:
-        text = _read(script, _MOST_SCRIPT_BYTES)
-        paths |= _paths_in(text.content.decode(errors="replace")) if text else set()
+    text = _expanded(_text_of(unit), unit).replace("\\\n", " ")
+    lines = re.findall(rf"^\s*((?:{settings})\s*=.*)", text, re.MULTILINE)
+    paths = _paths_in("\n".join(lines))
+    commands = " ".join(line.partition("=")[2] for line in lines if line.startswith("Exec"))
+    for word in set(re.findall(r"[\w./][\w./@+-]*", commands)):
+        for path in filter(None, {os.path.join(_working_directory(unit), word), shutil.which(word)}):
+            script = _read(path, _MOST_SCRIPT_BYTES) if os.path.isfile(path) else None
+            paths |= {os.path.realpath(path), *_paths_in(script.content.decode(errors="replace") if script else "")}
     return not paths.isdisjoint(files)
 
 
@@ -51,9 +57,8 @@ def user_of(unit: Unit) -> str | None:
     return None if unit["User"] in ("", "root", "0") else unit["User"]
 
 
-def can_read(unit: Unit, file: disk.State) -> bool:
-    """Whether the unit's user may read a file of these permissions."""
-    user = user_of(unit)
+def can_read(unit: Unit, user: str | None, file: disk.State) -> bool:
+    """Whether this user, with the unit's groups, may read a file of these permissions. None is root."""
     if user is None:
         return True
     uid: int | None
@@ -74,10 +79,40 @@ def beyond_reload(unit: Unit, path: str, is_copied: bool) -> str | None:
     """Why a reload cannot bring the unit a new token from this file. `is_copied` if another unit passes it on."""
     if setting := given_at_start(unit, path):
         return f"systemd gives it to {unit.id} through {setting}, and so only at its start"
-    file = None if is_copied or user_of(unit) is None else _read(path)
-    if file and not can_read(unit, file):
-        return f"{unit.id} runs as {user_of(unit)}, who may not read it"
+    if mentions(unit, [path], "ExecStartPre") and not mentions(unit, [path], "ExecStart|ExecReload|Environment"):
+        return f"{unit.id} reads it in ExecStartPre=, and so only at its start"
+    if directory := _earlier_directory(unit, path):
+        return f"{unit.id} still runs in {directory}, which has a copy of its own"
+    user = user_of(unit) or _user_of_main_process(unit)
+    file = None if is_copied or user is None else _read(path)
+    if file and not can_read(unit, user, file):
+        return f"{unit.id} runs as {user}, who may not read it"
     return None
+
+
+def _user_of_main_process(unit: Unit) -> str | None:
+    """The user that a daemon has become by itself, unless that is root."""
+    with suppress(OSError), open(f"/proc/{unit['MainPID'] or 0}/status") as status:
+        uid = next(int(line.split()[2]) for line in status if line.startswith("Uid:"))
+        with suppress(KeyError):
+            return pwd.getpwuid(uid).pw_name if uid else None
+        return str(uid)
+    return None
+
+
+def _earlier_directory(unit: Unit, path: str) -> str | None:
+    """The directory that the unit runs in, if a link has since led its WorkingDirectory= to this file's."""
+    now = os.path.realpath(_working_directory(unit))
+    with suppress(OSError):
+        running_in = os.readlink(f"/proc/{unit['MainPID'] or 0}/cwd")
+        copy = os.path.join(running_in, os.path.relpath(path, now))
+        if path.startswith(f"{now}/") and not os.path.samefile(copy, path):
+            return running_in
+    return None
+
+
+def _working_directory(unit: Unit) -> str:
+    return unit["WorkingDirectory"].lstrip("!-") or "/"
 
 
 def _text_of(unit: Unit) -> str:

@@ -20,7 +20,8 @@ _PROPERTIES = (
     "Id,LoadState,ActiveState,SubState,Result,Type,UnitFileState,CanReload,InvocationID,NRestarts,Job,Restart,"
     "RestartUSec,ControlGroup,MainPID,ExecMainStartTimestamp,ActiveEnterTimestamp,InactiveExitTimestampMonotonic,"
     "Triggers,TriggeredBy,Accept,ConsistsOf,BoundBy,BindsTo,Wants,WantedBy,Requires,RequiredBy,Upholds,UpheldBy,"
-    "Before,After,FragmentPath,EnvironmentFiles,BindPaths,BindReadOnlyPaths,User,Group,SupplementaryGroups,DynamicUser"
+    "Before,After,FragmentPath,EnvironmentFiles,BindPaths,BindReadOnlyPaths,User,Group,SupplementaryGroups,DynamicUser,"
+    "PropagatesReloadTo,ExecReload,WorkingDirectory,RefuseManualStart,RefuseManualStop"
 )
 _TRIGGERS = (".socket", ".timer", ".path")
 _ANSWER_SECONDS = 60.0

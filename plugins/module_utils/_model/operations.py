@@ -126,6 +126,7 @@ class Outcome:
     detail: str = ""  # about that state
     prepares: bool = False  # it is a oneshot that comes before another named service, and no consumer itself
     starts: list[Start] = field(default_factory=list)  # of all that the service stands for, under systemd
+    triggers: list[str] = field(default_factory=list)  # the active timers, paths and sockets that start it
     beyond_reload: dict[str, str] = field(default_factory=dict)  # by file, why only a restart brings it its token
     warnings: list[str] = field(default_factory=list)
     no_systemd: bool = False  # the controller must ask Ansible's modules; `state` is an init script's word

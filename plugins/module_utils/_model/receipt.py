@@ -53,7 +53,7 @@ class Receipt:
     written: float | None = None  # when the token went into the file, by the host's clock
     link: str | None = None  # dest as it was given, if that leads through a symbolic link
     hard_linked: list[str] = field(default_factory=list)  # the fingerprints that a write has left in a hard link
-    former_services: list[str] = field(default_factory=list)  # that the definitions named which are now gone
+    former_services: list[str] = field(default_factory=list)  # that a definition has named, and none names now
 
     @property
     def place(self) -> Place:

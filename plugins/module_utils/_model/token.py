@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import base64
 import hashlib
 import re
 
@@ -43,6 +44,21 @@ def redact(text: str, *known: str) -> str:
     for secret in filter(None, known):
         text = text.replace(secret, "<token>")
     return TOKEN_SHAPE.sub("<token>", text)
+
+
+def redact_output(text: str) -> str:
+    """A program's output without its tokens, also where one is wrapped over two lines or stands in Base64."""
+    text = re.sub(
+        r"(?:[A-Za-z0-9+/]\n?){40,}", lambda run: "<token>" if _encodes_token(run[0]) else run[0], redact(text)
+    )
+    return re.sub(r"X\n?I(?:\n?[0-9A-Za-z]){32}", "<token>", text)
+
+
+def _encodes_token(run: str) -> bool:
+    """Whether a run of Base64 characters has a token in it. The encoded text may begin anywhere in the run."""
+    parts = (run.replace("\n", "")[start:] for start in range(4))
+    decoded = (base64.b64decode(part + "A" * (-len(part) % 4)).decode("latin-1") for part in parts)
+    return any(map(TOKEN_SHAPE.search, decoded))
 
 
 def mask_on_screen(token: str) -> str:

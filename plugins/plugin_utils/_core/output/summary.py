@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 
@@ -54,7 +55,10 @@ def summary_warnings(status: Status) -> list[str]:
     warnings = []
     if held := _held(status):
         remedies = list(dict.fromkeys(sentence(blocker.remedy) for blocker in _lasting(held)))
-        warnings.append(f"Environment {status.environment} is {_waiting(held)} {' '.join(remedies[:3])}")
+        # Several remedies can end in the same sentence, which is then said once, at the end.
+        sentences = [part for remedy in remedies[:3] for part in re.split(r" (?=To \w+ the key all the same)", remedy)]
+        advice = " ".join(reversed(dict.fromkeys(reversed(sentences))))
+        warnings.append(f"Environment {status.environment} is {_waiting(held)} {advice}")
     if status.unread:
         warnings.append(
             f"The last look could not read {with_reasons(status.unread)}. This run gives those hosts no token, so they "

@@ -16,7 +16,7 @@ from typing import Any
 from ....module_utils._model.receipt import MOVING, Receipt, service_of
 from ....module_utils._model.times import NEVER, format_time, later, parse_time
 from ....module_utils._model.verdict import Verdict
-from ..config.actions import UNKNOWN, in_words
+from ..config.actions import NOTIFY, UNKNOWN, in_words
 from ..config.play import ANY_KEY
 from ..rollout.progress import UNREACHABLE
 from ..run.unfinished_hosts import LATER_BATCH, NOT_IN_PLAY, SKIPPED, absent_hosts
@@ -116,7 +116,10 @@ def unfinished_hosts(candidate: Candidate, evidence: Evidence) -> Blockers:
         elif reason == UNREACHABLE:
             remedy = "Run again once it can be reached. A host that is gone for good must leave the inventory"
             yield Blocker(reason, remedy, hosts, needs_person=True)
-        elif reason in (NOT_IN_PLAY, SKIPPED):
+        elif reason == SKIPPED:
+            remedy = "For a host that is to have no keys, put the condition on its definitions, and not on the role"
+            yield Blocker(reason, f"Run the role on all of the environment's hosts in one run. {remedy}", hosts)
+        elif reason == NOT_IN_PLAY:
             yield Blocker(reason, "Run the role on all of the environment's hosts in one run", hosts)
         else:
             yield Blocker(reason, "Fix what is named, and run again", hosts)
@@ -249,6 +252,8 @@ def _unmoved(host: str, receipt: Receipt) -> Blocker:
         return Blocker(reason, "Run the playbook that delivers it", (host,), needs_person=True)
     what = " and ".join(f"{in_words(action)}, from {source}" for source, action in waiting)
     remedy = "Run the playbook that has that"
+    if any(action.startswith(NOTIFY) for source, action in waiting):
+        remedy += ". If include_role brings the handler in, include that role before this one, or use import_role"
     if any(action == UNKNOWN for source, action in waiting):
         remedy += ". For a consumer that rereads its file, write restart: []"
     return Blocker(f"{reason}: it waits for {what}", remedy, (host,), needs_person=True)

@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import math
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -51,9 +52,13 @@ def find_all(evidence: Evidence) -> list[Finding]:
             key = evidence.keys.get(definition.wanted.identity)
             if key and any(item.receipt.place == definition.place for item in unmade.get(connection.host, ())):
                 found += _beyond_restart(check_before, definition)
+                found += _of_former_services(check_before, definition, evidence, written=math.inf)
             elif key:
                 found += _of_file(check_before, definition, file, digest_of(key))
                 found += _of_services(check_before, definition, file)
+                found += _of_former_services(
+                    check_before, definition, evidence, _written(check_before, definition, file)
+                )
                 found += _of_verify(check_before, definition)
         found += _left_running(check_before, evidence)
         found += [
@@ -112,6 +117,31 @@ def _beyond_restart(check_before: CheckBefore, definition: Definition) -> Iterat
                 yield _stale(check_before.connection.host, definition, name, outcome, start, Verdict.NO)
 
 
+def _of_former_services(
+    check_before: CheckBefore, definition: Definition, evidence: Evidence, written: float | None
+) -> Iterator[Finding]:
+    """The services that were named for this file in an earlier run, and have run since before its token was written.
+
+    `written` is infinite in check mode, for a token that is yet to be written.
+    """
+    host, services = check_before.connection.host, check_before.services
+    definitions = [item for item in evidence.delivered_by(check_before.connection) if item.place == definition.place]
+    if written == math.inf and not all(item.consumer.services for item in definitions):
+        return  # a command or a handler may restart them
+    named = {start.unit for item in definitions for name in item.consumer.services for start in _starts(services, name)}
+    receipts = [receipt for receipt in evidence.receipts_of(host) if receipt.place == definition.place]
+    for name in {name for receipt in receipts for name in receipt.former_services}:
+        for start in _starts(services, name):
+            if start.follows and start.unit not in named and _is_newer(start, written) is not Verdict.YES:
+                reason = f"{start.unit}, which an earlier run has named, has run since before its token was written"
+                remedy = f"Run systemctl restart {shlex.quote(start.unit)} there, or name it in restart again"
+                yield Finding(STALE_SERVICE, host, reason, remedy, definition)
+
+
+def _starts(services: Mapping[str, Outcome], name: str) -> list[Start]:
+    return services[name].starts if name in services else []
+
+
 def _to_be_new(definition: Definition, name: str, outcome: Outcome) -> list[Start]:
     """The starts that must be later than the token. A reload is trusted where the file can reach the process."""
     is_trusted = definition.consumer.proves_token or not _beyond_reload(definition, outcome)
@@ -132,7 +162,7 @@ def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start
     if is_newer is Verdict.UNKNOWN:
         reason = f"it cannot be told whether {start.unit} has started since its token was written"
         remedy = "Use become, or add a verify that compares $CLOUDONIX_KEY_FINGERPRINT"
-    elif start.is_left_over or outcome.state == IDLE:
+    elif start.pid and (start.is_left_over or outcome.state == IDLE):
         reason = f"PID {start.pid} of {start.unit} has run since before its token was written"
         remedy = f"Wait for that process to end, or run kill {start.pid} there"
     elif name not in definition.consumer.restart:
@@ -152,9 +182,10 @@ def _left_running(check_before: CheckBefore, evidence: Evidence) -> Iterator[Fin
             outcome = check_before.services.get(name)
             if outcome and outcome.state not in (STOPPED, DISUSED, FAILED, MISSING) and not outcome.prepares:
                 reason = f"the service {name} still runs, and {receipt.where} has the token"
-                remedy = (
-                    f"Declare the key again, stop {name}, or once it no longer needs the token: {removal_of(receipt)}"
+                stop = (
+                    shlex.join(["systemctl", "stop", *outcome.triggers, name]) if outcome.triggers else f"stop {name}"
                 )
+                remedy = f"Declare the key again, {stop}, or once it no longer needs the token: {removal_of(receipt)}"
                 yield Finding(LEFT_RUNNING, host, reason, remedy, fingerprint=receipt.fingerprint)
 
 

@@ -77,8 +77,7 @@ def inspections(definitions: Sequence[Definition]) -> list[Inspect]:
 def further_inspections(definitions: Sequence[Definition], observation: Observation) -> list[Inspect]:
     """One for each other service in the host's receipts, whose definition may be gone."""
     asked = {name for item in definitions for name in item.consumer.services}
-    places = {item.place for item in definitions}
-    names = {name for receipt in observation.receipts if receipt.place not in places for name in receipt.services}
+    names = {name for receipt in observation.receipts for name in receipt.services}
     return [Inspect(name) for name in sorted(names - asked)]
 
 

@@ -59,7 +59,7 @@ class HostView:
         if not earlier:
             return None
         latest = max(earlier, key=lambda receipt: (bool(receipt.sources), receipt.moved_at or ""))
-        return self.checked(replace(latest, dest=blank.dest), definition.file_state)
+        return self.checked(replace(latest, dest=blank.dest, written=None), definition.file_state)
 
     def undeclared(
         self, receipts: Iterable[Receipt], environment: str | None, declaration: Declaration

@@ -95,6 +95,7 @@ def transition(receipt: Receipt, event: Event) -> Receipt:
         return _begun(receipt, event)
     if isinstance(event, Ended):
         return _ended(receipt, event)
+    receipt = replace(receipt, former_services=[]) if receipt.sources else receipt
     return _settled(_set(receipt, WAIVED, [action for source, action in behind(receipt)]))
 
 
@@ -148,7 +149,11 @@ def _declared(receipt: Receipt, event: Declared) -> Receipt:
         else:
             consumers[source] = _without_actions(receipt, source, event)
     blank = event.blank
-    receipt = replace(_with(receipt, consumers), link=blank.link, former_services=[])
+    # A service that is no longer named may go on reading the file, unless `restart: []` says that all reread it.
+    actions = {action for own in consumers.values() for action in own}
+    had = [service_of(action) for own in (receipt.consumers or {}).values() for action in own]
+    former = [name for name in _add(receipt.former_services, *had) if name not in map(service_of, actions)]
+    receipt = replace(_with(receipt, consumers), link=blank.link, former_services=[] if REREADS in actions else former)
     return replace(receipt, environment=blank.environment, name=blank.name, tasks=blank.tasks)
 
 
