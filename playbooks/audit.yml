@@ -13,4 +13,4 @@
         name: cpaas.cloudonix.api_keys
         tasks_from: audit
       vars:
-        _api_keys_required: true  # an inventory with no environment at all is a slip
+        _api_keys_required: true  # an inventory with no environment at all is a mistake

@@ -12,4 +12,4 @@
       ansible.builtin.import_role:
         name: cpaas.cloudonix.api_keys
       vars:
-        _api_keys_required: true  # an inventory with no environment at all is a slip
+        _api_keys_required: true  # an inventory with no environment at all is a mistake

@@ -38,7 +38,7 @@ bugfixes:
   - api_keys role - a unit that has several names in the definitions is restarted once.
   - api_keys role - a file that was ``dest`` only until a symbolic link was switched holds no key.
   - api_keys role - a socket with ``Accept=yes`` can be named in ``restart``.
-  - api_keys role - going back restores the file's mode and owner.
+  - api_keys role - rolling back restores the file's mode and owner.
   - api_keys role - a host whose vault file cannot be opened is named and waited for, and no longer fails the run or the audit.
   - api_keys role - under ``any_errors_fatal``, hosts that are drained are resumed before the play ends.
   - api_keys role - the report says ``failed`` after any failure of the role, in whichever batch.

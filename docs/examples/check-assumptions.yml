@@ -1,5 +1,5 @@
 ---
-# Finds out how the service answers the open questions in docs/service.md, which says how to run this.
+# Finds out how Cloudonix answers the open questions in docs/service.md, which says how to run this.
 - name: Check the open assumptions on a scratch domain
   hosts: localhost
   gather_facts: false
@@ -110,7 +110,7 @@
           register: by_name
           retries: 4
 
-        - name: Make a subscriber key, if the service has such
+        - name: Make a subscriber key, if Cloudonix has such
           cpaas.cloudonix.api_key:
             name: "{{ prefix }}c"
             domain: "{{ domain }}"

@@ -10,12 +10,12 @@ class ModuleDocFragment:
 options:
   api_token:
     description:
-      - The token to call the service with. Defaults to the environment variable E(CLOUDONIX_API_TOKEN).
+      - The token to call the API with. Defaults to the environment variable E(CLOUDONIX_API_TOKEN).
       - White space and quotes around it, a byte-order mark and a leading C(Bearer) are dropped.
     type: str
   api_url:
     description:
-      - The address of the service. The environment variable E(CLOUDONIX_API_URL) replaces the default.
+      - The address of the API. The environment variable E(CLOUDONIX_API_URL) replaces the default.
       - It has no path such as C(/v1) or C(/customers/self), unless a gateway of your own needs one.
       - Plain C(http) is accepted for loopback only. Redirects are not followed.
     type: str
@@ -32,7 +32,7 @@ options:
     type: raw
     default: self
   validate_certs:
-    description: Whether to check the service's TLS certificate.
+    description: Whether to check the API's TLS certificate.
     type: bool
     default: true
   ca_path:
@@ -51,7 +51,7 @@ options:
   rate_limit:
     description:
       - How many requests may go to one domain in O(rate_window), from all of this user's tasks on the machine.
-      - The service allows 10. A lower number leaves room for live traffic, and V(0) turns pacing off.
+      - Cloudonix allows 10. A lower number leaves room for live traffic, and V(0) turns pacing off.
       - The environment variable E(CLOUDONIX_RATE_LIMIT) replaces the default.
     type: int
     default: 10

@@ -21,7 +21,7 @@ extends_documentation_fragment:
   - cpaas.cloudonix.options.scope
 attributes:
   check_mode:
-    description: Reports the actions of the real run, and writes neither to the service nor to a disk.
+    description: Reports the actions of the real run, and writes neither to Cloudonix nor to a disk.
     support: full
   diff_mode:
     description: Shows keys by name, scope and state, and never a token.
@@ -63,7 +63,7 @@ options:
   active:
     description:
       - V(false) disables all generations of the key, and V(true) enables the current one. Left alone when unset.
-      - The task fails if the service refuses or ignores the change.
+      - The task fails if Cloudonix refuses or ignores the change.
     type: bool
   force:
     description: Allows deleting or disabling the token that the task is using, or a user key.
@@ -115,7 +115,7 @@ options:
     default: false
   max_age:
     description:
-      - Rotates the key once it is this old by the service's clock. The successor is named C(NAME~2), then C(NAME~3).
+      - Rotates the key once it is this old by the API's clock. The successor is named C(NAME~2), then C(NAME~3).
       - Numbers with units, such as V(90d), V(1h30m), V(3 months) or V(1y). A month is 30 days, and a year 365.
       - V(3m) is three minutes, and gets a warning. Write V(3min) or V(3 months).
       - A key is due slightly early, so that a daily run does not skip a day. The margin is a twentieth of this age,
@@ -139,7 +139,7 @@ options:
     description:
       - An id, a full name, or a list of them. These are keys made some other way, in any scope, that this key succeeds.
       - Several ids may also be one text, such as V(5002, 5003). Several names must be a list.
-      - They overlap and retire like an old generation. Once they are gone, the option does nothing.
+      - They are retired after the grace period, like an old generation. Once they are gone, the option does nothing.
       - Never a user key, the token in use or a declared key. A name that fits two keys fails.
       - If a name fits no key but one has a name like it, a warning names that key.
     type: raw
@@ -326,7 +326,7 @@ api_keys:
       description: V(customer), V(domain), V(application) or V(subscriber).
       type: str
     type:
-      description: The service's own label. V(user) marks a person's login key.
+      description: The API's own label. V(user) marks a person's login key.
       type: str
     active:
       description: Whether the token works.
@@ -350,7 +350,7 @@ api_keys:
       description: The subscriber's telephone number.
       type: str
     subscriber_id:
-      description: The service's number for the subscriber.
+      description: The API's number for the subscriber.
       type: int
     created_at:
       description: When the key was made, in ISO 8601.

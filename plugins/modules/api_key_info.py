@@ -38,14 +38,14 @@ options:
     description: Only the key whose token has this fingerprint.
     type: raw
   type:
-    description: Only keys that the service labels so. The label does not tell the scope.
+    description: Only keys that Cloudonix labels so. The label does not tell the scope.
     type: str
     choices: [customer, user, domain, application, subscriber]
   active:
     description: Only enabled keys, or only disabled ones.
     type: bool
   older_than:
-    description: Only keys that are at least this old by the service's clock, such as V(90d), V(12h) or V(2w).
+    description: Only keys that are at least this old by the API's clock, such as V(90d), V(12h) or V(2w).
     type: raw
   reveal_token:
     description: Puts the tokens in the result. Set C(no_log) on the task as well.
@@ -78,7 +78,7 @@ RETURN = r"""
 api_keys:
   description:
     - The keys that match, ordered by scope, owner, name and generation. Empty if none does.
-    - A field is null where it does not apply, or where the service does not give it.
+    - A field is null where it does not apply, or where Cloudonix does not give it.
   returned: on success
   type: list
   elements: dict
@@ -96,7 +96,7 @@ api_keys:
       description: V(customer), V(domain), V(application) or V(subscriber).
       type: str
     type:
-      description: The service's own label. V(user) marks a person's login key.
+      description: The API's own label. V(user) marks a person's login key.
       type: str
     active:
       description: Whether the token works.
@@ -120,7 +120,7 @@ api_keys:
       description: The subscriber's telephone number.
       type: str
     subscriber_id:
-      description: The service's number for the subscriber.
+      description: The API's number for the subscriber.
       type: int
     created_at:
       description: When the key was made, in ISO 8601.
@@ -139,7 +139,7 @@ api_keys:
       type: str
       returned: when O(reveal_token=true)
 service_time:
-  description: The time by the service's clock, which ages are measured against.
+  description: The time by the API's clock, which ages are measured against.
   returned: on success
   type: str
   sample: "2026-03-01T14:30:00Z"

@@ -11,7 +11,7 @@ description:
   - Lists the domains that the token reaches and, with O(domain), that domain's voice applications and subscribers.
   - Each entry names its owner as M(cpaas.cloudonix.api_key) takes it.
   - It needs a customer token or a domain token.
-  - Only the documented fields are returned. The service's own objects also hold SIP passwords and other secrets.
+  - Only the documented fields are returned. The API's own objects also hold SIP passwords and other secrets.
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
 extends_documentation_fragment:
@@ -54,7 +54,7 @@ domains:
   elements: dict
   contains:
     id:
-      description: The service's number for the domain.
+      description: The API's number for the domain.
       type: int
     active:
       description: Whether the domain is enabled.
@@ -69,7 +69,7 @@ applications:
   elements: dict
   contains:
     id:
-      description: The service's number for the application.
+      description: The API's number for the application.
       type: int
     active:
       description: Whether the application is enabled.
@@ -87,7 +87,7 @@ subscribers:
   elements: dict
   contains:
     id:
-      description: The service's number for the subscriber.
+      description: The API's number for the subscriber.
       type: int
     active:
       description: Whether the subscriber is enabled.

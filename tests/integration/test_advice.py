@@ -150,7 +150,7 @@ def test_last_seen(fleet, ansible, sandbox, web1):
     assert names(sandbox) == [NEW]
 
 
-def test_last_look_at_a_host_whose_address_has_come_to_lead_elsewhere(fleet, ansible, sandbox, web1):
+def test_check_before_removal_at_a_host_whose_address_has_come_to_lead_elsewhere(fleet, ansible, sandbox, web1):
     home = fleet.home("web1")
     elsewhere = f"[ ! -e {home}/moved ] || export XDG_STATE_HOME={home}/elsewhere"
     python = ansible.write("python", f'#!/bin/sh\n{elsewhere}\nexec {MODULE_PYTHON} "$@"\n')

@@ -28,7 +28,7 @@ DELIVER = [
 
 
 @pytest.mark.every_core
-def test_no_callback_receives_a_token_in_runs_that_create_fail_go_back_rotate_and_change_nothing(
+def test_no_callback_receives_a_token_in_runs_that_create_fail_roll_back_rotate_and_change_nothing(
     fleet, ansible, sandbox, account
 ):
     definitions = [{"name": "billing", "tasks": "deliver.yml"}, {"name": "ivr", "dest": "{{ home }}/ivr"}]

@@ -78,7 +78,7 @@ def tools(ansible):
         del ansible.environment[variable]
 
 
-def test_a_template_gives_both_tokens_during_the_overlap(fleet, sandbox):
+def test_a_template_gives_both_tokens_during_the_grace_period(fleet, sandbox):
     def settings():
         return yaml.safe_load((fleet.home("web1") / "billing.yml").read_text())["cloudonix"]
 

@@ -86,7 +86,7 @@ def test_bad_consumers_fail_before_any_key_is_made(fleet, ansible, sandbox):
 @pytest.mark.parametrize(
     "failing", [pytest.param("web1", marks=pytest.mark.system), "web2", pytest.param("web3", marks=pytest.mark.system)]
 )
-def test_a_failed_verify_goes_back_and_stops_the_wave_and_the_next_run_finishes(fleet, sandbox, failing):
+def test_a_failed_verify_rolls_back_and_stops_the_batch_and_the_next_run_finishes(fleet, sandbox, failing):
     verify = "test ! -e {{ home }}/only || cmp {{ home }}/only {{ home }}/running || { echo unwell; exit 7; }"
     fleet.declare(
         production=(
@@ -127,7 +127,7 @@ def test_commands_get_the_name_as_text_and_neither_get_nor_print_a_token(fleet, 
     fleet.declare(production=({"web1": {}}, {**PRODUCTION, **definition}))
     play = {"environment": {"CLOUDONIX_API_TOKEN": "{{ lookup('env', 'KEPT') }}", "OTHER": "passed on"}}
     run = fleet.run("-vvvv", "--diff", play=play, fails=True, CLOUDONIX_API_TOKEN=None, KEPT=sandbox.token)
-    assert run.says("<token>n$HOME stays. The host has no working token to go back to.")
+    assert run.says("<token>n$HOME stays. The host has no working token to roll back to.")
     environment = (fleet.home("web1") / "environment").read_text()
     assert_no_secret(environment, sandbox)
     assert f"CLOUDONIX_KEY_FINGERPRINT={fingerprint(fleet.token('web1'))}\n" in environment
@@ -243,7 +243,7 @@ def test_a_copy_or_a_key_that_is_left_behind_is_named(fleet, sandbox):
 
 
 @pytest.mark.system
-def test_a_rollout_by_percentage_goes_in_waves(fleet, ansible):
+def test_a_rollout_by_percentage_goes_in_batchs(fleet, ansible):
     hosts = [f"web{number}" for number in range(1, 5)]
     command = f"echo start >>{ansible.directory}/log; sleep 3; {COPY}; echo end >>{ansible.directory}/log"
     variables = {**ROTATING, **billing(command=command), "api_keys_rollout": "50%"}

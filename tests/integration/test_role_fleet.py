@@ -115,7 +115,7 @@ def test_the_prune_limit_of_an_earlier_role_call_holds(fleet, sandbox, account, 
 
 
 @system
-def test_a_host_that_changes_environment_and_goes_back_keeps_its_old_key(fleet, sandbox):
+def test_a_host_that_changes_environment_and_rolls_back_keeps_its_old_key(fleet, sandbox):
     def declare(environment, **options):
         own = {"api_keys_environment": environment, **billing(name="own", command=COPY, **options)}
         stays = {"api_keys_environment": "stage", "api_keys_definitions": []}
@@ -163,7 +163,7 @@ def test_two_roles_that_depend_on_ours_with_no_parameters_retire_the_key(fleet, 
     assert names(sandbox) == ["prod:billing~2"]
 
 
-def test_a_failing_handler_stops_the_rollout_and_the_environment_gets_its_closing_line(fleet, sandbox):
+def test_a_failing_handler_stops_the_rollout_and_the_environment_gets_its_summary(fleet, sandbox):
     fleet.declare(production=({"web1": {}, "web2": {}}, ROTATING))
     old = fleet.start_on_old_key("web1", "web2")
     (fleet.home("web1") / "broken").touch()
@@ -180,12 +180,12 @@ def test_a_run_once_handler_restarts_each_host_whatever_the_rollout(fleet, sandb
     assert fleet.token("web1", "running") == fleet.token("web2", "running") == key_named(sandbox, BOTH[1]).token
 
 
-def test_environments_whose_hosts_have_all_failed_or_are_out_of_reach_get_their_closing_line(fleet):
+def test_environments_whose_hosts_have_all_failed_or_are_out_of_reach_get_their_summary(fleet):
     with closed_port() as away:
         fleet.declare(production=({"web1": away, "web2": away}, ROTATING))
-        assert fleet.provision(fails=True).says("prod: 0 keys on 2 hosts; nothing changed. Not through: web1, web2")
+        assert fleet.provision(fails=True).says("prod: 0 keys on 2 hosts; nothing changed. Unfinished: web1, web2")
     fleet.declare(production=({"web1": {}}, {**ROTATING, "api_keys_max_age": "soon"}))
-    assert fleet.provision(fails=True).says("prod: 0 keys on 1 host; nothing changed. Not through: web1 (failed).")
+    assert fleet.provision(fails=True).says("prod: 0 keys on 1 host; nothing changed. Unfinished: web1 (failed).")
 
 
 @system
@@ -270,7 +270,7 @@ def test_a_pythonhome_that_is_meant_for_the_hosts_does_not_reach_the_controller(
 def test_a_rotation_that_release_1_1_left_half_done_restarts_only_what_is_behind(
     fleet, ansible, sandbox, account, voice
 ):
-    """One host has moved an hour ago, one was killed in its turn, and one has not had its turn."""
+    """One host has moved an hour ago, one was killed in its update, and one has not had its update."""
     hosts = ("moved", "moving", "untouched")
     command = f"echo {{{{ inventory_hostname }}}} >>{ansible.directory}/restarts; {COPY}"
     fleet.declare(

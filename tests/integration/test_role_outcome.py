@@ -45,7 +45,7 @@ def test_under_any_errors_fatal_a_failed_drain_leaves_no_other_host_drained_and_
 
 
 @pytest.mark.parametrize("max_age", ["90d", "1y"], ids=["due", "not due"])
-def test_going_back_restores_the_mode(fleet, max_age):
+def test_rolling_back_restores_the_mode(fleet, max_age):
     is_readable = "find {{ home }}/token -perm -4 | grep ."
     fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(command=is_readable, max_age=max_age)}))
     old = fleet.start_on_old_key("web1")

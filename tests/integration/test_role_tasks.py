@@ -27,7 +27,7 @@ def take_log(fleet, host="web1"):
     return [(key["token"], key["previous_token"], key["changed"]) for key in keys]
 
 
-def test_tasks_see_both_tokens_during_the_overlap_and_leave_none_behind(fleet, ansible, sandbox, account):
+def test_tasks_see_both_tokens_during_the_grace_period_and_leave_none_behind(fleet, ansible, sandbox, account):
     fleet.declare(production=({"web1": {}}, {**ROTATING, **by_tasks(), "api_keys_grace_period": "1h"}))
     ansible.write("deliver.yml", [{"import_tasks": "log.yml"}, {"include_tasks": "store.yml"}])
     ansible.write("log.yml", [LOG])

@@ -99,7 +99,7 @@ class TestShapesThatMove:
     def test_the_run_says_that_an_inactive_unit_was_not_verified(self, site, run):
         assert "was not verified on inactive" in run.warnings(site["inactive"])
 
-    def test_a_unit_that_crashes_and_is_always_started_again_goes_back(self, site, run):
+    def test_a_unit_that_crashes_and_is_always_started_again_rolls_back(self, site, run):
         assert run.failed(site["looping"])
         assert site["looping"].running_key() is site["looping"].old
 

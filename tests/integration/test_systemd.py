@@ -286,7 +286,7 @@ class TestConsumersThatFail:
         return site.run()
 
     @pytest.mark.parametrize("name", ["dying", "looping", "limited"])
-    def test_a_unit_that_dies_on_the_new_token_fails_the_run_and_goes_back(self, site, run, name):
+    def test_a_unit_that_dies_on_the_new_token_fails_the_run_and_rolls_back(self, site, run, name):
         consumer = site[name]
         assert run.status != 0
         assert run.failed(consumer), run.output
@@ -352,7 +352,7 @@ class TestTheAuditOfHosts:
     @pytest.fixture(scope="class")
     @classmethod
     def findings(cls, site):
-        """Those about consumers, by environment, during an overlap."""
+        """Those about consumers, by environment, during a grace period."""
         for name in ("healthy", "crashed", "stopped", "stale"):
             consumer = site.add(name)
             consumer.start(RELOAD, consumer.use_env_file())

@@ -1,6 +1,6 @@
 #!/bin/sh
 # A `verify`: is-on HOME FINGERPRINT. It passes if a process of that consumer has that token.
-# If there is a token in HOME/fallback, the consumer goes back to it just after it has been seen on another.
+# If there is a token in HOME/fallback, the consumer rolls back to it just after it has been seen on another.
 for file in "$1"/live/*; do
     [ -d "/proc/${file##*/}" ] || continue
     [ "$(tr -d '\n' <"$file" | sha256sum | cut -c1-16)" = "$2" ] || continue

@@ -47,7 +47,7 @@ class History:
 
     def finish(self, run, meddles=False):
         for _ in run.steps():
-            # What happens between the last look and the removal, nobody can see.
+            # What happens between the check before removal and the removal, nobody can see.
             if meddles and not run.has_checked and self.fleet.chance(0.08):
                 self.random.choice(Fleet.DURING_A_RUN)(self.fleet)
         promises.check_run(run, self.is_alone and not meddles)

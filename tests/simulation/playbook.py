@@ -71,7 +71,7 @@ class Run:
     retire: tuple = ()
     failed: set = field(default_factory=set)
     unreachable: set = field(default_factory=set)
-    unseen: set = field(default_factory=set)  # the hosts with tokens that the last look did not reach
+    unseen: set = field(default_factory=set)  # the hosts with tokens that the check before removal did not reach
     has_checked: bool = False
     statuses: dict = field(default_factory=dict)  # the last of each environment
     printed: dict = field(default_factory=dict)  # with it

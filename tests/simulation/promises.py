@@ -164,7 +164,7 @@ def check_run(run, is_alone, overlaps=False):
         _check_reasons(status, run.printed[environment], overlaps)
     for record in run.state.records:
         if record.environment not in run.statuses:
-            raise Violation(f"{record.environment} has no closing line")
+            raise Violation(f"{record.environment} has no summary")
     _check_batches(run)
     removed = {
         step.key.token for item in run.state.removals for step in item.api_result.done if step.action != "delete"

@@ -23,7 +23,7 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: "{{ $labels.key }} is declared, but not on the service."
+          summary: "{{ $labels.key }} is declared, but not in Cloudonix."
       # Each inventory's file has a time of its own, under the label `file`.
       - alert: CloudonixAuditNotRunning
         expr: >-

@@ -14,6 +14,8 @@ from .connection import TOKEN_VARIABLE, Connection
 
 
 class Access:
+    """What the calling token may do, as far as its requests have shown."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self.level = None if connection.auth_scope == "auto" else connection.auth_scope
@@ -50,7 +52,7 @@ class Access:
             token += f" (from the environment variable {TOKEN_VARIABLE})"
         if 403 in self._denials and (self._connection.customer == SELF and self.level in (None, "subscriber")):
             return self._failure(
-                f"The service does not let {token} read keys: HTTP 403. A subscriber's token may not manage keys; "
+                f"Cloudonix does not let {token} read keys: HTTP 403. A subscriber's token may not manage keys; "
                 "use a token of its domain or of the customer. Otherwise check that the token is complete and active."
             )
         answer = f"HTTP {min(self._denials)}" if self._denials else "no path accepts it"
@@ -59,17 +61,17 @@ class Access:
             doubts.append(f"it is really of auth_scope {self._connection.auth_scope}")
         if self._connection.customer != SELF:
             doubts.append(f"it belongs to customer '{self._connection.customer}'")
-        return self._failure(f"The service rejected {token}: {answer}. Check that {', and that '.join(doubts)}.")
+        return self._failure(f"Cloudonix rejected {token}: {answer}. Check that {', and that '.join(doubts)}.")
 
     def not_found(self, scope: Scope) -> CloudonixError:
         doubt = "" if self._connection.customer == SELF else f", and customer '{self._connection.customer}'"
         check = "api_url" if scope == ACCOUNT else "the spelling"
         if (scope.subscriber or "").isdigit():
             check += " (a number that starts with + or 0 needs quotes)"
-        return self._failure(f"The service does not know {scope} (HTTP 404). Check {check}{doubt}.")
+        return self._failure(f"Cloudonix does not know {scope} (HTTP 404). Check {check}{doubt}.")
 
     def out_of_reach(self, scope: Scope) -> CloudonixError:
-        """Why a token that the service accepts cannot work on this scope."""
+        """Why a token that Cloudonix accepts cannot work on this scope."""
         if self.depth == 0 and scope.domain == SELF:
             return CloudonixError(f"api_token is a customer token, so it needs domain to find {scope}.")
         if self.depth == 0:
@@ -85,23 +87,29 @@ class Access:
         )
 
     def _failure(self, message: str) -> CloudonixError:
-        """A gateway may need a path in api_url, so one is doubted only when nothing has been served under it."""
+        """The error for a message.
+
+        A gateway may need a path in api_url, so one is doubted only when nothing has been served under it.
+        """
         url = urlsplit(self._connection.url)
         if self._has_listed or not url.path:
             return CloudonixError(message)
         return CloudonixError(
-            f"api_url ends in {url.path}, and no keys were found under it. The service's own address has no path, "
+            f"api_url ends in {url.path}, and no keys were found under it. The API's own address has no path, "
             f"so try api_url: {url.scheme}://{url.netloc}. If your gateway does need that path: {message}"
         )
 
 
 def check_domain(key: Key, scope: Scope) -> None:
-    """An application's or a subscriber's own path names no domain, and the same name can exist in several."""
+    """Fail if the token belongs to another domain.
+
+    An application's or a subscriber's own path names no domain, and the same name can exist in several.
+    """
     if scope.domain in key.domain_spellings:
         return
     if key.domain is None:
         raise CloudonixError(
-            f"The service does not name the domain of this {key.scope} token, so it cannot be checked against "
+            f"Cloudonix does not name the domain of this {key.scope} token, so it cannot be checked against "
             f"'{scope.domain}'. Give domain as its number ('{key.domain_id}' for this token), or leave it out."
         )
     raise CloudonixError(

@@ -21,6 +21,8 @@ _NO_SUCH_KEY = (400, 404, 422)  # a service that wants a number may call a token
 
 
 class Client:
+    """The API's keys, for one token."""
+
     def __init__(self, connection: Connection, clock: Clock) -> None:
         self.connection = connection
         self.requester = Requester(connection, clock)
@@ -34,7 +36,7 @@ class Client:
         return self.routes.listing(scope)
 
     def create(self, key: Key, backoff: Backoff) -> Key:
-        """One try. Unconfirmed means that the key may have been made."""
+        """Make a key, in one try. Unconfirmed means that it may have been made."""
         try:
             reply = self._write("POST", key.home, body={"name": key.stored_name}, backoff=backoff)
         except Refused as refusal:
@@ -47,6 +49,7 @@ class Client:
             raise Unconfirmed(str(error)) from None
 
     def delete(self, key: Key) -> None:
+        """Delete a key. One that is already gone counts as deleted."""
         with attempting(f"delete {key}"):
             first = None
             for scope in _ways_to(key):
@@ -63,9 +66,10 @@ class Client:
                         continue
                 return
             advice = "" if key.home.level == key.scope else f". Name its {key.scope} in the task"
-            raise CloudonixError(f"{first}, though the service lists it{advice}")
+            raise CloudonixError(f"{first}, though Cloudonix lists it{advice}")
 
     def patch(self, key: Key, active: bool) -> Key:
+        """Enable or disable a key, and return it as it then is."""
         advice = "" if active else ". To revoke it, use state: absent"
         with attempting(f"{'enable' if active else 'disable'} {key}"):
             try:
@@ -74,7 +78,7 @@ class Client:
                 if self._locked_out_by(key, refusal):
                     return replace(key, active=False)
                 if refusal.status in (404, 405, 501):
-                    raise CloudonixError(f"the service does not support that here: {refusal}{advice}") from None
+                    raise CloudonixError(f"Cloudonix does not support that here: {refusal}{advice}") from None
                 raise
             try:
                 if key.token == self.connection.token and self.routes.is_locked_out(key.home):
@@ -83,9 +87,9 @@ class Client:
             except CloudonixError as error:
                 raise Unconfirmed(str(error)) from None
             if changed is None and active:
-                raise Unconfirmed("the service no longer lists it")
+                raise Unconfirmed("Cloudonix no longer lists it")
             if changed and changed.active != active:
-                raise CloudonixError(f"the service accepted the change but ignored it{advice}")
+                raise CloudonixError(f"Cloudonix accepted the change but ignored it{advice}")
             return changed.at(key.home) if changed else replace(key, active=False)
 
     def _write_key(self, method: str, scope: Scope, key: Key, body: object = None) -> None:
@@ -118,7 +122,7 @@ class Client:
 
 
 def _ways_to(key: Key) -> Iterator[Scope]:
-    """Where to delete a key. Where the service has no path to its owner, or does not name it, we must try."""
+    """Where to delete a key. Where Cloudonix has no path to its owner, or does not name it, we must try."""
     yield key.home
     domain = key.home.domain or (None if key.domain_id is None else str(key.domain_id))
     if domain and key.scope in ("application", "subscriber"):

@@ -17,12 +17,14 @@ from .._model.times import read_seconds
 from .._model.values import Warn, read_token
 
 TOKEN_VARIABLE = "CLOUDONIX_API_TOKEN"
-REMOTE_HINT = "If the task runs on a remote host, add delegate_to: localhost to call the service from the controller."
+REMOTE_HINT = "If the task runs on a remote host, add delegate_to: localhost to call the API from the controller."
 _CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
 
 
 @dataclass(frozen=True)
 class Connection:
+    """Where the API is, and how to call it."""
+
     token: str = field(repr=False)
     url: str
     auth_scope: str
@@ -37,6 +39,7 @@ class Connection:
 
 
 def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
+    """The connection that the options and the environment describe."""
     if options.get("api_token") is None:
         raise CloudonixError(
             f"No token was given. Set api_token, or the environment variable {TOKEN_VARIABLE}. {REMOTE_HINT}"
@@ -46,7 +49,7 @@ def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
     from_environment = options["api_token"] == os.environ.get(TOKEN_VARIABLE)
     ca_path = options.get("ca_path")
     if ca_path and not os.path.exists(ca_path):
-        raise CloudonixError(f"ca_path {ca_path} does not exist on the machine that calls the service.")
+        raise CloudonixError(f"ca_path {ca_path} does not exist on the machine that calls the API.")
     return Connection(
         token=read_token(TOKEN_VARIABLE if from_environment else "api_token", options["api_token"]),
         url=_read_url(options["api_url"]),
@@ -80,6 +83,7 @@ def _authorities(warn: Warn) -> str | None:
 
 
 def _read_url(value: str | None) -> str:
+    """The API's address, checked."""
     url = (value or "").strip().rstrip("/")
     try:
         parts = urlsplit(url)

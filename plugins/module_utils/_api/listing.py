@@ -17,13 +17,15 @@ MAX_LISTED_KEYS = 100_000
 
 @dataclass(frozen=True)
 class Listing:
+    """The keys in one reply, with what could not be read."""
+
     keys: list[Key]  # the live ones
     unreadable: set[str | None]  # the names of the entries that cannot be read
     profiles: set[Profile]  # of the domains that are nested in any entry
 
 
 def parse_listing(reply: Reply) -> Listing:
-    """If no entry can be read, it is no listing."""
+    """The listing in a reply. If no entry can be read, it is no listing."""
     records = reply.json()
     if not isinstance(records, list):
         raise CloudonixError("the reply is not an array")

@@ -18,13 +18,15 @@ _NAME_FIELDS = {"domain": "domain", "application": "name", "subscriber": "msisdn
 
 @dataclass(frozen=True)
 class Owner:
+    """A domain, an application or a subscriber."""
+
     name: str
     id: int | None
     active: bool
 
 
 def read_domain(client: Client, scope: Scope) -> Owner | None:
-    """None if the service does not know it, or the token does not reach it."""
+    """The scope's domain. None if Cloudonix does not know it, or the token does not reach it."""
     with attempting(f"read {scope}"):
         try:
             return _parse_owner(_get(client, scope), "domain")
@@ -35,7 +37,7 @@ def read_domain(client: Client, scope: Scope) -> Owner | None:
 
 
 def list_owners(client: Client, parent: Scope, level: str, warn: Warn) -> list[Owner]:
-    """Those of one level, by name. The parent must be known to exist, since a 404 counts as an empty list."""
+    """The owners of one level, by name. The parent must be known to exist, since a 404 counts as an empty list."""
     with attempting(f"list the {level}s of {parent}"):
         try:
             records = _get(client, parent, f"/{level}s")
@@ -48,12 +50,12 @@ def list_owners(client: Client, parent: Scope, level: str, warn: Warn) -> list[O
     live = [record for record in records if not (isinstance(record, dict) and record.get("deletedAt"))]
     owners = [owner for record in live if (owner := _parse_owner(record, level))]
     if len(owners) < len(live):
-        warn(f"The service lists {level}s with no name in {parent}. They are passed over.")
+        warn(f"Cloudonix lists {level}s with no name in {parent}. They are passed over.")
     return sorted(owners, key=lambda owner: (owner.name, owner.id or 0))
 
 
 def _get(client: Client, scope: Scope, below: str = "") -> object:
-    """From the first path that is served. A 404 says more than a refusal of the token on another path."""
+    """The reply from the first path that is served. A 404 says more than a refusal of the token on another path."""
     refusals = []
     for path in client.routes.owner_paths(scope):
         try:

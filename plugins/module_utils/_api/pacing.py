@@ -38,6 +38,8 @@ class Budget:
 
 
 class _Request(NamedTuple):
+    """One entry of the log of recent requests."""
+
     id: str
     time: float
     window: float
@@ -71,12 +73,13 @@ class Pacer:
         try:
             yield
         finally:
-            # The service counted the request at some moment before this one, however its windows are cut.
+            # Cloudonix counted the request at some moment before this one, however its windows are cut.
             with self._open_log() as log:
                 log[:] = [other for other in log if other.id != request.id]
                 log.append(request._replace(time=self._clock.now()))
 
     def _wait(self, budget: Budget) -> _Request:
+        """Wait until the rate limit allows a request, and log it."""
         limit, window = self._connection.rate_limit, self._connection.rate_window
         service, token = fingerprint(self._connection.url), fingerprint(self._connection.token)[:8]
         while True:
@@ -119,7 +122,7 @@ class Pacer:
 
 
 def _parse(content: bytes) -> list[_Request]:
-    """A log that a killed process left half written counts as empty."""
+    """The requests in the log. A log that a killed process left half written counts as empty."""
     try:
         requests = [_Request(*fields) for fields in json.loads(content)]
         return [request._replace(time=float(request.time), window=float(request.window)) for request in requests]

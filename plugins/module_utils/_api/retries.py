@@ -48,6 +48,8 @@ class Backoff:
 
 
 class Requester:
+    """The sender of paced requests, which tries again where that is safe."""
+
     def __init__(self, connection: Connection, clock: Clock) -> None:
         self._connection = connection
         self._clock = clock
@@ -60,7 +62,7 @@ class Requester:
 
     @property
     def now(self) -> datetime:
-        """The service's time at its last reply, so that ages do not depend on our clock."""
+        """The API's time at its last reply, so that ages do not depend on our clock."""
         return self._date or datetime.now(timezone.utc)
 
     def backoff(self, at_most: float = math.inf) -> Backoff:
@@ -113,6 +115,7 @@ class Requester:
         return max(0.0, (date - self.now).total_seconds()) if date else 0.0
 
     def _describe(self, reply: Reply, *secrets: str) -> str:
+        """A failed reply in words, without any token or password."""
         if 300 <= reply.status < 400:
             return f"HTTP {reply.status}, a redirect, which is not followed (check api_url)"
         status = "HTTP 429, the rate limit" if reply.status == 429 else f"HTTP {reply.status}"
@@ -122,7 +125,7 @@ class Requester:
             return status  # an error page is never quoted: it can echo anything
         if not isinstance(message, str):
             return status
-        # Nor is an object inside the message, since the service's objects hold passwords.
+        # Nor is an object inside the message, since the API's objects hold passwords.
         message = redact(message, self._connection.token, *secrets).split("{")[0]
         message = " ".join(re.sub(r"[^ -~]", " ", message).split())[:200]
         return f"{status} ({message})" if message else status

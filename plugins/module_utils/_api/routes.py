@@ -2,7 +2,7 @@
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
 """Which path leads to a scope's keys, for this token, on this service. All of it is learnt by reading.
 
-docs/service.md lists the answers that the service may give, and what follows from each.
+docs/service.md lists the answers that Cloudonix may give, and what follows from each.
 """
 
 from __future__ import annotations
@@ -25,6 +25,8 @@ DENIED = (401, 403)
 
 
 class Routes:
+    """The paths that have proved to work for this token."""
+
     def __init__(self, connection: Connection, requester: Requester) -> None:
         self._connection = connection
         self._requester = requester
@@ -38,7 +40,7 @@ class Routes:
 
     @property
     def level(self) -> str | None:
-        """The token's own, once it is known."""
+        """The token's own level, once it is known."""
         return self._access.level
 
     def listing(self, scope: Scope) -> list[Key]:
@@ -51,7 +53,7 @@ class Routes:
         return keys
 
     def listing_if_allowed(self, scope: Scope) -> list[Key] | None:
-        """The same, or None if the token does not reach the scope."""
+        """As `listing`, but None if the token does not reach the scope."""
         keys = self._read(scope) if self._access.callers(scope) else None
         if keys is None:
             return None
@@ -75,7 +77,7 @@ class Routes:
         raise self._access.rejection()
 
     def confirm_reach(self, scope: Scope) -> None:
-        """Fail if a listing was empty only because the service shows a narrower token just what it may see."""
+        """Fail if a listing was empty only because Cloudonix shows a narrower token just what it may see."""
         if self._access.level is None and self._access.depth == 0:
             self.own_listing()
         if self._access.depth > self._start:
@@ -99,7 +101,7 @@ class Routes:
         return self.collection(scope) != before
 
     def own_paths(self, key: Key) -> list[str]:
-        """Where a key's own token may be able to read, whichever description of the service is true."""
+        """Where a key's own token may be able to read, whichever description of the API is true."""
         starts = (key.home.level, "customer")
         return list(dict.fromkeys(f"{self._owner_path(key.home, start)}/{self.spelling}" for start in starts))
 
@@ -123,7 +125,7 @@ class Routes:
         return ["customer", *known] if self._start == 0 and self._access.key and scope.domain == SELF else known
 
     def _read(self, scope: Scope) -> list[Key] | None:
-        """A collection, from the highest path that the service serves to this token."""
+        """A collection, from the highest path that Cloudonix serves to this token."""
         denied, empty, missing_at = [], None, None
         for start in self._starts(scope):
             try:
@@ -160,7 +162,10 @@ class Routes:
         return keys
 
     def _read_from(self, start: str, scope: Scope) -> list[Key] | None:
-        """None if there is no such owner, or no such path. Refused if the token may not read it."""
+        """A collection, from one level's path.
+
+        None if there is no such owner or path; Refused if the token may not read it.
+        """
         try:
             with attempting(f"list the keys of {scope}"):
                 keys = self._list(start, scope)
@@ -172,6 +177,7 @@ class Routes:
             raise
 
     def _list(self, start: str, scope: Scope) -> list[Key] | None:
+        """The keys in a scope's collection. None if each spelling of its path gives 404."""
         by_name = self._numbered(scope) == scope
         for spelling in [self.spelling] if self.spelling else SPELLINGS:
             try:
@@ -194,7 +200,10 @@ class Routes:
         return None
 
     def _explain_404(self, start: str, scope: Scope) -> list[Key] | None:
-        """A 404 is an empty listing only if the owner exists, and the path is otherwise known to be right."""
+        """The keys that a 404 stands for, or None if the path is wrong.
+
+        A 404 is an empty listing only if the owner exists, and the path is otherwise known to be right.
+        """
         if scope == Scope.own(scope.level) or start == "subscriber":
             return None  # the token's own listing holds its key, so it is never empty
         tried = self._numbered(scope)
@@ -207,7 +216,7 @@ class Routes:
             self.own_listing()
         if scope.level != "subscriber":
             return []
-        # The service may have no key paths for subscribers, and still have such keys.
+        # Cloudonix may have no key paths for subscribers, and still have such keys.
         above = self.listing_if_allowed(ACCOUNT) or self.listing_if_allowed(Scope(scope.domain)) or []
         return [key for key in above if key.scope == "subscriber" and key.subscriber_id == owner.get("id")]
 
@@ -236,7 +245,7 @@ class Routes:
             raise
 
     def _in_full(self, key: Key, scope: Scope) -> Key:
-        """A single key may name its domain where a listing does not."""
+        """The key as its own path shows it. A single key may name its domain where a listing does not."""
         with attempting("read the key of api_token"):
             for address in (key.token, str(key.id)):
                 if record := self._get(f"{self.collection(scope)}/{segment(address)}", scope):

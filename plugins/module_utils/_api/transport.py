@@ -35,6 +35,8 @@ MAX_REPLY_BYTES = 64 * 2**20
 
 @dataclass(frozen=True)
 class Reply:
+    """An HTTP response."""
+
     status: int
     headers: Mapping[str, str] = field(repr=False)
     body: bytes = field(repr=False)
@@ -48,6 +50,8 @@ class Reply:
 
 
 class Transport:
+    """The HTTP sessions with the API."""
+
     def __init__(self, connection: Connection) -> None:
         if not HAS_REQUESTS:
             raise MissingLibrary(f"{missing_required_lib('requests')}.")
@@ -67,7 +71,7 @@ class Transport:
         self._session.close()
 
     def send(self, method: str, path: str, body: object, token: str) -> Reply:
-        """Raises Unconfirmed for a fault that may pass, and CloudonixError for one that will not."""
+        """Send one request. Raises Unconfirmed for a fault that may pass, and CloudonixError for one that will not."""
         # A socket's time-out starts again with each byte, so a thread that we can abandon bounds the whole exchange.
         outcome: futures.Future[Reply] = futures.Future()
 
@@ -86,6 +90,7 @@ class Transport:
         raise failure
 
     def _exchange(self, method: str, path: str, body: Any, token: str) -> Reply:
+        """Send the request, and read its whole response."""
         deadline = time.monotonic() + self._connection.timeout
         with self._session.request(
             method,
@@ -111,6 +116,7 @@ class Transport:
             return Reply(response.status_code, response.headers, bytes(content))
 
     def _explain(self, error: BaseException) -> CloudonixError:
+        """The error for a failure of the network, of TLS or of a proxy."""
         url, causes = self._connection.url, list(_causes(error))
         root = causes[-1]
         # Only the operating system's and OpenSSL's own words are quoted: other texts can hold the URL or the reply.

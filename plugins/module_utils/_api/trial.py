@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Trying a token against the service before anything relies on it."""
+"""Trying a token against the API before anything relies on it."""
 
 from __future__ import annotations
 
@@ -36,7 +36,7 @@ def try_successor(client: Client, key: Key, predecessor: Key) -> None:
         else:
             return
     raise CloudonixError(
-        f"The service refuses the token of {key} in {key.home} (HTTP {new[0]}), so it is not delivered, and "
+        f"Cloudonix refuses the token of {key} in {key.home} (HTTP {new[0]}), so it is not delivered, and "
         f"{predecessor} stays. Run again later or, to have another successor made, delete it: id: {key.id}, "
         "state: absent."
     )

@@ -25,16 +25,21 @@ _PYTHON_HINT = (
 
 
 class CloudonixModule(AnsibleModule):
+    """The base of the collection's modules."""
+
     params: dict[str, Any]
 
     def __init__(self, spec: Spec) -> None:
         super().__init__(argument_spec=spec, supports_check_mode=True)
 
     def _load_params(self) -> None:
-        """The one moment between reading the arguments and their being logged or quoted in an error."""
+        """Read the arguments, and hide their tokens.
+
+        The one moment between reading the arguments and their being logged or quoted in an error.
+        """
         super()._load_params()
         self._given = copy.deepcopy(self.params)
-        # no_log does not cover a token in a misspelt option, or in id, which is what the service calls it.
+        # no_log does not cover a token in a misspelt option, or in id, which is what Cloudonix calls it.
         self.no_log_values.update(mask_on_screen(token) for token in TOKEN_SHAPE.findall(repr(self.params)))
 
     def fail_json(self, msg: str, **result: Any) -> None:

@@ -17,6 +17,8 @@ _SYMBOLIC_MODE = re.compile(r"[ugo]+=[rwx]*(,[ugo]+=[rwx]*)*")
 
 @dataclass(frozen=True)
 class Destination:
+    """A token's file, with its format, mode and owner."""
+
     path: str
     variable: str | None = None  # None for a file that holds the token alone
     mode: int | None = None
@@ -30,6 +32,7 @@ class Destination:
 
 
 def read_destination(options: Mapping[str, Any]) -> Destination | None:
+    """The destination that the options describe. None if they have no dest."""
     path = options.get("dest")
     if path is None:
         return None
@@ -53,6 +56,7 @@ def read_destination(options: Mapping[str, Any]) -> Destination | None:
 
 
 def _read_mode(value: object) -> int:
+    """The mode as a number, checked."""
     if isinstance(value, str) and re.fullmatch(r"(0o?)?[0-7]{3}", value):
         return int(value, 8)
     if isinstance(value, str) and _SYMBOLIC_MODE.fullmatch(value):

@@ -17,6 +17,8 @@ MAX_FILE_BYTES = 2**20
 
 @dataclass(frozen=True)
 class State:
+    """A file's content and permissions."""
+
     content: bytes = field(repr=False)
     mode: int = 0o600
     uid: int = -1  # like gid, -1 where the system is to choose
@@ -31,6 +33,7 @@ def beside(path: str, suffix: str) -> str:
 
 
 def read(path: str, limit: int | None = MAX_FILE_BYTES) -> State | None:
+    """The file as it is. None if there is none."""
     try:
         if not stat.S_ISREG(os.lstat(path).st_mode):  # merely opening a device or a pipe can have effects
             raise CloudonixError("it is not a regular file")
@@ -46,7 +49,10 @@ def read(path: str, limit: int | None = MAX_FILE_BYTES) -> State | None:
 
 
 def replace_atomically(path: str, state: State) -> None:
-    """ansible-core's atomic_move will not do: it gives the draft the old file's mode first, and that may be 0644."""
+    """Replace the file in one step.
+
+    ansible-core's atomic_move will not do: it gives the draft the old file's mode first, and that may be 0644.
+    """
     draft = beside(path, "new")  # one name, so that a killed run's leftover is cleared by the next
     with suppress(FileNotFoundError):
         os.unlink(draft)
@@ -67,7 +73,10 @@ def replace_atomically(path: str, state: State) -> None:
 
 
 def write_in_place(path: str, old: State, new: State) -> None:
-    """The file is never emptied first, so that a reader finds it whole at almost every moment."""
+    """Overwrite the file itself.
+
+    The file is never emptied first, so that a reader finds it whole at almost every moment.
+    """
     with open(os.open(path, os.O_WRONLY | os.O_NOFOLLOW), "wb", buffering=0) as file:
         if (old.uid, old.gid) != (new.uid, new.gid):
             os.fchown(file.fileno(), new.uid, new.gid)

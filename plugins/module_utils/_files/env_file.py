@@ -28,6 +28,8 @@ Edit = tuple[int, int, str]
 
 @dataclass(frozen=True)
 class _Assignment:
+    """One assignment to the variable, with its place in the text."""
+
     name: int  # its position
     start: int  # of the value, with its quotes
     end: int
@@ -36,7 +38,7 @@ class _Assignment:
 
 
 class EnvFile:
-    """Making one fails if readers disagree on a line, and no edit would suit them all."""
+    """An env file's text, for one variable. It fails if readers disagree on a line, and no edit would suit them all."""
 
     def __init__(self, content: bytes, variable: str) -> None:
         self._mark, self._encoding, self._text = decode(content)
@@ -68,7 +70,10 @@ class EnvFile:
         return content
 
     def without(self, values: Collection[str]) -> bytes:
-        """Less the assignments of these values. On a line that has other statements, the value is emptied."""
+        """The text without the assignments of these values.
+
+        On a line that has other statements, the value is emptied.
+        """
         edits = []
         for assignment in self._assignments:
             if self._value(assignment)[1] in values:
@@ -123,6 +128,7 @@ class EnvFile:
         return dotenv
 
     def _setting(self, assignment: _Assignment, value: str) -> Iterable[Edit]:
+        """The edits that give the variable this value."""
         quote, old = self._value(assignment)
         rest = _REST_OF_LINE.match(self._text, assignment.end)
         # systemd has no comments after a value.
@@ -147,7 +153,7 @@ class EnvFile:
         return len(text), len(text), gap + line
 
     def _value(self, assignment: _Assignment) -> tuple[str, str]:
-        """Its quote, if any, and its text."""
+        """An assignment's quote, if any, and its text."""
         text = self._text[assignment.start : assignment.end]
         return (text[0], text[1:-1]) if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else ("", text)
 

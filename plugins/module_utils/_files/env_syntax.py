@@ -24,6 +24,8 @@ class Site(NamedTuple):
 
 @dataclass
 class Reading:
+    """What one kind of reader makes of the file."""
+
     sites: dict[int, Site] = field(default_factory=dict)  # by the position of the name
     spans: list[tuple[int, int]] = field(default_factory=list)  # the values that run over several lines
     exported: int = 0  # how many assignments have `export`, of any variable
@@ -72,7 +74,7 @@ def line_end(text: str, position: int) -> re.Match[str]:
 
 
 def read_as_dotenv(text: str, variable: str) -> Reading:
-    """Line by line, as python-dotenv, Compose and systemd do. Only a quote that begins a value is one."""
+    """The file as python-dotenv, Compose and systemd read it: line by line. Only a quote that begins a value is one."""
     reading, position = Reading(), 0
     while position < len(text):
         head = DOTENV_HEAD.match(text, position)
@@ -88,6 +90,7 @@ def read_as_dotenv(text: str, variable: str) -> Reading:
 
 
 def read_as_shell(text: str, variable: str) -> Reading:
+    """The file as a shell reads it."""
     reading, position = Reading(), 0
     words, declared, command, heredocs = 0, False, False, []
     found: list[int] = []
@@ -130,6 +133,7 @@ def line_end_within(text: str, start: int, end: int) -> bool:
 
 
 def _dotenv_value(text: str, after_sign: int, reading: Reading) -> tuple[int, int]:
+    """Where a dotenv reader's value begins and ends."""
     blanks = _BLANKS.match(text, after_sign)
     start = blanks.end() if blanks else after_sign
     quote = text[start : start + 1]
@@ -146,7 +150,7 @@ def _dotenv_value(text: str, after_sign: int, reading: Reading) -> tuple[int, in
 
 
 def _word_end(text: str, position: int) -> int | None:
-    """None if a quote or a bracket is never closed."""
+    """Where the shell word ends. None if a quote or a bracket is never closed."""
     opened = [""]
     while special := _NESTING[opened[-1]][1].search(text, position):
         position = special.end()

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""We replace or remove only what is ours.
+"""What in a file the collection may replace or remove: only its own tokens, and placeholders.
 
 A raw file may be replaced if it is empty, or holds one token or a one-word placeholder. A file or a variable may be
 removed if it holds a token of the key that is going, or one that no longer works.
@@ -42,7 +42,10 @@ def check_replaceable(content: bytes) -> None:
 
 
 def check_no_other_secret(content: bytes, own: Collection[str]) -> None:
-    """One word is replaceable by its form, but it may be a password, or another service's key."""
+    """Fail if the value may be another secret.
+
+    One word is replaceable by its form, but it may be a password, or another service's key.
+    """
     word = sole_word(content) or ""
     if not (TOKEN_SHAPE.fullmatch(word) or word in own or is_placeholder(word)):
         raise CloudonixError(
@@ -52,7 +55,7 @@ def check_no_other_secret(content: bytes, own: Collection[str]) -> None:
 
 
 def removable(found: Iterable[str], own: Collection[str], is_dead: Callable[[str], bool]) -> set[str]:
-    """Of tokens, or of their fingerprints."""
+    """Those of the tokens, or of their fingerprints, that may be taken out of a file."""
     return {token for token in found if token in own or is_dead(token)}
 
 

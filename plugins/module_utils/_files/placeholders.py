@@ -21,7 +21,7 @@ _SHORTEST_SECRET = 6  # of letters alone
 
 
 def is_placeholder(word: str) -> bool:
-    """Such as changeme, YOUR_TOKEN_HERE, <token>, xxxx or nothing at all."""
+    """Whether the value is such as changeme, YOUR_TOKEN_HERE, <token>, xxxx or nothing at all."""
     if _MARKED.fullmatch(word) or len(set(word) - {"-"}) <= 1:
         return True
     if word.isalpha() and len(word) < _SHORTEST_SECRET:

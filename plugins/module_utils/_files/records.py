@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Small versioned JSON files in a state directory. Trouble with one never fails a run."""
+"""Small versioned JSON files in a state directory. A failure with one never fails a run."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ VERSION = 1
 
 
 def record_path(state_dir: str | None, kind: str, name: str) -> str:
-    """The name is made safe for a file, and a digest keeps names apart that this makes alike."""
+    """The path of a record. The name is made safe for a file, and a digest keeps names apart that this makes alike."""
     home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")
     directory = os.path.expanduser(os.path.expandvars(state_dir)) if state_dir else f"{home}/cpaas.cloudonix"
     digest = hashlib.sha256(name.encode(errors="replace")).hexdigest()[:8]
@@ -26,7 +26,7 @@ def record_path(state_dir: str | None, kind: str, name: str) -> str:
 
 
 def read_record(path: str) -> dict[str, Any]:
-    """Empty if it is missing, damaged or of a later version."""
+    """The record's content. Empty if it is missing, damaged or of a later version."""
     record = _load(path)
     return record if record.get("version") == VERSION else {}
 

@@ -36,7 +36,7 @@ class NotThereYet(CloudonixError):
 
 
 class TokenFile:
-    """Making one reads the file, and fails if it is not one that a token can be put in."""
+    """A token's file, read as the object is made. That fails if no token can be put into it."""
 
     def __init__(self, destination: Destination, present: bool) -> None:
         self.destination = destination
@@ -112,7 +112,7 @@ class TokenFile:
         return [f"{self.destination.path} {warning}." for warning in warnings]
 
     def write(self, token: str, seen: Collection[str] | None = None) -> None:
-        """Given the fingerprints that were seen in it, fail if it now holds any other token but this one."""
+        """Put the token into the file. Given the fingerprints that were seen in it, fail if it now holds another."""
 
         def with_token(old: State | None) -> State:
             held = {fingerprint(other) for value in self._values(old) for other in TOKEN_SHAPE.findall(value)}
@@ -142,6 +142,7 @@ class TokenFile:
         return [found.content.decode("latin-1")] if word is None else [word] if word else []
 
     def _with_token(self, found: State | None, token: str) -> State:
+        """The file as it would be with this token."""
         old, wanted = found or State(b""), self.destination
         if wanted.variable:
             # A shell would run the bare token of a file that was raw, and print it as a command not found.
@@ -170,6 +171,7 @@ class TokenFile:
         return writable and self.destination.unsafe_writes and bool(obstacle or obstacles.other_name(self.path))
 
     def _check_rights(self, old: State | None, new: State, in_place: bool) -> None:
+        """Fail if this user could not write the file, or give it its owner."""
         directory = os.path.dirname(self.path)
         if len(os.fsencode(os.path.basename(disk.beside(self.path, "pending")))) > os.pathconf(
             directory, "PC_NAME_MAX"
@@ -184,6 +186,7 @@ class TokenFile:
             raise CloudonixError("only root can give it its owner and group. Use become")
 
     def _change(self, change: Callable[[State | None], State | None]) -> None:
+        """Read the file again under its directory's lock, and write what `change` makes of it."""
         with self._explained(), lock_directory(os.path.dirname(self.path)) as directory:
             old = disk.read(self.path)  # read again: another key may share the file
             new = change(old)

@@ -24,6 +24,8 @@ _SHORTEST_TRY = 5.0  # seconds, so that a slow check gets to say why it fails
 
 
 class _Failure(NamedTuple):
+    """How a command has failed."""
+
     text: str
     whole: bool  # the command came to its own end
 
@@ -50,6 +52,7 @@ def run_command(run: Run, deadline: Deadline) -> str | None:
 
 
 def _once(argv: Sequence[str], environment: Mapping[str, str], timeout: float) -> _Failure | None:
+    """Run the command once. Returns its failure, if any."""
     # Not a pipe, which a daemon that the command starts would hold open, or die of once we close it.
     with tempfile.TemporaryFile("ab+") as file:
         try:
@@ -93,7 +96,7 @@ class _Output:
         self._end = b""
 
     def trim(self) -> int:
-        """The number of bytes that have been dropped."""
+        """Drop the output so far if it has grown large. Returns the number of bytes dropped in all."""
         size = os.fstat(self._descriptor).st_size
         if size > _MAX_STORED_BYTES:
             self._end = os.pread(self._descriptor, _KEPT_BYTES, size - _KEPT_BYTES)

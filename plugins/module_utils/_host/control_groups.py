@@ -30,7 +30,7 @@ def processes_in(control_group: str) -> dict[int, float] | None:
 
 
 def _read(path: str) -> str | None:
-    """None for a process that has ended meanwhile, or that is hidden."""
+    """The text of a file in /proc. None for a process that has ended meanwhile, or that is hidden."""
     try:
         with open(path, errors="replace") as file:
             return file.read()

@@ -9,6 +9,8 @@ import time
 
 
 class Deadline:
+    """A moment by which something must end."""
+
     def __init__(self, seconds: float | None) -> None:
         self._end = math.inf if seconds is None else time.monotonic() + seconds
 

@@ -71,6 +71,8 @@ def write(operation: Write, check_mode: bool) -> Outcome:
 
 
 def record(operation: Record, path: str, elapsed: timedelta) -> Outcome:
+    """Store receipts and set their files' marks. It fails if another run has changed them."""
+
     def check(stored: list[Receipt]) -> None:
         for receipt in operation.overtaken(stored):
             raise Overtaken(f"Another run has been at {receipt.where} since this one looked.")
@@ -95,7 +97,7 @@ def _with_time_of_writing(receipt: Receipt, path: str) -> Receipt:
         return receipt
     if receipt.dest:
         return receipt if receipt.state == MOVING else replace(receipt, written=_modified(receipt.dest))
-    if receipt.state == MOVING:  # for tasks, the start of the turn must do
+    if receipt.state == MOVING:  # for tasks, the start of the update must do
         return replace(receipt, written=time.time())
     begun = (other.written for other in read_receipts(path) if other.place == receipt.place and other.state == MOVING)
     return replace(receipt, written=next(begun, None))
@@ -111,7 +113,7 @@ def _whole_tokens(file: TokenFile) -> list[str]:
 
 
 def _examine(file: TokenFile) -> FileState:
-    """Also whether it is right as it is, and whether it could be changed."""
+    """What the file holds, whether that is right as it is, and whether it could be changed."""
     token = next(filter(file.holds, file.tokens), None) if file.present else None
     obstacle = None
     try:

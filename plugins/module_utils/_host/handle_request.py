@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Answering one request of the role. plugin_utils/_ansible/hosts.py is the other end."""
+"""Answering one request of the role. plugin_utils/_ansible/host/hosts.py is the other end."""
 
 from __future__ import annotations
 
@@ -20,7 +20,10 @@ if TYPE_CHECKING:
 
 
 def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply:
-    """A host compiles each file that is imported, on every call. So each request imports only what it needs."""
+    """Answer one request.
+
+    A host compiles each file that is imported, on every call. So each request imports only what it needs.
+    """
     receipts = record_path(request.state_dir, "receipts", request.host)
     machine = identify(receipts)
     if request.machine not in (None, machine):
@@ -36,6 +39,7 @@ def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply
 
 
 def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
+    """The receipts, files, processes and units that the request asks for."""
     from .files import observe
 
     names = {name for services in request.services.values() for name in services}

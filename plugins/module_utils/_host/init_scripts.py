@@ -27,6 +27,7 @@ def ask_init_script(service: str) -> Outcome:
 
 
 def _ask(command: list[str]) -> Outcome:
+    """Run the script's `status`, and return the state that it gives."""
     path = command[0]
     try:
         done = subprocess.run(

@@ -18,6 +18,8 @@ _KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Inspect, Restart, Set
 
 @dataclass(frozen=True)
 class Request:
+    """What the controller asks of a host in one module call."""
+
     host: str  # its name in the inventory
     state_dir: str | None
     files: list[dict[str, Any]] | None = None  # look at these and at the receipts, before anything else
@@ -31,6 +33,8 @@ class Request:
 
 @dataclass(frozen=True)
 class Reply:
+    """The host's answer to a Request."""
+
     observation: Observation | None
     outcomes: list[Outcome]
     warnings: list[str]

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Carrying out the operations of one request. Like serve.py, it imports only what they need."""
+"""Carrying out the operations of one request. Like handle_request.py, it imports only what they need."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 
 def execute(request: Request, receipts: str, check_mode: bool) -> list[Outcome]:
-    """In order, up to the first whose outcome is not the usual one."""
+    """Carry out the operations in order, up to the first whose outcome is not the usual one."""
     host, outcomes = _Host(request, receipts, check_mode), []
     for operation in request.operations:
         try:
@@ -33,6 +33,8 @@ def execute(request: Request, receipts: str, check_mode: bool) -> list[Outcome]:
 
 
 class _Host:
+    """This machine, with what the operations of one request have in common."""
+
     def __init__(self, request: Request, receipts: str, check_mode: bool) -> None:
         self._receipts = receipts
         self._manager = request.service_manager

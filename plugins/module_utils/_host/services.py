@@ -12,6 +12,8 @@ from .units import is_systemd
 
 
 class Services:
+    """This machine's service manager."""
+
     def __init__(self, manager: str | None, deadline: Deadline, check_mode: bool) -> None:
         self._systemd = Systemd(deadline, check_mode) if is_systemd(manager) else None
 

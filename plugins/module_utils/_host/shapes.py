@@ -19,6 +19,8 @@ _RESTARTED_WITH = ("ConsistsOf", "BoundBy", "RequiredBy")
 
 
 class Shape(Enum):
+    """What kind of unit a name stands for, which decides how it is restarted and what counts as proof."""
+
     SERVICE = auto()  # it stays up, or ends well and is started again
     JOB = auto()  # a timer, a path or a socket starts it
     PREPARATION = auto()  # a oneshot that comes before another named unit
@@ -36,7 +38,7 @@ class Member:
 
 
 def shape_of(unit: Unit, named: Sequence[Unit]) -> Shape:
-    """`named` are all the units that the host's definitions name."""
+    """The unit's shape. `named` are all the units that the host's definitions name."""
     if unit.id.endswith(".target"):
         return Shape.TARGET
     if unit.is_trigger:
@@ -106,7 +108,7 @@ def stands_for(unit: Unit, named: Sequence[Unit]) -> str | None:
     related = [*unit.related("ConsistsOf", "BoundBy"), *(item.unit.id for item in members(unit, ()))]
     others = [other.id for other in running_among(sorted({*related} - {unit.id})) if not other.is_trigger]
     template, at = unit["Id"].partition("@")[:2]
-    # systemd makes up an instance of any name. One that is enabled or masked is no slip of the pen.
+    # systemd makes up an instance of any name. One that is enabled or masked is no typo.
     if at and unit.state != FAILED and not unit["UnitFileState"].startswith(("enabled", "masked")):
         others += running_instances(template + at)
     return ", ".join([name for name in others if name not in {other.id for other in named}][:5]) or None
@@ -151,6 +153,7 @@ def _triggered(trigger: Unit) -> list[str]:
 
 
 def _of_target(target: Unit, files: Sequence[str], seen: set[str]) -> Iterator[Member]:
+    """The services that a target stands for, those of its own targets included."""
     following = target.related(*_RESTARTED_WITH)
     for name in target.related("ConsistsOf", "BoundBy", "Wants", "Requires", "Upholds"):
         if name in seen or not name.endswith((".service", ".target")):

@@ -57,6 +57,8 @@ class _Watch:
 
 
 class Systemd:
+    """The operations on services, for one request."""
+
     def __init__(self, deadline: Deadline, check_mode: bool) -> None:
         self._deadline = deadline
         self._check_mode = check_mode
@@ -67,6 +69,7 @@ class Systemd:
         self._is_fresh_from = math.inf  # a unit that has started since then, on the monotonic clock, has the token
 
     def inspect(self, operation: Inspect) -> Outcome:
+        """The service's state, and when each of its processes started."""
         unit = self._at_rest(operation.service)
         outcome = self._examine(unit, operation)
         if outcome.state == STOPPED and not (outcome.problem or operation.verb):
@@ -89,6 +92,7 @@ class Systemd:
         return replace(outcome, starts=self._starts(unit, parts, operation))
 
     def restart(self, operation: Restart) -> Outcome:
+        """Restart or reload the service, after the oneshots that pass it the token. A stopped one stays so."""
         unit = self._at_rest(operation.service)
         found = self._examine(unit, operation)
         if found.problem:
@@ -111,6 +115,7 @@ class Systemd:
         return self._restart(self._at_rest(unit.name))
 
     def settle(self, operation: Settle) -> Outcome:
+        """Watch the services, and fail if one goes down or is started again."""
         if self._check_mode:
             return Outcome()
         for name in operation.services:
@@ -178,6 +183,7 @@ class Systemd:
         return None
 
     def _beyond_reload(self, unit: Unit, parts: Sequence[Member], operation: Inspect) -> dict[str, str]:
+        """By file, why a reload cannot deliver its token."""
         if operation.verb == "restart" or not operation.files:
             return {}
         is_copied = any(other.is_oneshot for other in self._others(operation))
@@ -282,7 +288,10 @@ def _examine_running(unit: Unit, verb: str | None) -> Outcome:
 
 
 def _examine_trigger(unit: Unit, verb: str | None) -> Outcome:
-    """Restarting a socket does not restart its service, and leaves the socket down while that runs."""
+    """The state of a timer, path or socket.
+
+    Restarting a socket does not restart its service, and leaves the socket down while that runs.
+    """
     running = members(unit, ())
     if not running or unit["Accept"] == "yes":  # each connection gets a new process, which reads the file
         return Outcome(state=IDLE if running or unit.state == RUNNING else STOPPED)

@@ -120,7 +120,7 @@ def _text_of(unit: Unit) -> str:
 
 
 def _expanded(text: str, unit: Unit) -> str:
-    """With the specifiers that are usual in a path."""
+    """The text with the unit's specifiers filled in, as far as they are usual in a path."""
     name = unit.id.rpartition(".")[0]
     prefix, instance = name.partition("@")[::2]
     values = {

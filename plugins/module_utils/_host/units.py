@@ -42,6 +42,7 @@ def systemctl(*arguments: str, timeout: float | None = _ANSWER_SECONDS) -> tuple
 
 
 def _run(program: str, *arguments: str, timeout: float | None = _ANSWER_SECONDS) -> tuple[str, str | None]:
+    """The program's output, and what went wrong, if anything."""
     environment = {**os.environ, "LC_ALL": "C", "TZ": "UTC", "SYSTEMD_COLORS": "0"}
     try:
         done = subprocess.run(
@@ -63,6 +64,8 @@ def _run(program: str, *arguments: str, timeout: float | None = _ANSWER_SECONDS)
 
 @dataclass(frozen=True)
 class Unit:
+    """A systemd unit, with its properties at one moment."""
+
     name: str
     properties: dict[str, str]
     problem: str | None  # why systemd could not be asked

@@ -11,12 +11,14 @@ from .token import redact
 
 
 class CloudonixError(Exception):
+    """A failure whose message is for the user."""
+
     def __init__(self, message: str) -> None:
         super().__init__(redact(message))
 
 
 class Refused(CloudonixError):
-    """The service answered, and asking again would not change the answer."""
+    """Cloudonix answered, and asking again would not change the answer."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Single fields of the service's objects, which may be missing or of any type."""
+"""Single fields of the API's objects, which may be missing or of any type."""
 
 from __future__ import annotations
 
@@ -23,12 +23,12 @@ def text_of(record: object, name: str) -> str | None:
 
 
 def printable(text: str) -> str:
-    """For a line of output."""
+    """The text, made safe for a line of output."""
     return text if text.isascii() else _LAYOUT.sub(_escape, text)
 
 
 def number_of(*values: object) -> int | None:
-    """The first that is a whole number."""
+    """The first of the values that is a whole number."""
     return next((int(str(value)) for value in values if re.fullmatch(r"-?[0-9]{1,20}", str(value))), None)
 
 

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The key record: the few fields that we keep of the service's object, which holds other secrets."""
+"""The key record: the few fields that we keep of the API's object, which holds other secrets."""
 
 from __future__ import annotations
 
@@ -27,7 +27,7 @@ PUBLIC_FIELDS = (
 
 @dataclass(frozen=True)
 class Key:
-    """A key on the service, or one that is yet to be made, which has no id and no token."""
+    """A key in Cloudonix, or one that is yet to be made, which has no id and no token."""
 
     name: str | None
     generation: int
@@ -53,12 +53,12 @@ class Key:
 
     @property
     def stored_name(self) -> str | None:
-        """The name on the service, which carries the generation."""
+        """The name in Cloudonix, which carries the generation."""
         return self.name if self.generation == 1 else f"{self.name}~{self.generation}"
 
     @property
     def owner(self) -> tuple[str, int | None]:
-        """Equal for keys of exactly one scope, however that scope is spelled."""
+        """An id of the key's scope. It is equal for keys of exactly one scope, however that is spelled."""
         return self.scope, None if self.scope == "customer" else getattr(self, f"{self.scope}_id")
 
     @property
@@ -80,7 +80,7 @@ class Key:
         return not age or (issued is not None and now - issued >= age)
 
     def at(self, home: Scope) -> Key:
-        """The key as addressed through this scope, which also names its owner where the service did not."""
+        """The key as addressed through this scope, which also names its owner where Cloudonix did not."""
         names: dict[str, Any] = {level: getattr(self, level) or name for level, name in home.names.items()}
         return replace(self, home=home, **names)
 
@@ -120,7 +120,7 @@ def split_name(stored_name: str | None) -> tuple[str | None, int]:
 
 
 def parse_key(record: object) -> Key:
-    """A key from the service's object, with only the names that the service gave."""
+    """A key from the API's object, with only the names that Cloudonix gave."""
     if not isinstance(record, dict):
         raise CloudonixError("an entry is not a key object")
     number, token = number_of(record.get("id")), record.get("keyId")
@@ -168,7 +168,7 @@ def shown_by(key: Key, listing: Scope) -> Key:
 
 
 def _owner_marks(record: Mapping[str, Any], level: str) -> list[object]:
-    """Whatever says that the key has an owner of this level."""
+    """The fields that say that the key has an owner of this level."""
     nested = record.get(level)
     marks = (
         record.get(f"{level}Id"),

@@ -30,7 +30,7 @@ class NearKeys:
             self._by_trait.setdefault(("id", str(key.id)), []).append(key)
 
     def near(self, name: str) -> list[Key]:
-        """Those of this name or a near one, and the one whose id it is, in the order of their ids."""
+        """The keys of this name or a near one, and the one whose id it is, in the order of their ids."""
         candidates = (key for trait in _traits(name) for key in self._by_trait.get(trait, ()))
         found = {key.id: key for key in candidates if is_near(name, key.name or "")}
         found.update((key.id, key) for key in self._by_trait.get(("id", name), ()))
@@ -74,18 +74,18 @@ def _words(name: str) -> tuple[str, ...]:
 
 @lru_cache(maxsize=4096)
 def _folded(name: str) -> str:
-    """Without case and punctuation. Numbers stay apart, or 1-12 would be 11-2."""
+    """The name without case and punctuation. Numbers stay apart, or 1-12 would be 11-2."""
     return "".join(f"{word}." if word.isdigit() else word for word in _words(name)) or name
 
 
 def _traits(name: str) -> Iterator[object]:
-    """Near names share at least one of these."""
+    """The traits of a name. Near names share at least one."""
     yield _folded(name)
     yield _folded(split_environment(name)[1])
     words = _words(name)
     for position, word in enumerate(words):
         if not word.isdigit():
-            # One slip leaves either the start of a word or its end as it was.
+            # One typo leaves either the start of a word or its end as it was.
             yield words[:position], word[:2], None, words[position + 1 :]
             yield words[:position], None, word[-2:], words[position + 1 :]
 
@@ -113,7 +113,7 @@ def _is_slip(one: str, other: str) -> bool:
 
 
 def _abbreviates(one: str, other: str) -> bool:
-    """As prod does production, but not prod-eu or prod2."""
+    """Whether one word abbreviates the other, as prod does production, but not prod-eu or prod2."""
     short, long = sorted((one.casefold(), other.casefold()), key=len)
     added = long[len(short) :]
     return bool(short) and long.startswith(short) and added.isalpha() and len(added) > 2

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""What a look at a host shows. It holds no token."""
+"""What the role has read on a host. It holds no token."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ class FileState:
     path: str
     holds: str | None = None  # the fingerprint for which it needs no change
     fingerprints: list[str] = field(default_factory=list)  # of all tokens in it
-    padded: list[str] = field(default_factory=list)  # those tokens, if they may have to be tried against the service
+    padded: list[str] = field(default_factory=list)  # those tokens, if they may have to be tried against the API
     has_other_content: bool = False
     mark: str | None = None
     modified: float | None = None
@@ -36,7 +36,7 @@ class FileState:
 
 @dataclass(frozen=True)
 class Process:
-    """One that has a token in its environment, or among its systemd credentials."""
+    """A process that has a token in its environment, or among its systemd credentials."""
 
     fingerprint: str
     pid: int
@@ -56,6 +56,8 @@ class UnitName:
 
 @dataclass(frozen=True)
 class Observation:
+    """A host's receipts, files and processes at one moment."""
+
     store: str  # the path of the receipts, which depends on the user that Ansible runs as
     receipts: list[Receipt] = field(default_factory=list)
     files: dict[Place, FileState] = field(default_factory=dict)  # of those receipts, where they could be read

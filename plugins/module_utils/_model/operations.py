@@ -51,6 +51,8 @@ class Settle:
 
 @dataclass(frozen=True)
 class Run:
+    """Run one of the user's commands."""
+
     argv: list[str]
     variables: dict[str, str]
     timeout: float | None = None
@@ -77,7 +79,7 @@ class Record:
     now: str | None = None  # the time in `keep` that stands for the moment of storing
 
     def overtaken(self, stored: list[Receipt]) -> list[Receipt]:
-        """Those that are not as the run saw them. One that is missing is lost, which stops nothing."""
+        """The stored receipts that are not as the run saw them. One that is missing is lost, which stops nothing."""
         places = {receipt.place for receipt in (*self.seen, *self.keep, *self.drop)}
         concerned = [receipt for receipt in stored if receipt.place in places]
         return [
@@ -120,6 +122,8 @@ class Start:
 
 @dataclass(frozen=True)
 class Outcome:
+    """How an operation went."""
+
     problem: str | None = None  # it failed, and this is why
     overtaken: bool = False  # it failed because another run has been here
     state: str = RUNNING  # the state that Inspect found, or in which Restart left a service alone
@@ -133,5 +137,8 @@ class Outcome:
 
     @property
     def is_usual(self) -> bool:
-        """The operations that were sent along with this one assume that it is."""
+        """Whether it went well, and found any service running.
+
+        The operations that were sent along with this one assume that it is.
+        """
         return self.problem is None and self.state == RUNNING and not self.no_systemd

@@ -13,6 +13,8 @@ from .token import TOKEN_SHAPE, fingerprint, unwrap
 
 @dataclass(frozen=True)
 class Profile:
+    """The tokens in one domain's profile, as fingerprints."""
+
     domain: str  # its name, for a message
     domain_id: int | None
     settings: tuple[tuple[str, str], ...]  # the fingerprint of each text that may be a token, and its setting's name
@@ -24,7 +26,7 @@ class Profile:
 
 
 def parse_profile(domain: object, domain_id: int | None = None) -> Profile | None:
-    """From the service's object for a domain. None if that does not show the profile."""
+    """The profile in the API's object for a domain. None if that does not show it."""
     if not isinstance(domain, dict) or not isinstance(domain.get("profile"), dict):
         return None
     domain_id = number_of(domain.get("id"), domain_id)

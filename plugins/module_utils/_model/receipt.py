@@ -11,7 +11,7 @@ from typing import Any
 from .times import parse_time
 
 # The states of a receipt.
-MOVING = "moving"  # a turn has begun here, and has not ended
+MOVING = "moving"  # an update has begun here, and has not ended
 AWAITED = "awaited"  # the token is delivered, but a known consumer has not been moved to it
 OWED = "owed"  # the token is delivered, and nothing says what reads it
 MOVED = "moved"
@@ -32,6 +32,8 @@ _STORED_IF_SET = ("link", "hard_linked", "former_services")
 
 @dataclass(frozen=True)
 class Receipt:
+    """The record, kept on a host, of which token a destination has and which of its consumers are on it."""
+
     environment: str
     name: str  # the key's, in full
     dest: str | None = None  # with links and ~ resolved
@@ -39,17 +41,17 @@ class Receipt:
     tasks: str | None = None
     fingerprint: str | None = None
     state: str = MOVED
-    moved_at: str | None = None  # by the service's clock, like `since` and `left`
+    moved_at: str | None = None  # by the API's clock, like `since` and `left`
     since: str | None = None  # when the role found the token here, without having delivered it
     left: dict[str, str] = field(default_factory=dict)  # when its consumers left each earlier key that is still alive
-    previous: str | None = None  # the fingerprint to go back to, until it has moved
+    previous: str | None = None  # the fingerprint to roll back to, until it has moved
     restarted: list[str] = field(default_factory=list)
-    running: list[str] = field(default_factory=list)  # the services that ran when an unfinished turn began
+    running: list[str] = field(default_factory=list)  # the services that ran when an unfinished update began
     stranded: list[str] = field(default_factory=list)  # live keys that were overwritten here, and nothing manages
     sources: list[str] = field(default_factory=list)
     consumers: Consumers | None = None  # None in a receipt of release 1.1
     earlier: list[str] = field(default_factory=list)  # the fingerprints that a consumer which is behind may be on
-    turn: str | None = None  # tells the last turn from any other run's
+    turn: str | None = None  # tells the last update from any other run's
     written: float | None = None  # when the token went into the file, by the host's clock
     link: str | None = None  # dest as it was given, if that leads through a symbolic link
     hard_linked: list[str] = field(default_factory=list)  # the fingerprints that a write has left in a hard link
@@ -68,7 +70,7 @@ class Receipt:
     def services(self) -> list[str]:
         """The services that are known to read it, or to have read it while it had a definition."""
         actions = [action for own in (self.consumers or {}).values() for action in own]
-        # Releases before 1.3 kept no former services, but what the last turn has restarted.
+        # Releases before 1.3 kept no former services, but what the last update has restarted.
         names = map(service_of, actions or self.restarted)
         return sorted({*filter(None, names), *self.former_services})
 
@@ -84,7 +86,7 @@ class Receipt:
         return OWED_MARK if self.state == OWED and self.previous else None
 
     def says_the_same(self, other: Receipt) -> bool:
-        """Times do not count, since the host corrects them as it stores a receipt."""
+        """Whether the two receipts agree. Times do not count, since the host corrects them as it stores a receipt."""
         timeless: dict[str, Any] = {"moved_at": None, "since": None, "left": {}, "written": None}
         return replace(self, **timeless) == replace(other, **timeless)
 
@@ -101,7 +103,7 @@ def service_of(action: str) -> str | None:
 
 
 def parse_receipts(entries: object) -> list[Receipt]:
-    """A damaged entry counts as missing."""
+    """The receipts in a stored list. A damaged entry counts as missing."""
     return [receipt for receipt in map(_parse, entries if isinstance(entries, list) else []) if receipt]
 
 
@@ -113,6 +115,7 @@ def _parse(entry: object) -> Receipt | None:
 
 
 def _is_sound(receipt: Receipt) -> bool:
+    """Whether each field has its type."""
     lists = [receipt.restarted, receipt.running, receipt.stranded, receipt.sources, receipt.earlier]
     lists += [receipt.hard_linked, receipt.former_services]
     if not isinstance(receipt.left, dict) or not all(isinstance(items, list) for items in lists):

@@ -20,7 +20,10 @@ OWNER_OPTIONS = LEVELS[1:]
 
 @dataclass(frozen=True)
 class Scope:
-    """With no field set, the customer. An application or a subscriber always has a domain, if only SELF."""
+    """A key's owner.
+
+    With no field set, the customer. An application or a subscriber always has a domain, if only SELF.
+    """
 
     domain: str | None = None
     application: str | None = None

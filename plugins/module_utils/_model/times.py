@@ -36,7 +36,7 @@ _ISO_8601 = re.compile(
 
 
 def read_duration(option: str, value: object, also: str = "") -> timedelta:
-    """Numbers with units, such as 90d, 1h30m or 3 months. A month is 30 days, and a year 365."""
+    """The duration in a text such as 90d, 1h30m or 3 months. A month is 30 days, and a year 365."""
     text = str(value).strip()
     if text == "0":
         return timedelta(0)
@@ -53,7 +53,7 @@ def read_duration(option: str, value: object, also: str = "") -> timedelta:
 
 
 def warn_of_minutes(option: str, value: object, warn: Warn) -> None:
-    """For a duration in which m may be meant as months. Beside hours or seconds, as in 1h30m, it is not."""
+    """Warn if the m in a duration may be meant as months. Beside hours or seconds, as in 1h30m, it is not."""
     text = str(value).strip()
     parts = _PART.findall(text)
     if any(unit != "m" and _SECONDS[unit.lower()] < _DAY for number, unit in parts):

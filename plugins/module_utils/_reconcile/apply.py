@@ -20,6 +20,8 @@ from .plan import CLEAR, DELIVER, MAKE, PHASES, Step
 
 
 class Execution:
+    """One plan while it is being carried out."""
+
     def __init__(self, client: Client, delivery: Delivery, known: Collection[int | None], warn: Warn) -> None:
         self._known = known
         self._client = client
@@ -46,6 +48,7 @@ class Execution:
         return self._outcomes.get(_identity(key), key)
 
     def _take(self, step: Step) -> None:
+        """Carry out one step."""
         key = self.outcome(step.key)
         try:
             if step.phase == MAKE:
@@ -102,7 +105,10 @@ class Execution:
                 return listed
 
     def _check(self, step: Step, seen: Key | None) -> None:
-        """A key that the next run would not find would be made again on every run."""
+        """Fail if a new key is not as it was asked for.
+
+        A key that the next run would not find would be made again on every run.
+        """
         asked, made = step.key, self._creations[step].key
         cause = "made one that it does not list there"
         if seen and not (cause := flaw(asked, seen, self._client.connection.include_user_keys) or ""):

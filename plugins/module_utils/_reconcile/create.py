@@ -14,12 +14,17 @@ from .._model.key import Key, current
 
 @dataclass(frozen=True)
 class Creation:
+    """A key that now exists, and whether this task has made it."""
+
     key: Key
     ours: bool | None  # None after a lost reply: the key is there, but another machine may have made it
 
 
 def create_once(client: Client, key: Key, known: Collection[int | None]) -> Creation:
-    """The request is repeated only when it is known not to have landed. `known` has the ids from before."""
+    """Make the key.
+
+    The request is repeated only when it is known not to have landed. `known` has the ids from before.
+    """
     backoff = client.requester.backoff()
 
     def find() -> Key | None:

@@ -20,6 +20,8 @@ from .wanted import Wanted
 
 
 class Delivery:
+    """The token files of one task."""
+
     def __init__(self, wanted_keys: Sequence[Wanted]) -> None:
         sent = {wanted: (str(wanted), wanted.dest, wanted.present) for wanted in wanted_keys if wanted.dest}
         self._files = {wanted: file for wanted, file in zip(sent, inspect(list(sent.values()))) if file}

@@ -17,7 +17,7 @@ _UNNAMED_REMOVALS = ("retire", "prune")  # the task does not name the key that g
 
 
 def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list[Step]:
-    """The steps, less those that would end an overlap of the role's. Only the role knows whether its hosts moved."""
+    """The steps, less those that would end a grace period of the role's. Only the role can tell when that is safe."""
     allowed = []
     for step in steps:
         if _ends_grace_period_of_role(step, matches):

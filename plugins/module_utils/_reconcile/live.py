@@ -20,7 +20,7 @@ from .wanted import Pruning, Wanted
 
 
 class LiveKeys:
-    """One look at the service: nothing is read twice. A fresh look is a new LiveKeys."""
+    """The live keys, each listing read once. To read them again, make a new LiveKeys."""
 
     def __init__(self, client: Client) -> None:
         self._client = client
@@ -57,9 +57,9 @@ class LiveKeys:
         unreadable = self._client.routes.unreadable
         for wanted in wanted_keys:
             if wanted.name in unreadable:
-                raise CloudonixError(f"The service lists a key named '{wanted.name}' with no usable id or keyId.")
+                raise CloudonixError(f"Cloudonix lists a key named '{wanted.name}' with no usable id or keyId.")
         if unreadable:
-            warn("The service lists keys with no usable id or keyId. They are passed over.")
+            warn("Cloudonix lists keys with no usable id or keyId. They are passed over.")
 
     def list_if_allowed(self, scope: Scope) -> list[Key] | None:
         """A listing that is worth having, if the token reaches it."""
@@ -158,6 +158,7 @@ class LiveKeys:
         return keys
 
     def _record(self, listing: Scope, keys: list[Key] | None) -> None:
+        """Remember the keys of a listing."""
         self._listings[listing] = keys
         if keys is None:
             return

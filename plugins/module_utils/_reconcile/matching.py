@@ -18,7 +18,7 @@ from .wanted import Wanted, check_agreement
 
 @dataclass(frozen=True)
 class Live:
-    """What the service holds."""
+    """What Cloudonix holds."""
 
     now: datetime
     token: str = field(repr=False)  # the one in use
@@ -30,6 +30,8 @@ class Live:
 
 @dataclass
 class Matches:
+    """By wanted key, its generations and the keys that it replaces."""
+
     families: dict[Wanted, list[Key]] = field(default_factory=dict)
     replaced: dict[Wanted, list[Key]] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -40,6 +42,7 @@ class Matches:
 
 
 def match(wanted_keys: Sequence[Wanted], live: Live) -> Matches:
+    """The live keys that belong to each wanted key."""
     matches = Matches()
     families = {scope: named(keys, live.include_user_keys) for scope, keys in live.owned.items()}
     logins = {(scope, key.name): key for scope, keys in live.owned.items() for key in keys if key.is_user}
@@ -93,6 +96,7 @@ def _one_generation(wanted: Wanted, family: Sequence[Key]) -> list[Key]:
 
 
 def _missed_removals(matches: Matches, live: Live) -> list[str]:
+    """Warnings for the absent keys that are not there, where a near name is."""
     missed: dict[Scope, list[Wanted]] = {}
     for wanted, family in matches.families.items():
         if not (wanted.present or family) and wanted.name and wanted.scope:
@@ -125,6 +129,7 @@ def _missed_replacements(unmatched: Sequence[tuple[Wanted, str]], matches: Match
 def _replaced(
     wanted: Wanted, label: str, keys: Sequence[Key], claims: Mapping[int | None, Wanted], live: Live
 ) -> Key | None:
+    """The key that an entry of `replaces` names, if it is still there."""
     # A key that is narrowed to a domain may keep its name.
     fits = [key for key in keys if str(key.id) == label or claims.get(key.id) != wanted]
     if len(fits) > 1:

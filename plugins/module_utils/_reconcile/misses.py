@@ -13,7 +13,7 @@ from .wanted import Wanted
 
 
 def missed_removal(wanted: Wanted, others: NearKeys) -> str | None:
-    """For an absent key that is not there. One generation is asked for only once, so its absence is always told."""
+    """The warning for an absent key that is not there. For one generation, it is always given."""
     name = wanted.name or ""
     near = others.near(re.sub(r"~[0-9]+\Z", "", name))
     if near:
@@ -27,7 +27,7 @@ def missed_removal(wanted: Wanted, others: NearKeys) -> str | None:
 
 
 def missed_replacement(wanted: Wanted, label: str, others: NearKeys, may_be_retired: bool) -> str | None:
-    """For an entry of `replaces` that fits no key. Once its key may have been retired, little counts as near."""
+    """The warning for an entry of `replaces` that fits no key. Once that may be retired, little counts as near."""
     if label.isdigit():
         return None
     start = f"replaces '{label}', of {wanted}, fits no key."
@@ -56,6 +56,9 @@ def _exactly(label: str, keys: Iterable[Key]) -> Iterable[Key]:
 
 
 def _is_of_other_environment(key: Key, label: str, wanted: Wanted) -> bool:
-    """Such a key has consumers of its own, so it is never offered as one to replace."""
+    """Whether the key belongs to another environment.
+
+    Such a key has consumers of its own, so it is never offered as one to replace.
+    """
     environment = split_environment(key.name or "")[0].casefold()
     return environment not in {"", *(split_environment(name)[0].casefold() for name in (label, wanted.name or ""))}

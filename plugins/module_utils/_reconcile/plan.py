@@ -24,6 +24,8 @@ MAKE, ENABLE, TRY, DELIVER, REVOKE, CLEAR, REVOKE_OWN = PHASES = range(7)
 
 @dataclass(frozen=True)
 class Step:
+    """One write to the API."""
+
     action: str
     phase: int
     key: Key
@@ -33,6 +35,8 @@ class Step:
 
 @dataclass
 class Plan:
+    """The steps to take, and the keys as they will then be."""
+
     steps: list[Step] = field(default_factory=list)
     keys: dict[Wanted, Key] = field(default_factory=dict)  # what each present key will be
     predecessors: dict[Wanted, list[Key]] = field(default_factory=dict)  # those that still work, newest first
@@ -42,7 +46,7 @@ class Plan:
 
     @property
     def trials_without_writes(self) -> list[Step]:
-        """Those that check mode can make: the key exists, and is not waiting to be enabled."""
+        """The trials that check mode can make: the key exists, and is not waiting to be enabled."""
         waiting = {None, *(step.key.id for step in self.steps if step.phase == ENABLE)}
         return [trial for trial in self.trials if trial.key.id not in waiting]
 
@@ -59,13 +63,16 @@ def make_plan(
     rotate_limit: int | None = None,
     decided: Mapping[Wanted, bool] | None = None,
 ) -> Plan:
-    """`decided` says of some keys whether to rotate them, whatever their age."""
+    """The plan that takes the live keys to the wanted ones.
+
+    `decided` says of some keys whether to rotate them, whatever their age.
+    """
     decided = decided or {}
     plan = Plan(warnings=list(matches.warnings), waiting=_beyond_limit(matches, live, rotate_limit, decided))
     for wanted, family in matches.families.items():
         if wanted.issued_after and wanted.issued_after > live.now:
             raise CloudonixError(
-                f"issued_after {format_time(wanted.issued_after)} is in the future: the service's time is "
+                f"issued_after {format_time(wanted.issued_after)} is in the future: the API's time is "
                 f"{format_time(live.now)}. Every run would rotate. A time without an offset is read as UTC."
             )
         if wanted.present:
@@ -93,7 +100,10 @@ def make_plan(
 
 
 def is_deliverable(active: bool, wanted_active: bool | None) -> bool:
-    """A key that was disabled elsewhere is not delivered: the file may hold an older token that still works."""
+    """Whether the key's token may be delivered.
+
+    A key that was disabled elsewhere is not delivered: the file may hold an older token that still works.
+    """
     return active or wanted_active is False
 
 
@@ -151,7 +161,7 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live, rotate: boo
         )
     if not key.active and not wanted.active:
         plan.warnings.append(
-            f"The service has {key} disabled, so it is neither rotated nor delivered. "
+            f"Cloudonix has {key} disabled, so it is neither rotated nor delivered. "
             "Set active: true to enable it, or active: false to keep it so."
         )
         return key
@@ -164,7 +174,7 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live, rotate: boo
         plan.steps.append(Step("enable", ENABLE, key, wanted))
         key = replace(key, active=True)
     if key.id is not None and key.issued is None and (wanted.max_age or wanted.issued_after):
-        plan.warnings.append(f"The service gives no creation time for {key}, so it is not rotated.")
+        plan.warnings.append(f"Cloudonix gives no creation time for {key}, so it is not rotated.")
     _retire(plan, wanted, family, key, live)
     return key
 
@@ -182,7 +192,10 @@ def _retire(plan: Plan, wanted: Wanted, family: list[Key], newest: Key, live: Li
 
 
 def _retire_replaced(plan: Plan, matches: Matches, live: Live) -> None:
-    """A key that several replace, as when one is split by domain, waits for the last of them."""
+    """Plan the retirement of the keys in `replaces`.
+
+    A key that several replace, as when one is split by domain, waits for the last of them.
+    """
     settled = {
         wanted
         for wanted, newest in plan.keys.items()
@@ -210,6 +223,7 @@ def _revoke(action: str, key: Key, wanted: Wanted, live: Live) -> Step:
 
 
 def _prune(plan: Plan, pruning: Pruning, live: Live, claimed: set[int | None]) -> None:
+    """Plan the removal of the keys under the prefix that nothing declares."""
     keys = live.within[pruning.scope]
     in_use = {(key.owner, key.name) for key in keys if key.token == live.token}  # spares its successor too
     strays = [

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The read-only questions: api_key_info's search, and the lookup's tokens by name."""
+"""What only reads: api_key_info's search, and the lookup's tokens by name."""
 
 from __future__ import annotations
 
@@ -27,6 +27,7 @@ from .wanted import Wanted, read_entry, read_pick
 
 
 def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -> dict[str, Any]:
+    """The result of api_key_info."""
     connection = read_connection(options, warn)
     scope = read_scope(options, warn)
     fields = {
@@ -78,7 +79,7 @@ def current_tokens(names: Sequence[object], options: Mapping[str, Any], warn: Wa
 
 
 def _near_name(name: str, keys: Sequence[Key]) -> list[Key]:
-    """Nothing if a key has that very name."""
+    """The keys with a name near this one. None of them if a key has that very name."""
     if any(name in (key.name, key.stored_name) for key in keys):
         return []
     return NearKeys(keys).near(split_name(name)[0] or name)
@@ -97,6 +98,7 @@ def _near_pattern(pattern: str, keys: Sequence[Key]) -> list[Key]:
 
 
 def _working_key(client: Client, wanted: Wanted, keys: Sequence[Key], below: Sequence[Key]) -> Key:
+    """The current generation of the key. It fails if there is none, or that is disabled."""
     namesakes = [key for key in keys if key.name == wanted.name]
     family = named(namesakes, client.connection.include_user_keys).get(wanted.name)
     if not family:
@@ -109,7 +111,7 @@ def _working_key(client: Client, wanted: Wanted, keys: Sequence[Key], below: Seq
         raise CloudonixError(f"There is no {wanted}. {hint}")
     key = current(family)
     if not key.active:
-        raise CloudonixError(f"The service has {wanted} disabled, so its token would not work.")
+        raise CloudonixError(f"Cloudonix has {wanted} disabled, so its token would not work.")
     if older := predecessors(key, family):
         try_successor(client, key, older[0])
     return key

@@ -14,7 +14,10 @@ from .plan import CLEAR, MAKE, REMOVALS, Step
 
 
 def to_action(step: Step) -> dict[str, Any]:
-    """Made from the plan alone, so that check mode and the real run report the very same."""
+    """The step as an entry of `actions`.
+
+    Made from the plan alone, so that check mode and the real run report the very same.
+    """
     fields = ("name", "generation", "scope", *OWNER_OPTIONS, "id")
     action = {"action": step.action, **{field: getattr(step.key, field) for field in fields}}
     if step.action == "write" and step.wanted and step.wanted.dest:
@@ -27,7 +30,7 @@ def owner_of(key: Mapping[str, Any]) -> str:
 
 
 def label(key: Mapping[str, Any]) -> str:
-    """The name on the service, for a key of a result or for an action."""
+    """The name in Cloudonix, for a key of a result or for an action."""
     return printable(key["name"] or "(unnamed)") + (f"~{key['generation']}" if key["generation"] > 1 else "")
 
 
@@ -47,6 +50,7 @@ def unmanaged(place: object, key: Key, verb: str = "holds") -> str:
 
 
 def to_diff(steps: Sequence[Step]) -> dict[str, str]:
+    """The keys before and after, for --diff."""
     before: dict[object, str] = {}
     after: dict[object, str] = {}
     for step in steps:

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""scope_info's question: which owners can a key have?"""
+"""The owners that a key can have, for scope_info."""
 
 from __future__ import annotations
 
@@ -19,6 +19,7 @@ from .._model.values import Warn
 
 
 def describe_scopes(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -> dict[str, Any]:
+    """The result of scope_info."""
     connection = read_connection(options, warn)
     name = read_owner("domain", _given(options["domain"]), warn) if "domain" in options else None
     with closing(Client(connection, clock or Clock())) as client:
@@ -34,12 +35,12 @@ def describe_scopes(options: Mapping[str, Any], warn: Warn, clock: Clock | None 
 
 
 def _given(domain: object) -> object:
-    """A null is as much a slip as an empty text."""
+    """The option's text, if it was given. A null is refused, like an empty text."""
     return "" if domain is None else domain
 
 
 def _domains(client: Client, warn: Warn) -> list[Owner]:
-    """Those that the token reaches. Its own keys tell its level, and where its paths start."""
+    """The domains that the token reaches. Its own keys tell its level, and where its paths start."""
     own_scope = client.routes.own_listing()[0]
     if own_scope == ACCOUNT:
         return list_owners(client, ACCOUNT, "domain", warn)
@@ -50,13 +51,13 @@ def _domains(client: Client, warn: Warn) -> list[Owner]:
         )
     domain = read_domain(client, own_scope)
     if domain is None:
-        raise CloudonixError("The service does not let api_token read its own domain. Use a token of the customer.")
+        raise CloudonixError("Cloudonix does not let api_token read its own domain. Use a token of the customer.")
     return [domain]
 
 
 def _find(client: Client, name: str, domains: Sequence[Owner]) -> Owner:
     by_name = {domain.name.lower(): domain for domain in domains}
-    found = by_name.get(name) or read_domain(client, Scope(name))  # the service also knows aliases, UUIDs and numbers
+    found = by_name.get(name) or read_domain(client, Scope(name))  # Cloudonix also knows aliases, UUIDs and numbers
     if found and found.name.lower() in by_name:
         return found
     near = get_close_matches(name, by_name, n=1, cutoff=0.8)

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""From api_key's options to the keys that they ask for. All of it is checked before the service is called."""
+"""From api_key's options to the keys that they ask for. All of it is checked before the API is called."""
 
 from __future__ import annotations
 
@@ -62,7 +62,10 @@ class Wanted:
         return self.is_distrusted(key) or (due is not None and due <= now)
 
     def due_by_age(self, key: Key) -> datetime | None:
-        """A little early, or a daily run that starts a minute sooner than yesterday's would skip a day."""
+        """When the key is due for rotation.
+
+        A little early, or a daily run that starts a minute sooner than yesterday's would skip a day.
+        """
         if not self.max_age or not key.issued:
             return None
         return later(key.issued, self.max_age - min(self.max_age / 20, MAX_EARLY))
@@ -80,6 +83,8 @@ class Wanted:
 
 @dataclass(frozen=True)
 class Pruning:
+    """Which undeclared keys to delete, and how many at most."""
+
     prefix: str
     scope: Scope
     limit: int
@@ -119,7 +124,10 @@ def check_agreement(one: Wanted, other: Wanted) -> None:
 def read_entry(
     entry: Mapping[str, Any], defaults: Mapping[str, Any], warn: Warn, by_generation: bool = False
 ) -> Wanted:
-    """With `by_generation`, an absent key's name may be NAME~2, which means that generation alone."""
+    """The key that one entry asks for.
+
+    With `by_generation`, an absent key's name may be NAME~2, which means that generation alone.
+    """
     options = {**defaults, **entry}
     common: dict[str, Any] = {
         "scope": read_scope(inherit_scope(defaults, entry), warn),
@@ -190,6 +198,7 @@ def read_pruning(options: Mapping[str, Any], warn: Warn) -> Pruning | None:
 
 
 def _read_rotation(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
+    """The entry's options for rotation, checked."""
     rotation: dict[str, Any] = {}
     if options.get("max_age") is not None:
         rotation["max_age"] = read_duration("max_age", options["max_age"])
@@ -209,6 +218,7 @@ def _read_rotation(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
 
 
 def _read_replaces(value: object, warn: Warn) -> tuple[str, ...]:
+    """The names and ids in `replaces`."""
     given = [] if value is None else value if isinstance(value, list) else [value]
     if any(TOKEN_SHAPE.search(str(item)) for item in given):
         raise CloudonixError("replaces holds what looks like a token. Give the key's id or name, from api_key_info.")

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The role's three questions to the service, their answers, and the plan for an environment's keys."""
+"""The role's three requests to the API, their results, and the plan for an environment's keys."""
 
 from __future__ import annotations
 
@@ -32,6 +32,8 @@ class DeclaredKeys:
 
 @dataclass
 class ApiResult:
+    """What one request to the API has done, and what went wrong."""
+
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     done: list[Step] = field(default_factory=list)
@@ -58,7 +60,7 @@ class TokenUsage:
 
 @dataclass(frozen=True)
 class ProvisionRequest:
-    """Create, rotate, enable and disable. Removals are only planned."""
+    """The request to create, rotate, enable and disable keys. Removals are only planned."""
 
     wanted: list[Wanted]
     check_mode: bool
@@ -79,9 +81,11 @@ class ProvisionRequest:
 
 @dataclass
 class ProvisionResult(ApiResult):
+    """An environment's keys as a ProvisionRequest has left them."""
+
     plan: Plan = field(default_factory=Plan)  # with each key as it now is
     matches: Matches = field(default_factory=Matches)
-    unfinished: dict[Wanted, Key] = field(default_factory=dict)  # not rotated, as the last rotation is not through
+    unfinished: dict[Wanted, Key] = field(default_factory=dict)  # not rotated, as the last rotation is not finished
     live: dict[str, Key] = field(default_factory=dict)  # the keys of those fingerprints that were found
     dead: set[str] = field(default_factory=set)  # the fingerprints of checked tokens that no longer work
     own_fingerprint: str = ""
@@ -92,6 +96,8 @@ class ProvisionResult(ApiResult):
 
 @dataclass(frozen=True)
 class RemovalRequest:
+    """The request to delete the keys that nothing holds."""
+
     steps: list[Step]
     successors: list[tuple[Key, Key]]  # each must still be there for its key to go
     spare_platform: Collection[int | None]  # the keys that stay if the platform turns out to use them
@@ -103,11 +109,13 @@ class RemovalRequest:
 
 @dataclass(frozen=True)
 class ListRequest:
+    """The audit's request, which only reads."""
+
     wanted: list[Wanted]
 
 
 def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
-    """Whatever can be refused is refused here, before any write."""
+    """The plan for an environment's keys. Whatever can be refused is refused here, before any write."""
     matches = match(api_request.wanted, live)
     _check_replaced(api_request, matches)
     _check_retracted(api_request, matches)
@@ -147,7 +155,10 @@ def _check_replaced(api_request: ProvisionRequest, matches: Matches) -> None:
 
 
 def _check_retracted(api_request: ProvisionRequest, matches: Matches) -> None:
-    """Hosts can have namesakes in other scopes, so the name counts only with a host that was seen on this very key."""
+    """Fail if a key is declared absent, and another host still has it and declares it.
+
+    Hosts can have namesakes in other scopes, so the name counts only with a host that was seen on this very key.
+    """
     others = {*api_request.declared.names} - {wanted.name for wanted in api_request.wanted if wanted.present}
     for key in (key for wanted in api_request.retracted for key in matches.families[wanted]):
         if key.name in others and key.fingerprint in api_request.usage.elsewhere:
@@ -179,7 +190,7 @@ def _decide_rotations(
 
 
 def _more_trials(api_request: ProvisionRequest, plan: Plan) -> list[Step]:
-    """A successor is also tried before it goes to a late host, and before an order retires its predecessor."""
+    """The further keys whose token must be tried first: before it goes to a late host, or api_keys_retire acts."""
     tried = {trial.wanted for trial in plan.trials}
     trials = []
     for wanted, working in plan.predecessors.items():

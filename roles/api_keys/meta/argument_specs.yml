@@ -7,9 +7,9 @@ argument_specs:
     author:
       - The cpaas.cloudonix maintainers
     description:
-      - Merges the definitions of the play's hosts, and calls the service once for each environment, from the
+      - Merges the definitions of the play's hosts, and calls the API once for each environment, from the
         controller. Each host then gets its own tokens, and no others.
-      - Hosts take turns to restart and verify their consumers. A change also notifies the handler topic
+      - Hosts restart and verify their consumers one after another. A change also notifies the handler topic
         C(cloudonix key changed). An old key is retired a grace period after the last host has moved.
       - Sets the fact C(api_keys_result) to the list of the host's keys, without their tokens. Each also has
         C(changed) and C(dest).
@@ -20,7 +20,7 @@ argument_specs:
         type: raw
       api_keys_environment_hosts:
         description:
-          - The hosts that must come through before a key of the environment is retired or pruned.
+          - The hosts that must finish before a key of the environment is retired or pruned.
           - Needed only where O(api_keys_environment) is not set in the inventory.
         type: list
         elements: str
@@ -83,7 +83,7 @@ argument_specs:
           verify_timeout: {description: How long to try it. The default is 60 seconds., type: raw}
           notify: {description: Handler names or topics for this key alone., type: raw}
           tasks: {description: A task file that delivers C(api_keys_key) anywhere else. It runs on every run., type: str}
-          drain: {description: A task file that takes the host out of service before a turn changes it., type: str}
+          drain: {description: A task file that takes the host out of service before an update changes it., type: str}
           resume: {description: A task file that puts the host back into service., type: str}
       api_keys_rotate:
         description: The names of definitions whose keys to rotate now, as a list or with commas. For extra variables only.
@@ -165,7 +165,7 @@ argument_specs:
         type: str
         no_log: true
       api_keys_api_url:
-        description: The address of the service. Defaults to E(CLOUDONIX_API_URL), and then to the public service.
+        description: The address of the API. Defaults to E(CLOUDONIX_API_URL), and then to the public service.
         type: str
       api_keys_auth_scope:
         description: As O(cpaas.cloudonix.api_key#module:auth_scope).

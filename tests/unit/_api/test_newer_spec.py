@@ -1,4 +1,4 @@
-"""Where the service's newer description differs from its docs."""
+"""Where the API's newer description differs from its docs."""
 
 import pytest
 

@@ -41,7 +41,7 @@ def test_a_refused_successor_replaces_nothing_on_any_run(modules, sandbox, accou
     ]
 
 
-def test_a_first_key_and_an_overlap_with_nothing_to_do_cost_no_trial(modules, sandbox, account, voice, dest):
+def test_a_first_key_and_a_grace_period_with_nothing_to_do_cost_no_trial(modules, sandbox, account, voice, dest):
     options = {"name": "ci", "max_age": "1d", "dest": str(dest), **DOMAIN}
     modules.api_key(**options)
     assert {request.token for request in sandbox.log} == {sandbox.token}

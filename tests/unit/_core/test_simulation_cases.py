@@ -63,7 +63,7 @@ def test_a_handler_that_only_another_users_receipts_know_of_holds_the_key(story)
     assert story.keys() == ["prod:a~2"]
 
 
-def test_a_killed_turn_whose_definition_is_gone_holds_only_the_keys_that_it_may_be_on(story):
+def test_a_killed_update_whose_definition_is_gone_holds_only_the_keys_that_it_may_be_on(story):
     gone = story.add("h1", "restart")
     story.add("h2", "restart")
     story.run()

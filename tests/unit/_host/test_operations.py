@@ -1,4 +1,4 @@
-"""The host's side of a turn, on real files and processes."""
+"""The host's side of an update, on real files and processes."""
 
 import json
 import os

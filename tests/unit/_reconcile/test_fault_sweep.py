@@ -1,4 +1,4 @@
-"""Each fault, before and after the service commits, at every request of a run that does everything."""
+"""Each fault, before and after Cloudonix commits, at every request of a run that does everything."""
 
 import itertools
 import threading

@@ -1,4 +1,4 @@
-"""The plan, over random live keys and declarations, applied to a model of the service."""
+"""The plan, over random live keys and declarations, applied to a model of Cloudonix."""
 
 import itertools
 from dataclasses import replace

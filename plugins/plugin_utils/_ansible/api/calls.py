@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Asking the service. service_process.py answers, since `requests` can crash a forked worker on macOS."""
+"""Calling the API. process.py makes the calls, since `requests` can crash a forked worker on macOS."""
 
 from __future__ import annotations
 
@@ -29,7 +29,7 @@ Reply = TypeVar("Reply", bound=ApiResult)
 
 
 def call_api(credentials: Credentials, api_request: Callable[[], ApiRequest], kind: type[Reply]) -> Reply:
-    """A question that cannot be put is answered with its error, like one that the service refuses."""
+    """The API's result for a request. One that cannot be sent gets a result with its error."""
     try:
         reply = _call(credentials, api_request(), kind)
     except CloudonixError as error:
@@ -50,6 +50,7 @@ def to_task_result(steps: Sequence[Step], in_doubt: bool) -> dict[str, Any]:
 
 
 def _call(credentials: Credentials, api_request: ApiRequest, kind: type[Reply]) -> Reply:
+    """Run process.py on one request, and return its reply."""
     root = __file__.rpartition(f"{os.sep}ansible_collections{os.sep}")[0]
     start = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.process import main; main()"
     variables = {name: value for name, value in credentials.environment.items() if _FOR_THE_SERVICE.fullmatch(name)}

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The process that calls the service for the role. It reads one question of _core/service.py, and writes the answer."""
+"""The process that calls the API for the role. It reads one request of api_requests.py, and writes the result."""
 
 from __future__ import annotations
 
@@ -35,6 +35,7 @@ _MOST_TOKENS_TRIED = 20  # each costs several requests
 
 
 def main() -> None:
+    """Read a request from standard input, and write its result to standard output."""
     options, api_request, kind = pickle.load(sys.stdin.buffer)
     api_result = kind()
     try:
@@ -54,6 +55,7 @@ def main() -> None:
 
 
 def provision(client: Client, api_request: ProvisionRequest, api_result: ProvisionResult) -> None:
+    """Create, rotate, enable and disable the keys, and put what was done into the result."""
     live_keys = LiveKeys(client)
     live = live_keys.read(api_request.wanted, api_request.pruning, api_request.check_mode, api_result.warnings.append)
     _take_over(api_result, plan_keys(api_request, live))
@@ -82,7 +84,7 @@ def provision(client: Client, api_request: ProvisionRequest, api_result: Provisi
 
 
 def remove(client: Client, api_request: RemovalRequest, api_result: ApiResult) -> None:
-    """A rollout takes time, so the service is read again first."""
+    """Delete the keys. A rollout takes time, so the API is read again first."""
     live_keys, keys = LiveKeys(client), [step.key for step in api_request.steps]
     successors = [(key, successor) for key, successor in api_request.successors if successor.id is not None]
     live_keys.owned(key.home for key in (*keys, *(successor for key, successor in successors)))
@@ -118,7 +120,10 @@ def _take_over(api_result: ProvisionResult, planned: ProvisionResult) -> None:
 
 
 def _check_tokens(api_request: ProvisionRequest, live_keys: LiveKeys, api_result: ProvisionResult) -> None:
-    """A token that no listing has may be revoked, or belong to a key that api_token cannot see."""
+    """Find out which of the hosts' tokens are dead.
+
+    A token that no listing has may be revoked, or belong to a key that api_token cannot see.
+    """
     api_result.dead = {digest for digest, key in api_result.live.items() if not key.active}
     unlisted = [
         (digest, token) for digest, token in api_request.tokens_to_check.items() if digest not in api_result.live

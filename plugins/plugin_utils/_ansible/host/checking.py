@@ -74,6 +74,7 @@ def check_after(action: RoleAction, request: CheckRequest) -> Result:
 
 
 def _observe(action: RoleAction, request: CheckRequest, check: CheckBefore) -> CheckBefore:
+    """Read the host's files and processes, and inspect its services."""
     host, asked = _reach(action, request), inspections(request.definitions)
     # If all services run, the one module call also runs each verify.
     hoped: list[Operation] = [*asked, *verifications(request, {}).values()]

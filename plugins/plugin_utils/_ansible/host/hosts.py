@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""One host, as the role works on it. module_utils/_host/serve.py is the other end."""
+"""One host, as the role works on it. module_utils/_host/handle_request.py is the other end."""
 
 from __future__ import annotations
 
@@ -23,13 +23,15 @@ from .service_modules import ServiceModules, message_of
 
 
 class Host:
+    """A managed host, reached through the private module `_host`."""
+
     def __init__(self, action: RoleAction, connection: Connection, machine: str | None = None) -> None:
         """Given the `machine` that this run has met under that login, no other is taken for the host."""
         self._action = action
         self._machine = machine
         self._host_connection = connection
         self._modules = ServiceModules(action, connection.service_manager)
-        if dict(connection.environment) != action.host_environment:  # as for the last look at a host of an earlier play
+        if dict(connection.environment) != action.host_environment:  # as for the check of a host of an earlier play
             action.play.set_environment(dict(connection.environment))
 
     def observe(self, declaration: Declaration) -> tuple[Declaration, Observation]:
@@ -60,7 +62,7 @@ class Host:
         return _observation(reply), self._completed(operations, reply.outcomes)
 
     def execute(self, operations: Sequence[Operation]) -> list[Outcome]:
-        """In order, up to the first whose outcome is not the usual one. At least one is carried out."""
+        """Carry out the operations in order, up to the first whose outcome is not the usual one."""
         return self._completed(operations, self._ask(operations=list(operations)).outcomes)
 
     def execute_all(self, operations: Sequence[Operation]) -> list[Outcome]:
@@ -92,7 +94,7 @@ class Host:
 
 
 def with_files(definitions: Sequence[Definition], files: Sequence[FileState]) -> list[Definition]:
-    """With what Host.read has found for them."""
+    """The definitions, with what Host.read has found for their files."""
     found = iter(files)
     return [replace(item, file_state=next(found)) if item.file else item for item in definitions]
 

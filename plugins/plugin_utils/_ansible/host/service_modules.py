@@ -23,12 +23,14 @@ _NOT_FOUND = (
 
 
 class ServiceModules:
+    """The operations on services, for one host."""
+
     def __init__(self, action: RoleAction, manager: str | None) -> None:
         self._action = action
         self._known_manager = manager
 
     def execute(self, operation: Inspect | Restart | Settle, script: Outcome) -> Outcome:
-        """`script` is what the service's init script says of it."""
+        """Carry out one operation. `script` is what the service's init script says of it."""
         if isinstance(operation, Settle):
             return self._settle(operation)
         found = self._inspect(operation.service, script)
@@ -66,7 +68,7 @@ class ServiceModules:
 
     @cached_property
     def _manager(self) -> str:
-        """Found once. Without gathered facts, the service action would look for it on each call."""
+        """The host's service manager. Without gathered facts, the service action would look for it on each call."""
         if self._known_manager:
             return self._known_manager
         arguments = {"gather_subset": ["!all", "!min", "service_mgr"], "filter": ["ansible_service_mgr"]}

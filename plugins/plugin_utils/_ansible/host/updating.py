@@ -55,6 +55,8 @@ def note_outcome(action: RoleAction, succeeded: bool) -> None:
 
 
 class _Driver:
+    """The loop that takes an update's steps and records their outcomes."""
+
     def __init__(self, action: RoleAction, update: OpenUpdate) -> None:
         self._action, self._open_update, self._plan = action, update, update.plan
         self._host = Host(action, update.connection)
@@ -62,9 +64,10 @@ class _Driver:
         self.has_notified = False
 
     def run(self) -> NextTaskFile | None:
+        """Take steps until the update ends or needs a task file, and return that file."""
         next_file = self._open_update.next_file
         if next_file and next_file.step:
-            # A handler can notify one that has had its turn.
+            # A handler can notify one that has already run.
             if next_file.step.name == named.HANDLERS and self._has_pending_handlers():
                 self.has_notified = True
                 return next_file
@@ -120,13 +123,14 @@ def _save(call: Call, update: OpenUpdate, progress: Progress) -> None:
 
 
 def _result(action: RoleAction, update: OpenUpdate, progress: Progress) -> Result:
+    """The task's result, from the steps that it has taken."""
     plan, new = update.plan, progress.done[len(update.progress.done) :]
     for warning in dict.fromkeys(warning for item in new for warning in item.warnings):
         action.warn(warning)
     lines = replace(progress, done=new).lines
     if any(item.step.rollback for item in new) and not any(item.step.rollback for item in update.progress.done):
         first_of_rollback = len([item for item in new if item.line and not item.step.rollback])
-        lines.insert(first_of_rollback, "going back")
+        lines.insert(first_of_rollback, "rolling back")
     result: Result = {"changed": any(item.changed for item in new)}
     if lines:
         result.update(actions=lines, diff={"prepared": "\n".join(lines)}, _ansible_verbose_always=True)
@@ -147,7 +151,10 @@ def _failed_task(action: RoleAction) -> str | None:
 
 
 def _failure_of(action: RoleAction, next_file: NextTaskFile, step: UpdateStep) -> str:
-    """Ansible does not say which task it was after run_once, or after an include that is missing."""
+    """The failure of one of the user's tasks, in words.
+
+    Ansible does not say which task it was after run_once, or after an include that is missing.
+    """
     name = _failed_task(action)
     files = " or ".join(step.files or dict.fromkeys(item.path for item, changed in step.deliveries))
     what = (

@@ -37,7 +37,7 @@ def host_environment(action: RoleAction) -> str | None:
 
 
 def read_declaration(action: RoleAction, environment: str | None, audit: bool) -> Declaration | None:
-    """None for a host that has no environment, and is passed over."""
+    """The host's declaration. None for a host that has no environment, and is passed over."""
     play, variables = action.play, action.variables
     if not play.strategy.endswith(("linear", "debug")):
         raise CloudonixError(
@@ -100,7 +100,10 @@ def _with_paths(action: RoleAction, definition: Definition) -> Definition:
 
 
 def _check_spelling(action: RoleAction, lists: Mapping[str, Any], may_fail: bool, prunes: bool) -> None:
-    """A misspelt variable would quietly turn rotation off, widen a key, or empty the list that pruning goes by."""
+    """Warn or fail for each variable that looks like one of the role's.
+
+    A misspelt variable would quietly turn rotation off, widen a key, or empty the list that pruning goes by.
+    """
     names = [plain(name) for name in action.variables if name.startswith(PREFIXES)]
     entries = [
         entry for given in lists.values() if isinstance(given, list) for entry in given if isinstance(entry, Mapping)

@@ -37,7 +37,7 @@ def require_inventory(action: RoleAction) -> None:
 
 
 def require_environment(action: RoleAction) -> None:
-    """For the shipped playbooks, which would otherwise pass without doing anything."""
+    """Fail if no host has an environment. The shipped playbooks would otherwise pass and do nothing."""
     if any(read_inventory(action, {}).environments.values()):
         return
     if not action.variables["groups"]["all"]:
@@ -48,7 +48,10 @@ def require_environment(action: RoleAction) -> None:
 
 
 def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
-    """`known` has the environments of hosts that have already said what the inventory gives them."""
+    """What the inventory says of its hosts.
+
+    `known` has the environments of hosts that have already said what the inventory gives them.
+    """
     before = _INVENTORIES.get(action.play.id) or Inventory({})
     environments, has_definitions = {**before.environments, **known}, set(before.has_definitions)
     unreadable, picks, tokens = (
@@ -96,6 +99,8 @@ def environment_of(action: RoleAction, host: str, untemplated: Mapping[str, Any]
 
 
 def declared_keys(action: RoleAction) -> DeclaredKeys:
+    """The keys that the inventory declares for all of its hosts."""
+
     def work_out() -> DeclaredKeys:
         names, picks, unreadable = set[str](), set[str](), set[str]()
         for host, environment in read_inventory(action, {}).environments.items():
@@ -164,7 +169,7 @@ def _picked_by(entry: Mapping[str, Any]) -> list[str]:
 
 
 def _provisioning_token(action: RoleAction, host: str, variables: Mapping[str, Any]) -> str:
-    """The fingerprint of the host's. It is empty if that cannot be had outside the host's play."""
+    """The fingerprint of the host's provisioning token. Empty if that cannot be had outside its play."""
     try:
         token = plain(variables.get(_TOKEN))
         token = plain(action.variables["hostvars"][host][_TOKEN]) if is_template(token) else token
@@ -189,6 +194,7 @@ def _faults(action: RoleAction) -> dict[str, str | None]:
 
 
 def _fault(path: str, parsed: bool) -> str | None:
+    """Why an inventory file cannot be parsed, if its encoding shows that."""
     if not os.path.isfile(path):
         return None if parsed else "no such file"
     try:

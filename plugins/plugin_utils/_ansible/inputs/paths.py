@@ -19,7 +19,10 @@ _COLLECTION = os.path.realpath(f"{__file__}/../../../../..")
 
 
 def check_dest(definition: Definition, variables: Mapping[str, Any], is_local: bool) -> None:
-    """On a local host a relative path starts at the playbook, and ours is inside the installed collection."""
+    """Fail on a relative dest that would land in the collection.
+
+    On a local host a relative path starts at the playbook, and ours is inside the installed collection.
+    """
     dest = (definition.file or {}).get("dest")
     if dest and is_local and not dest.startswith(("/", "~", "$")) and _is_ours(variables["playbook_dir"]):
         raise CloudonixError(
@@ -29,7 +32,10 @@ def check_dest(definition: Definition, variables: Mapping[str, Any], is_local: b
 
 
 def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
-    """As include_tasks would for the user: in the calling roles, and by the playbook. Then by the inventory."""
+    """One of the user's task files.
+
+    It is looked for in the calling roles, by the playbook, and then by the inventory.
+    """
     name, variables, role_paths = file.name, action.variables, action.play.calling_roles()
     roles = [f"{path}/{folder}" for path in role_paths.values() for folder in ("tasks", "")]
     playbook = [] if _is_ours(variables["playbook_dir"]) else [plain(variables["playbook_dir"])]
@@ -56,7 +62,10 @@ def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
 
 
 def _each_task(tasks: object, files: list[str], action: RoleAction) -> Iterator[Mapping[str, Any]]:
-    """With those of their blocks, and of the files that they name in plain words. `files` lead to these tasks."""
+    """The tasks, with those of their blocks and of the files that they include by a plain name.
+
+    `files` have led here.
+    """
     for task in (task for task in tasks if isinstance(task, Mapping)) if isinstance(tasks, list) else ():
         yield task
         for keyword, value in task.items():
@@ -76,7 +85,7 @@ def _tags(task: Mapping[str, Any]) -> list[str]:
 
 
 def _notified(task: Mapping[str, Any]) -> list[str]:
-    """The names that are in plain words."""
+    """The handlers that a task notifies by a name without a template."""
     given = task.get("notify") or []
     names = map(plain, given if isinstance(given, list) else [given])
     return [name for name in names if isinstance(name, str) and not re.search(r"\{[{%]", name)]

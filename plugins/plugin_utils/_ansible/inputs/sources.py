@@ -22,12 +22,14 @@ _UNSET = "{{ _api_keys_no_definitions }}"  # the role's default
 
 
 def definition_variables(variables: Mapping[str, Any]) -> list[str]:
-    """Those that someone has set."""
+    """The names of the variables with definitions that someone has set."""
     names = sorted(plain(name) for name in variables if name == DEFINITIONS or name.startswith(f"{DEFINITIONS}__"))
     return [name for name in names if not (isinstance(variables[name], str) and variables[name] == _UNSET)]
 
 
 class Sources(NamedTuple):
+    """The source of each variable with definitions, in one role call."""
+
     by_variable: dict[str, str]
     seen: frozenset[str]  # those of which this role call sees all that there is
     has_nameless: bool
@@ -35,6 +37,7 @@ class Sources(NamedTuple):
 
 
 def find_sources(play: PlayInspector, variables: Mapping[str, Any], inventory: Mapping[str, Any]) -> Sources:
+    """Where each of the host's variables with definitions comes from."""
     of_inventory, from_tasks, sources = INVENTORY, play.set_by_tasks(), {}
     beside = os.path.realpath(variables["playbook_dir"])
     if beside != os.path.realpath(variables.get("inventory_dir") or beside):

@@ -52,6 +52,8 @@ def read_environment(value: object, warn: Warn) -> str:
 
 
 class DefinitionReader:
+    """A reader of one host's definitions, which applies the role's defaults to each."""
+
     def __init__(self, environment: str, settings: Mapping[str, Any], task_timeout: float | None, warn: Warn) -> None:
         self._environment, self._task_timeout, self._warn = environment, task_timeout, warn
         self._defaults = {option: settings[option] for option in _DEFAULTS if settings[option] is not None}
@@ -72,6 +74,7 @@ class DefinitionReader:
         return definitions
 
     def _read_one(self, options: Mapping[str, Any], source: str) -> Definition:
+        """The definition of one entry, checked."""
         wanted, prefix = read_entry(options, self._defaults, self._warn), f"{self._environment}:"
         if wanted.reveal_token:
             raise CloudonixError("The role never reveals a token. Use dest or tasks.")
@@ -91,6 +94,7 @@ class DefinitionReader:
 
 
 def read_settings(settings: Mapping[str, Any], credentials: Credentials, warn: Warn) -> Settings:
+    """The host's settings for its environment."""
     prune = read_prune(settings)
     limit = _checked("prune_limit", check_type_int, settings["prune_limit"]) if prune else None
     if limit is not None and limit < 0:
@@ -118,7 +122,7 @@ def read_prune(settings: Mapping[str, Any]) -> bool:
 
 
 def with_variable_names(message: str) -> str:
-    """The module's messages name its options, which the role's user sets under other names."""
+    """The message with the role's variables in place of the module's options."""
     named = [f"{name} is api_keys_{name}" for name in VARIABLES if "_" in name and re.search(rf"\b{name}\b", message)]
     return f"{message} In the role, {' and '.join(named)}." if named else message
 
@@ -136,7 +140,7 @@ def _identity(credentials: Credentials) -> dict[str, str]:
 
 
 def _names(name: str, settings: Mapping[str, Any]) -> tuple[str, ...]:
-    """From a list, or from one text with commas."""
+    """The names in a list, or in one text with commas."""
     return tuple(sorted({str(item).strip() for item in _checked(name, check_type_list, settings[name] or [])} - {""}))
 
 

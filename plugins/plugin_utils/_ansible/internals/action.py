@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""What the role's actions share: their variables, their warnings and their way of failing."""
+"""What the role's steps share: their variables, their warnings and their way of failing."""
 
 from __future__ import annotations
 
@@ -30,10 +30,13 @@ _WARNED: Store[bool] = Store("warned")
 
 
 class RoleAction(ActionBase):
+    """Ansible's action plugin, with the role's view of its task, host and play."""
+
     def take(self) -> Result:
         raise NotImplementedError
 
     def run(self, tmp: None = None, task_vars: Any = None) -> Result:
+        """Take the step, and make a failed result of any error."""
         super().run(tmp, task_vars)
         self.variables: dict[str, Any] = task_vars
         self.play = PlayInspector(self, task_vars)
@@ -84,7 +87,7 @@ class RoleAction(ActionBase):
         Display().warning(redact(message))
 
     def warn_once(self, message: str) -> None:
-        """Before ansible-core 2.19, each host's worker would show it again."""
+        """Warn once in the whole run. Before ansible-core 2.19, each host's worker would show it again."""
 
         def show() -> bool:
             self.warn(message)
@@ -93,7 +96,7 @@ class RoleAction(ActionBase):
         _WARNED.remember(message, show)
 
     def seconds_left(self) -> float | None:
-        """For the host, if the task has a timeout. The rest is for reaching it, and for saying how it went."""
+        """The seconds that work on the host may take, if the task has a timeout. The rest is for reaching it."""
         if self.timeout is None:
             return None
         margin = min(10.0, max(2.5, self.timeout / 4))
@@ -103,7 +106,10 @@ class RoleAction(ActionBase):
         return plain(self._templar.template(value))
 
     def setting(self, name: str) -> Any:
-        """Templated in place. Before ansible-core 2.19, a task argument turns a list that holds a date into text."""
+        """The value of a role variable.
+
+        Templated in place. Before ansible-core 2.19, a task argument turns a list that holds a date into text.
+        """
         value = self.variables[f"api_keys_{name}"]
         return None if value is None else self.template(value)
 
@@ -114,7 +120,10 @@ class RoleAction(ActionBase):
             raise CloudonixError(f"api_keys_{name} must be true or false.") from None
 
     def credentials(self) -> Credentials:
-        """Of the collection's module_defaults, only the connection options count: others would pick other keys."""
+        """The connection options for the API.
+
+        Of the collection's module_defaults, only the connection options count: others would pick other keys.
+        """
         options = {}
         for defaults in self._task.module_defaults or []:
             shared = defaults.get("group/cpaas.cloudonix.all") or {}
@@ -123,6 +132,7 @@ class RoleAction(ActionBase):
         return Credentials(options, self._environment)
 
     def connection(self) -> Connection:
+        """How this task reaches its host."""
         state_dir, target = self.setting("state_dir"), plain(self._task.delegate_to)
         variables = self.variables["ansible_delegated_vars"][target] if target else self.variables
         manager = variables.get("ansible_facts", {}).get("service_mgr") or variables.get("ansible_service_mgr")
@@ -143,7 +153,10 @@ class RoleAction(ActionBase):
         return result
 
     def _take_environment(self) -> tuple[dict[str, str], dict[str, str]]:
-        """The play's `environment` goes onto each remote command line, so a token in it is kept for our own calls."""
+        """Take the API's variables out of the task's environment.
+
+        The play's `environment` goes onto each remote command line, so a token in it is kept for our own calls.
+        """
         given = self.play.environment()
         environment = {name: str(value) for name, value in plain(given).items()}
         public = {name: text for name, text in environment.items() if not TOKEN_SHAPE.search(text)}

@@ -35,6 +35,8 @@ _INCLUDES = ("include_tasks", "include_role")
 
 @dataclass(frozen=True)
 class _Call:
+    """A call of the role that the search has found."""
+
     task: Any  # the role's first task, or an include of something that cannot be told yet
     comes: Mapping[Any, Verdict]  # by host
 
@@ -62,6 +64,7 @@ class CallSearch:
         return reduce(or_, (comes for call in calls for comes in call.comes.values()), Verdict.NO)
 
     def in_later_plays(self, tasks_before: Sequence[Any], plays: Sequence[Any]) -> LaterPlays:
+        """The environments for which the later plays may call the role, and their provisioning tokens."""
         environments, tokens = set[str](), dict[object, Any]()
         self._changes = self._changes.after(task for task in tasks_before if not _is_ours(task))
         for play in plays:
@@ -82,7 +85,7 @@ class CallSearch:
         return LaterPlays(frozenset(environments), frozenset(map(token_fingerprint, known)))
 
     def _calls(self, tasks: Iterable[Any], hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
-        """`within` are the includes that have led to these tasks."""
+        """The calls of the role among these tasks. `within` are the includes that have led to these tasks."""
         for task in tasks:
             before = self._changes
             if _is_entry(task):
@@ -100,6 +103,7 @@ class CallSearch:
                 self._may_end |= action_of(task) == "meta" and "end_" in str(task.args)
 
     def _included_calls(self, task: Any, hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
+        """The calls of the role within an include. One that cannot be loaded yet may have a call."""
         by_name: dict[str, list[Any]] = {}
         for host in hosts:
             for name in self._included_names(task, host):
@@ -117,7 +121,7 @@ class CallSearch:
                 yield _Call(task, dict.fromkeys(own, Verdict.UNKNOWN))
 
     def _included_names(self, task: Any, host: Any) -> set[str]:
-        """The files or roles that the task includes for this host. UNTOLD for one that cannot be told yet."""
+        """The files or roles that the task includes for this host. UNDETERMINED for one that cannot be told yet."""
         is_role = action_of(task) == "include_role"
         given = task._role_name if is_role else task.args.get("_raw_params") or task.args["file"]
         if not (is_template(given) or _has_loop(task)):
@@ -188,7 +192,7 @@ class CallSearch:
             return Verdict.UNKNOWN
 
     def _value(self, given: Any, variables: Mapping[str, Any], name: str = "") -> Any:
-        """The value as it will be templated, or UNTOLD. `name` is that of the variable which has it, if any."""
+        """The value as it will be templated, or UNDETERMINED. `name` is that of the variable which has it, if any."""
         try:
             templates = re.findall(r"\{[{%].*?[}%]\}", str(plain(given)), re.DOTALL)
             if self._changes.affect(" ".join([name, *templates]), variables):
@@ -209,7 +213,7 @@ class CallSearch:
         return dict(self._manager.get_vars(play=self._play, host=host, task=task))
 
     def _hosts(self) -> list[Any] | None:
-        """Those of the play that is being searched, within --limit. None if they cannot be told yet."""
+        """The hosts of the play that is being searched, within --limit. None if they cannot be told yet."""
         pattern = self._value(self._play.hosts, self._manager.get_vars(play=self._play))
         if pattern == UNDETERMINED:
             return None

@@ -62,7 +62,10 @@ def require_masking() -> None:
 
 
 def _in_base64(token: str) -> list[str]:
-    """Base64 encodes three bytes at a time, so a token has three forms, by where it stands in the encoded text."""
+    """The token's forms in Base64.
+
+    Base64 encodes three bytes at a time, so a token has three forms, by where it stands in the encoded text.
+    """
     parts = (token.encode()[start:] for start in range(3))
     return [base64.b64encode(part[: len(part) // 3 * 3]).decode() for part in parts]
 
@@ -97,7 +100,10 @@ def _mask_report(report: Any) -> None:
 
 
 def _masked(value: Any) -> Any:
-    """A pickle holds each text as it is, whatever the types around it, and stays valid if no length changes."""
+    """The value with its tokens masked.
+
+    A pickle holds each text as it is, whatever the types around it, and stays valid if no length changes.
+    """
     stored = pickle.dumps(value)
     masked = re.sub("|".join(_patterns).encode(), lambda token: b"*" * len(token[0]), stored)
     return value if masked == stored else pickle.loads(masked)

@@ -20,12 +20,15 @@ _ENVIRONMENT_LOOKUP = re.compile(r"""lookup\(\s*['"](ansible\.builtin\.)?env['"]
 
 @dataclass(frozen=True)
 class Changes:
+    """The variables that may have changed by a later task."""
+
     fixed: frozenset[str]  # the extra variables, which nothing overrides
     names: frozenset[str] = frozenset({"api_keys_result"})
     has_new_facts: bool = False
     has_anything: bool = False
 
     def after(self, tasks: Iterable[Any]) -> Changes:
+        """These changes, and those that the tasks may make."""
         changes = self
         for task in tasks:
             action = action_of(task)

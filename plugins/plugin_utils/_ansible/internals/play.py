@@ -79,7 +79,7 @@ class PlayInspector:
 
     @property
     def conditions(self) -> list[str]:
-        """Those that each of the role's tasks inherits, and so asks anew."""
+        """The conditions that each of the role's tasks inherits, and so evaluates anew."""
         return [str(plain(when)) for when in self._task.when]
 
     @property
@@ -123,7 +123,7 @@ class PlayInspector:
 
     @property
     def moment(self) -> tuple[object, ...]:
-        """Equal for the hosts that run one task together, and for no others."""
+        """An id of this run of this task. It is equal for the hosts that run the task together, and for no others."""
         iterator = self._loop[1]
         return self.id, next(iter(iterator.host_states)), iterator.cur_task, len(iterator.all_tasks)
 
@@ -160,7 +160,7 @@ class PlayInspector:
         return int(getattr(self._loop[0]._tqm._stats, kind).get(self.host, 0))
 
     def handlers(self) -> Handlers:
-        """Notifying a name or a topic that is not among these is fatal."""
+        """The play's handlers. Notifying a name or a topic that is not among these is fatal."""
         listening: dict[str, dict[str, Any]] = {}
         for handler in (task for block in self._task.get_play().handlers for task in _tasks_of(block)):
             for name in self._names_of(handler):
@@ -273,7 +273,10 @@ def _label(handler: Any) -> str:
 
 
 def _shadowed(handlers: list[Any]) -> tuple[str, ...]:
-    """Of the handlers that have one name, Ansible runs one. Within a role or a play, that is how one is overridden."""
+    """The handlers that share a name with another.
+
+    Of the handlers that have one name, Ansible runs one. Within a role or a play, that is how one is overridden.
+    """
     by_name: dict[str, list[str]] = {}
     for handler in handlers:
         if handler.name:

@@ -42,6 +42,7 @@ def declare_for_audit(action: RoleAction) -> Result:
 
 
 def audit(action: RoleAction) -> Result:
+    """Check all hosts' environments against the API, and return the audit's table, rows and failures."""
     fail_on, metrics_file = _fail_on(action), _metrics_file(action)
     state = load_audit_state(action)
     if not any(record.environment or record.early_failure for record in state.records):
@@ -87,6 +88,7 @@ def _list_keys(action: RoleAction, state: RunState, environment: str) -> RoleCal
 
 
 def _entries(action: RoleAction, state: RunState) -> list[Entry]:
+    """The audit's entry for each key of these environments."""
     entries: list[Entry] = []
     calls = [call for call in state.calls if not call.api_result.error]
     for environment in (call.environment for call in calls):

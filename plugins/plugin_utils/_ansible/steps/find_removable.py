@@ -15,6 +15,7 @@ from .loading import gather_evidence
 
 
 def find_removable_keys(action: RoleAction) -> Result:
+    """Record the checks that must come before a removal, and who makes them."""
     call = Call.present()
     checks: dict[str, list[CheckRequest]] = {}
     removes: dict[str, list[tuple[bool, str]]] = {}

@@ -15,6 +15,7 @@ from .loading import gather_evidence, latest_declaration
 
 
 def remove(action: RoleAction) -> Result:
+    """Delete the keys that nothing holds, now that the hosts have been checked."""
     call = Call.present()
     own, removals = call.tasks_of(action.host).removes, []
     for evidence in gather_evidence(action) if own else ():

@@ -24,7 +24,10 @@ _SET_ASIDE = ".damaged"  # after the name of a damaged note, which holds keys fo
 
 @dataclass(frozen=True)
 class Account:
-    """An account has many spellings. What is noted under another counts, unless that is known to be another account."""
+    """A Cloudonix account, as the notes know it.
+
+    An account has many spellings. What is noted under another counts, unless that is known to be another account.
+    """
 
     spelling: str
     customer_id: int | None = None  # once the API has been asked
@@ -38,7 +41,7 @@ class Account:
 
 @dataclass(frozen=True)
 class _SourcesNote:
-    """One environment's. Its fields have the stored names."""
+    """The note of one environment's sources. Its fields have the stored names."""
 
     services: dict[str, dict[str, frozenset[tuple[str, str]]]]  # by the account's spelling, and then by source
     customers: dict[str, int | None]  # by that spelling
@@ -47,6 +50,7 @@ class _SourcesNote:
 
 
 def read_notes(account: Account, environment: str) -> Notes:
+    """The environment's notes, under every spelling of its account."""
     path, files = _sources_path(environment), _locations_files(account)
     locations: dict[str, set[TokenLocation]] = {}
     for other in (other for other, is_same in files.items() if is_same is not Verdict.NO):
@@ -84,6 +88,8 @@ def note_sources(
     waited: Mapping[str, list[int]],
     warn: Warn,
 ) -> None:
+    """Store the keys that each of these sources declares."""
+
     def change(record: Mapping[str, Any]) -> dict[str, Any]:
         note, services = _sources(record), {}
         for spelling, sources in {account.spelling: {}, **note.services}.items():
@@ -128,7 +134,7 @@ def _locations_path(account: Account) -> str:
 
 
 def _locations_files(account: Account) -> dict[str, Verdict]:
-    """Each note of holdings, with whether it is this account's. One that was set aside is listed by its former name."""
+    """Each note of token locations, with whether it is this account's. A damaged one has its former name."""
     own = _locations_path(account)
     found = glob.glob(os.path.join(glob.escape(os.path.dirname(own)), "holdings-*.json*"))
     others = sorted({path.removesuffix(_SET_ASIDE) for path in found if path.endswith((".json", _SET_ASIDE))} - {own})
@@ -190,5 +196,5 @@ def _location(entry: Mapping[str, Any]) -> TokenLocation:
 
 
 def _stored(location: TokenLocation) -> Any:
-    """As JSON gives it back."""
+    """The value as it would come back from JSON."""
     return json.loads(json.dumps(asdict(location)))

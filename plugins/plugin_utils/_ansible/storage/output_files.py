@@ -27,7 +27,7 @@ def check_output(variable: str, path: str, signature: str) -> disk.State | None:
 
 
 def write_output(variable: str, path: str, signature: str, text: str) -> None:
-    """In one step. The draft's name does not end like the file's, so a collector never reads half of it."""
+    """Replace the file in one step. The draft's name ends otherwise, so a collector never reads half of it."""
     target, content = os.path.realpath(path), text.encode(errors="replace")
     old = check_output(variable, path, signature)
     new = replace(old, content=content) if old else disk.State(content, 0o644)

@@ -57,7 +57,7 @@ class Store(Generic[Value]):
         return values
 
     def remember(self, name: str, work_out: Callable[[], Value]) -> Value:
-        """Work it out once, however many workers ask."""
+        """The value of this name. It is worked out once, however many workers ask."""
         with self.lock(name):
             value = self.get(name)
             if value is None:

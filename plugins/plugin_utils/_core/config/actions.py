@@ -23,12 +23,12 @@ class Handlers:
 
     listening: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by name or topic, the handlers' names
     shadowed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # those that share their name
-    run_once: frozenset[str] = frozenset()  # the names and topics for which a handler runs on only one host of a wave
+    run_once: frozenset[str] = frozenset()  # the names and topics for which a handler runs on only one host of a batch
 
 
 @dataclass(frozen=True)
 class Actions:
-    """Those of one definition, in one play."""
+    """The actions of one definition, split by whether this play can carry them out."""
 
     possible: frozenset[str]
     impossible: Mapping[str, str]  # each with what it waits for
@@ -36,7 +36,11 @@ class Actions:
 
 
 def actions_of(consumer: Consumer, handlers: Handlers, is_unsettled: bool = False) -> Actions:
-    """Tasks that have already stored the token notify nobody, so after a turn that did not end, the role does."""
+    """The consumer's actions in this play.
+
+    After an unfinished update, they include the handlers that its tasks notify: tasks that have already stored the
+    token notify nobody.
+    """
     missed = consumer.tasks.notifies if consumer.tasks and is_unsettled else ()
     possible = {f"restart {name}" for name in consumer.restart} | {f"reload {name}" for name in consumer.reload}
     impossible = {}

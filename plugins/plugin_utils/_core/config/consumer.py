@@ -23,6 +23,8 @@ OPTIONS = (
 
 @dataclass(frozen=True)
 class TaskFile:
+    """One of the user's task files: `tasks`, `drain` or `resume`."""
+
     name: str  # as it was given
     path: str = ""
     role: str | None = None  # in which it was found
@@ -32,6 +34,8 @@ class TaskFile:
 
 @dataclass(frozen=True)
 class Consumer:
+    """How one definition restarts and verifies what reads its token."""
+
     restart: tuple[str, ...] = ()
     reload: tuple[str, ...] = ()
     rereads: bool = False  # it needs no restart
@@ -74,6 +78,7 @@ class Consumer:
 
 
 def read_consumer(options: Mapping[str, Any], task_timeout: float | None = None) -> Consumer:
+    """The consumer that a definition's options describe. It fails on options that contradict each other."""
     given = [option for option in OPTIONS if options.get(option) is not None]
     if given and options.get("dest") is None and options.get("tasks") is None:
         raise CloudonixError(f"{given[0]} follows a delivery, so it needs dest or tasks.")
@@ -134,6 +139,7 @@ def _text(option: str, value: object) -> str:
 
 
 def _command(options: Mapping[str, Any], option: str) -> tuple[str, ...]:
+    """The argument list for a `command` or `verify` option."""
     value = options.get(option)
     if value is None:
         return ()

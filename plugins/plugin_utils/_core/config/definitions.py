@@ -18,7 +18,9 @@ INVENTORY = "the inventory"  # the source; a label can go on to say more
 
 @dataclass(frozen=True)
 class Definition:
-    wanted: Wanted  # what concerns the service, and so all hosts
+    """One entry of api_keys_definitions, checked: the key, where its token goes, and what reads it."""
+
+    wanted: Wanted  # what concerns Cloudonix, and so all hosts
     source: str
     file: dict[str, Any] | None  # the file options
     consumer: Consumer
@@ -34,7 +36,7 @@ class Definition:
 
     @property
     def file_entry(self) -> dict[str, Any]:
-        """As a host takes it."""
+        """The file options, in the form that a host takes them."""
         return {**(self.file or {}), "label": str(self.wanted), "present": self.wanted.present}
 
     @property
@@ -80,7 +82,7 @@ class Settings:
 
 @dataclass(frozen=True)
 class Credentials:
-    """The connection options as they were given, and what the play's `environment` has for a call to the service."""
+    """The connection options as they were given, and what the play's `environment` has for a call to the API."""
 
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     environment: dict[str, str] = field(default_factory=dict, repr=False)
@@ -110,6 +112,8 @@ class Connection:
 
 @dataclass(frozen=True)
 class Declaration:
+    """One host's definitions and settings in one role call."""
+
     settings: Settings
     definitions: list[Definition]
     credentials: Credentials = field(default_factory=Credentials)

@@ -20,6 +20,8 @@ _SHORT = {"env": "environment", "defs": "definitions"}
 
 @dataclass(frozen=True)
 class MisspeltVariable:
+    """A variable that is set, with the name that was probably meant."""
+
     variable: str
     meant: str  # the role's variable less its prefix, or a definition's option
     is_option: bool
@@ -57,7 +59,10 @@ def find_misspelt(variable: str, settings: Collection[str], options: Collection[
 
 
 def check_parameters(given: Collection[str], settings: Collection[str], options: Collection[str]) -> None:
-    """Unlike a variable, a parameter can be meant for nobody but the role."""
+    """Fail on a role parameter that the role does not have.
+
+    Unlike a variable, a parameter can be meant for nobody but the role.
+    """
     for parameter in given:
         if _is_read(parameter, settings):
             continue
@@ -75,7 +80,7 @@ def _is_setting(name: str, settings: Collection[str]) -> bool:
 
 
 def _nearest(variable: str, name: str, settings: Collection[str], options: Collection[str]) -> MisspeltVariable | None:
-    """`name` is the variable less any prefix."""
+    """The known name that is nearest to this one, which has no prefix."""
     if name in _RESULTS:
         return None
     if _is_setting(name, settings):
@@ -90,7 +95,7 @@ def _nearest(variable: str, name: str, settings: Collection[str], options: Colle
 
 
 def _parts_of(name: str, settings: Collection[str]) -> list[str]:
-    """Those of which the name is the first words or the last, as `grace` is of `grace_period`."""
+    """The known names that begin or end with this one, as `grace_period` begins with `grace`."""
     if name in _TOO_COMMON:
         return []
     name = _SHORT.get(name, name)

@@ -18,12 +18,14 @@ ANY_KEY = "*"  # for a definition's id or fingerprint that cannot be told from o
 class LaterPlays:
     """What the playbook's later plays may do with the role."""
 
-    environments: frozenset[str] = frozenset()  # UNTOLD stands for any
+    environments: frozenset[str] = frozenset()  # UNDETERMINED stands for any
     tokens: frozenset[str] = frozenset()  # the fingerprints of those that they provision with
 
 
 @dataclass(frozen=True)
 class Play:
+    """The present play: its hosts, its batch, and what is still to come."""
+
     id: str
     hosts: tuple[str, ...]  # in order, of all batches
     batch: frozenset[str]
@@ -46,6 +48,8 @@ class Play:
 
 @dataclass(frozen=True)
 class Inventory:
+    """What the inventory says of the hosts that have not come to the role."""
+
     environments: Mapping[str, str | None]  # by host
     has_definitions: frozenset[str] = frozenset()  # the hosts
     faults: Mapping[str, str] = field(default_factory=dict)  # by file, why its hosts are missing

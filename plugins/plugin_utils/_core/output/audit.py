@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Findings about an environment's keys, from its status and a survey of the service."""
+"""The audit's findings about an environment's keys."""
 
 from __future__ import annotations
 
@@ -35,6 +35,8 @@ STUCK_AFTER = timedelta(days=3)  # beyond the grace period: a daily run has had 
 
 @dataclass
 class Entry:
+    """One key in the audit, with its findings."""
+
     environment: str | None
     status: KeyStatus
     findings: list[str] = field(default_factory=list)
@@ -122,7 +124,7 @@ def in_order(entries: Iterable[Entry]) -> list[Entry]:
 
 
 def select(rows: Sequence[Mapping[str, Any]], findings: Iterable[str]) -> list[str]:
-    """Those of the findings that occur, each with its keys."""
+    """Those of the given findings that occur, each with its keys."""
     keys = {finding: [row["key"] for row in rows if finding in row["findings"]] for finding in findings}
     return [f"{finding}: {', '.join(names)}" for finding, names in keys.items() if names]
 
@@ -150,6 +152,7 @@ def _note_kinds(
 
 
 def _note_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
+    """Add what the hosts' files and services show to the entries."""
     for connection, check_before in evidence.checks_before.items():
         for definition in evidence.delivered_by(connection):
             if entry := newest.get(definition.wanted):
@@ -168,6 +171,7 @@ def _note_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
 
 
 def _note_file(entry: Entry, check_before: CheckBefore, definition: Definition, now: datetime) -> None:
+    """Add what one declared file holds to its key's entry."""
     host = check_before.connection.host
     if check_before.observation is None:
         entry.note_host("unreachable", host, "could not be read")

@@ -23,7 +23,10 @@ _HELP = {
 
 
 def to_metrics(entries: Sequence[Entry], file: str, clock: datetime) -> str:
-    """The file's name is a label, since the collector drops a series that two files have."""
+    """The text of the metrics file.
+
+    The file's name is a label, since the collector drops a series that two files have.
+    """
     series: dict[str, dict[str, float]] = {name: {} for name in _HELP}
     for entry in entries:
         row = {"environment": entry.environment, **key_row(entry.status)}

@@ -50,6 +50,7 @@ def to_report(statuses: Sequence[Status], failures: Sequence[Failure], finished:
 
 
 def _environment(status: Status) -> dict[str, Any]:
+    """One environment's part of the report."""
     hosts = {name: _host(host) for name, host in status.hosts.items()}
     return {
         "name": status.environment,

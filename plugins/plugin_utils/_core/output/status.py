@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Where an environment stands. The closing line, the report, the audit and the metrics all read this."""
+"""Where an environment stands. The summary, the report, the audit and the metrics all read this."""
 
 from __future__ import annotations
 
@@ -29,6 +29,8 @@ CURRENT, KEPT, REMOVED = "current", "kept", "removed"
 
 @dataclass(frozen=True)
 class KeyStatus:
+    """One key: its state, its consumers, and what holds it."""
+
     key: Key
     state: str
     due: datetime | None = None  # for rotation or, if it is kept, for removal
@@ -40,6 +42,8 @@ class KeyStatus:
 
 @dataclass(frozen=True)
 class HostStatus:
+    """How the run went for one host."""
+
     failure: str | None = None
     took_part: bool = True
     changed: bool = False
@@ -50,22 +54,25 @@ class HostStatus:
 
 @dataclass(frozen=True)
 class Status:
+    """One environment's keys and hosts, after a role call."""
+
     environment: str
     check_mode: bool
     now: datetime
     keys: list[KeyStatus]
     hosts: dict[str, HostStatus]
-    steps: list[Step]  # taken on the service
+    steps: list[Step]  # taken in Cloudonix
     errors: list[str]  # of the environment as a whole
     beyond_limit: list[Key]  # due, but held back by api_keys_rotate_limit
-    unfinished: list[Key]  # due, but their last rotation is not through
+    unfinished: list[Key]  # due, but their last rotation is not finished
     nothing_to_retire: list[Key]  # named in api_keys_retire
-    unread: dict[str, str]  # the hosts that are given nothing, and that the last look could not read
+    unread: dict[str, str]  # the hosts that are given nothing, and that the check before removal could not read
     unchecked: dict[str, str]  # the hosts that could not be checked after a removal
     unverified: dict[str, str]  # the hosts on which verify was not run for a retired key, since nothing runs there
 
 
 def status(evidence: Evidence) -> Status:
+    """The environment's status, from the evidence."""
     calls = [call for call in evidence.calls if not call.api_result.error]
     current = {wanted.identity: (wanted, key) for call in calls for wanted, key in call.api_result.plan.keys.items()}
     declarers: dict[object, dict[str, None]] = {}
@@ -133,7 +140,10 @@ def _holders(evidence: Evidence, key: Key) -> set[str]:
 def _current(
     evidence: Evidence, wanted: Wanted, key: Key, declarers: Iterable[str], older: list[KeyStatus]
 ) -> KeyStatus:
-    """A host that declares the key counts as its consumer, unless it is known to be on an older one."""
+    """The status of each current key.
+
+    A host that declares the key counts as its consumer, unless it is known to be on an older one.
+    """
     behind = {host for entry in older for host in entry.consumers}
     hosts = _holders(evidence, key) | {
         host for host in declarers if host not in behind and not _lacks(evidence, host, key)
@@ -149,9 +159,10 @@ def _lacks(evidence: Evidence, host: str, key: Key) -> bool:
 
 
 def _kept(evidence: Evidence) -> list[KeyStatus]:
+    """The status of each old key that is still alive."""
     kept = []
     for item in with_blockers(evidence):
-        # The look is no reason of its own: it is only made once there is no other.
+        # The check is no reason of its own: it is only made once there is no other.
         blockers = (
             [blocker for blocker in item.blockers if not blocker.kind.is_pending_check] or item.blockers or [NEXT_RUN]
         )
@@ -174,6 +185,7 @@ def _removed(evidence: Evidence) -> list[KeyStatus]:
 
 
 def _hosts(evidence: Evidence) -> dict[str, HostStatus]:
+    """By host, how the run went for it."""
     hosts = {host: HostStatus(reason, took_part=False) for host, reason in evidence.missing.items()}
     for record in evidence.records:
         hosts[record.host] = _with_record(hosts.get(record.host) or HostStatus(), record)
@@ -202,6 +214,7 @@ def _failures(evidence: Evidence) -> list[Failure]:
 
 
 def _unverified(evidence: Evidence) -> dict[str, str]:
+    """By host, why its verify was not run before an old key was removed."""
     steps = (
         step for removal in evidence.removals if removal.call == evidence.state.call for step in removal.api_result.done
     )

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""An environment's status in words: its closing line, and the warnings that go with it."""
+"""An environment's status in words: its summary, and the warnings that go with it."""
 
 from __future__ import annotations
 
@@ -22,6 +22,7 @@ _MOST_BLOCKERS = 10
 
 
 def summary(status: Status) -> str:
+    """The one line that sums up an environment."""
     keys = sum(entry.state == CURRENT for entry in status.keys)
     hosts = sum(host.took_part for host in status.hosts.values())
     parts = [f"{status.environment}: {count(keys, 'key')} on {count(hosts, 'host')}; {_changes(status)}."]
@@ -32,7 +33,7 @@ def summary(status: Status) -> str:
     if held:
         parts.append(f"It is {_waiting(held)}")
     if behind := {name: why for name, why in behind.items() if status.hosts[name].took_part and name not in named}:
-        parts.append(f"Not through: {with_reasons(behind)}.")
+        parts.append(f"Unfinished: {with_reasons(behind)}.")
     if failed := [name for name, host in status.hosts.items() if host.errors and not host.failure]:
         parts.append(f"Failed: {some(failed)}.")
     passing = [
@@ -52,6 +53,7 @@ def summary(status: Status) -> str:
 
 
 def summary_warnings(status: Status) -> list[str]:
+    """The warnings that go with the summary: what is held, and what could not be checked."""
     warnings = []
     if held := _held(status):
         remedies = list(dict.fromkeys(sentence(blocker.remedy) for blocker in _lasting(held)))
@@ -61,8 +63,8 @@ def summary_warnings(status: Status) -> list[str]:
         warnings.append(f"Environment {status.environment} is {_waiting(held)} {advice}")
     if status.unread:
         warnings.append(
-            f"The last look could not read {with_reasons(status.unread)}. This run gives those hosts no token, so they "
-            "hold no key back, but another playbook may have given them one."
+            f"The check before removal could not read {with_reasons(status.unread)}. This run gives those hosts "
+            "no token, so they hold no key back, but another playbook may have given them one."
         )
     if status.unchecked:
         warnings.append(
@@ -107,7 +109,7 @@ def _groups(status: Status) -> dict[str, list[Key]]:
 
 
 def _names(keys: Sequence[Key], status: Status) -> str:
-    """With their owners, where several owners have a key of that name."""
+    """The keys' names, with their owners where several owners have a key of one name."""
     owners = {(entry.key.name, entry.key.home) for entry in status.keys}
     shared = {name for name, number in Counter(name for name, home in owners).items() if number > 1}
     return some([(describe if key.name in shared else label)(key.public()) for key in keys], 5)
@@ -127,7 +129,7 @@ def _due(status: Status) -> list[KeyStatus]:
 
 
 def _held(status: Status) -> list[KeyStatus]:
-    """Those that are due, and that this run will not remove."""
+    """The old keys that are due, and that this run will not remove."""
     return [entry for entry in _due(status) if _lasting([entry])]
 
 

@@ -17,6 +17,7 @@ _MOST_HOSTS = 4
 
 
 def to_table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
+    """The lines of the audit's table."""
     cells = [[column.upper() for column in _COLUMNS]]
     cells += [[str(row[column] or "-") for column in _COLUMNS] for row in rows]
     widths = [max(len(cell) for cell in column if len(cell) <= _WIDEST_COLUMN) for column in zip(*cells)]
@@ -36,6 +37,7 @@ def to_table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 
 
 def _details(row: Mapping[str, Any]) -> Iterator[str]:
+    """The lines that stand under a key's row."""
     facts = []
     if row["due"]:
         facts.append(f"{'goes from' if row['blockers'] else 'due'} {row['due'][:16].replace('T', ' ')} UTC")
@@ -56,7 +58,7 @@ def _details(row: Mapping[str, Any]) -> Iterator[str]:
 
 
 def _wrapped(text: str, first: str, rest: str) -> list[str]:
-    """A name is never broken, so that it can be pasted."""
+    """The text as indented lines. A name is never broken, so that it can be pasted."""
     return textwrap.wrap(
         text, WIDTH, initial_indent=first, subsequent_indent=rest, break_long_words=False, break_on_hyphens=False
     )

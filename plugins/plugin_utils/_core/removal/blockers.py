@@ -104,7 +104,7 @@ def grace_period(candidate: Candidate, evidence: Evidence) -> Blockers:
     end = max(ends, default=evidence.now)
     if end > evidence.now:
         when = "for ever" if end == NEVER else f"until {format_time(end)}"
-        yield Blocker(f"the overlap, which lasts {when}", "Run again after that", until=end)
+        yield Blocker(f"the grace period, which lasts {when}", "Run again after that", until=end)
 
 
 @blocker("attendance", for_absent=_in_deleting_play, is_in_audit=False, warns_at_once=True)

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The keys that would go if only the service were asked."""
+"""The old keys that would be removed if no blocker held them."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ from ..run.run_state import RoleCall, RunState
 
 @dataclass(frozen=True)
 class Succession:
+    """The key that takes an old key's place, and the end of the grace period that its making has begun."""
+
     wanted: Wanted
     key: Key  # the successor
     grace_end: datetime  # by the successor's age alone
@@ -26,6 +28,8 @@ class Succession:
 
 @dataclass(frozen=True)
 class Candidate:
+    """A key that is to be retired, pruned or deleted, before its blockers are known."""
+
     step: Step
     grace_period: timedelta
     successions: list[Succession] = field(default_factory=list)  # several where one key is split into several
@@ -42,7 +46,7 @@ class Candidate:
 
 
 def candidates(state: RunState, environment: str) -> list[Candidate]:
-    """A later role call has the last word on each key that it declares."""
+    """The environment's old keys. A later role call has the last word on each key that it declares."""
     calls = [call for call in state.calls_of(environment) if not call.api_result.error]
     now = state.now(environment)
     by_identity: dict[object, list[Candidate]] = {}
@@ -73,6 +77,7 @@ def candidates(state: RunState, environment: str) -> list[Candidate]:
 
 
 def _of_call(call: RoleCall, now: datetime) -> Iterator[Candidate]:
+    """The old keys in one role call's plan."""
     plan, matches = call.api_result.plan, call.api_result.matches
     for wanted, successor in plan.keys.items():
         family = matches.families[wanted]
@@ -93,7 +98,7 @@ def _of_call(call: RoleCall, now: datetime) -> Iterator[Candidate]:
 
 
 def _both(one: Candidate, other: Candidate) -> Candidate:
-    """The one that has more to wait for sets the action."""
+    """One candidate for a key that two definitions want gone. The one that has more to wait for sets the action."""
     step = one.step if one.successions else other.step
     successions = [*one.successions, *other.successions]
     return Candidate(

@@ -72,7 +72,7 @@ class Evidence:
         return [receipt for places in self.receipts.get(host, {}).values() for receipt in places.values()]
 
     def receipts_on(self, label: str | None) -> list[tuple[str, Receipt]]:
-        """With their hosts, those that have this name, or have or had the token of this fingerprint."""
+        """The receipts, with their hosts, that have this key name, or have or had the token of this fingerprint."""
         return self._index.get(label, [])
 
     def receipts_about(self, candidate: Candidate) -> list[tuple[str, Receipt]]:
@@ -83,7 +83,10 @@ class Evidence:
         ]
 
     def noted_about(self, key: Key) -> list[tuple[str, TokenLocation]]:
-        """A consumer that was noted on an earlier token of its file may have started on any that the file had since."""
+        """The places that this run has not read, and where a consumer may be on this key.
+
+        A consumer that was noted on an earlier token of its file may have started on any that the file had since.
+        """
         since = [
             (host, location)
             for host, receipt in self.receipts_on(key.fingerprint)
@@ -112,7 +115,10 @@ class Evidence:
 
     @cached_property
     def _unread(self) -> dict[str, list[TokenLocation]]:
-        """By host. One that has left the inventory holds nothing."""
+        """By host, the noted token locations that this run has not read.
+
+        A host that has left the inventory has none.
+        """
         observed: dict[str, Stores] = {}  # as they were before this run released any source
         for record in self.state.records:
             if seen := record.observation:
@@ -140,7 +146,7 @@ class Evidence:
 
     @cached_property
     def keys(self) -> dict[object, Key]:
-        """The current ones, by the identity of their definition."""
+        """The current keys, by the identity of their definition."""
         return {wanted.identity: key for call in self.state.calls for wanted, key in call.api_result.plan.keys.items()}
 
     @cached_property
@@ -194,7 +200,10 @@ class Evidence:
         return list(dict.fromkeys(record.connection for record in self.records))
 
     def delivered_by(self, connection: Connection) -> list[Definition]:
-        """Of this environment or, for a host that has left it, of the one that it is in now."""
+        """The definitions that give this host a token.
+
+        For a host that has left the environment, those of its new one.
+        """
         records = self._by_connection.get(connection, [])
         return delivered([record for record in records if record.environment == self.environment] or records)
 
@@ -211,7 +220,7 @@ class Evidence:
 
     @cached_property
     def checks_before(self) -> dict[Connection, CheckBefore]:
-        """Those of the present role call."""
+        """By connection, the checks before removal that this role call has made."""
         own = (
             check_before
             for check_before in self.state.checks_before

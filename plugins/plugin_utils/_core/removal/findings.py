@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""What the last look at the hosts has shown to be amiss, whichever key that holds back."""
+"""What the check before removal has shown to be amiss, whichever key that holds back."""
 
 from __future__ import annotations
 
@@ -31,6 +31,8 @@ LEFT_DOWN = "left down"  # a service that has failed, and is not meant to run. O
 
 @dataclass(frozen=True)
 class Finding:
+    """One thing that is amiss on a host, with its remedy. blockers.py makes blockers of them."""
+
     kind: str
     host: str
     reason: str
@@ -40,6 +42,7 @@ class Finding:
 
 
 def find_all(evidence: Evidence) -> list[Finding]:
+    """The findings of all the checks before removal that this role call has made."""
     unmade = _unmade(evidence)
     found: list[Finding] = []
     for connection, check_before in evidence.checks_before.items():
@@ -94,6 +97,7 @@ def _of_file(
 
 
 def _of_services(check_before: CheckBefore, definition: Definition, file: FileState | None) -> Iterator[Finding]:
+    """The definition's services that are down, or that have a process from before its token was written."""
     host, written = check_before.connection.host, _written(check_before, definition, file)
     for name in definition.consumer.services:
         outcome = check_before.services.get(name) or Outcome("it was not inspected")
@@ -157,6 +161,7 @@ def _is_newer(start: Start, written: float | None) -> Verdict:
 
 
 def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start: Start, is_newer: Verdict) -> Finding:
+    """The finding for a process that may be older than its token."""
     reason = f"the service {start.unit} has run since before its token was written"
     remedy = f"Run systemctl restart {shlex.quote(start.unit)} there"
     if is_newer is Verdict.UNKNOWN:
@@ -225,7 +230,7 @@ def _is_unit_of(process: Process, services: Sequence[str]) -> bool:
 
 
 def _unmade(evidence: Evidence) -> dict[str, list[Delivery]]:
-    """By host, the deliveries that check mode has only named. The look cannot show their effect."""
+    """By host, the deliveries that check mode has only named. The check cannot show their effect."""
     unmade: dict[str, list[Delivery]] = {}
     records: Sequence[HostRecord] = evidence.state.records if evidence.state.check_mode else ()
     for record in records:
@@ -235,7 +240,10 @@ def _unmade(evidence: Evidence) -> dict[str, list[Delivery]]:
 
 
 def _would_be_replaced(process: Process, unmade: dict[str, list[Delivery]], evidence: Evidence) -> bool:
-    """Several hosts can be one machine, so any host's turn counts. What a command restarts is anyone's guess."""
+    """For check mode: whether a restart that it has only named would end this process.
+
+    Any host's restart counts, since several hosts can be one machine.
+    """
     for host, deliveries in unmade.items():
         services = {
             name: outcome

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The operations of the last look before a removal, and of the check after it."""
+"""The operations of the check before a removal, and of the check after it."""
 
 from __future__ import annotations
 
@@ -48,6 +48,7 @@ def checks_due(evidence: Evidence) -> list[CheckRequest]:
 
 
 def _check_request(evidence: Evidence, connection: Connection) -> CheckRequest:
+    """What is needed to check the host behind this connection."""
     state, host = evidence.state, connection.host
     definitions, record = evidence.delivered_by(connection), evidence.last_met(connection)
     identities = (item.wanted.identity for item in definitions)
@@ -64,7 +65,7 @@ def _check_request(evidence: Evidence, connection: Connection) -> CheckRequest:
 
 
 def inspections(definitions: Sequence[Definition]) -> list[Inspect]:
-    """One for each service that the definitions name."""
+    """An Inspect for each service that the definitions name."""
     names = sorted({name for item in definitions for name in item.consumer.services})
     found = []
     for name in names:
@@ -75,14 +76,17 @@ def inspections(definitions: Sequence[Definition]) -> list[Inspect]:
 
 
 def further_inspections(definitions: Sequence[Definition], observation: Observation) -> list[Inspect]:
-    """One for each other service in the host's receipts, whose definition may be gone."""
+    """An Inspect for each other service in the host's receipts, which no definition may name any more."""
     asked = {name for item in definitions for name in item.consumer.services}
     names = {name for receipt in observation.receipts for name in receipt.services}
     return [Inspect(name) for name in sorted(names - asked)]
 
 
 def verifications(request: CheckRequest, services: Mapping[str, Outcome]) -> dict[tuple[object, ...], Run]:
-    """A service that is not running is not verified. Check mode runs none of the user's commands."""
+    """The verify commands to run before a removal.
+
+    A service that is not running is not verified. Check mode runs none of the user's commands.
+    """
     runs = {}
     for item in () if request.check_mode else request.definitions:
         consumer, key = item.consumer, request.keys.get(item.wanted.identity)
@@ -111,7 +115,7 @@ def recovery_plan(
     update_id: str,
     now: datetime,
 ) -> HostPlan:
-    """A turn that restarts the consumers whose verify has failed. Their files are right, and no drain can help them."""
+    """An update that restarts the consumers whose verify has failed. Their files are right, so there is no drain."""
     failed, keys = [item for item in request.definitions if verify_id(item) in failures], request.keys
     observation = check_before.observation or Observation("")
     view = HostView(observation, None, False, now)

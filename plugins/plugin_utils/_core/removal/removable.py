@@ -119,6 +119,7 @@ def to_removal(evidence: Evidence, items: list[OldKey], api_result: ApiResult) -
 
 
 def removal_warnings(removal: Removal) -> list[str]:
+    """The warnings of a removal: the blockers that were overridden, and the files that are left behind."""
     warnings = list(removal.api_result.warnings)
     for step in removal.api_result.done:
         if overridden := removal.overridden.get(step.key.id):

@@ -89,6 +89,7 @@ class DestinationPlan:
 def to_destination(
     host: str, definitions: Sequence[Definition], stored: Receipt | None, view: HostView, keys: Keys
 ) -> Destination:
+    """All that is known of the destination of these definitions."""
     first, plan = definitions[0], keys.api_result.plan
     stored = stored or view.carried_over(first)
     is_unsettled = stored is not None and stored.is_unsettled

@@ -17,10 +17,10 @@ from ..state.host_receipts import digest_of, may_be_on
 
 @dataclass(frozen=True)
 class Delivery:
-    """Taking the consumers at one place to a token or, for an absent key, off one."""
+    """One destination's change: its new token or, for an absent key, none, and how its consumers are restarted."""
 
     key: Key | None
-    receipt: Receipt  # as things stand before the turn
+    receipt: Receipt  # as things stand before the update
     consumers: tuple[Consumer, ...]
     actions: frozenset[str]  # those that this play can carry out
     notify: tuple[str, ...] = ()
@@ -28,7 +28,7 @@ class Delivery:
     file_state: FileState | None = None
     write: bool = False  # the file is not right yet
     remove: tuple[str, ...] = ()  # fingerprints
-    previous: Key | None = None  # the working key to go back to
+    previous: Key | None = None  # the working key to roll back to
     maybe_on: tuple[str, ...] = ()  # where nothing says which earlier key a consumer is on: all of them
     is_locked_out: bool = False  # the token that it had no longer works
     left_at: str | None = None  # for a restart that is only a precaution: when the file got its token
@@ -39,7 +39,7 @@ class Delivery:
 
     @property
     def fallback(self) -> Key | None:
-        """The key to go back to. Where only the file's mode or owner changes, that is the same key."""
+        """The key to roll back to. Where only the file's mode or owner changes, that is the same key."""
         keeps_token = self.write and self.file_state is not None and self.file_state.token == self.token
         return self.previous or (self.key if keeps_token else None)
 
@@ -67,7 +67,7 @@ class TaskDelivery:
 
     path: str
     key: Key
-    previous: Key | None  # during an overlap
+    previous: Key | None  # during a grace period
     place: Place
     dest: str | None
 
@@ -77,7 +77,7 @@ class RolloutBatch:
     """A host's place in the rollout."""
 
     number: int = 0  # from 1; a host with nothing to restart does not queue
-    after: tuple[str, ...] = ()  # the hosts of the wave before
+    after: tuple[str, ...] = ()  # the hosts of the batch before
     stopped_at: str | None = None  # the host at which an earlier role call has stopped the rollout
     is_early: bool = False  # it goes before hosts that the play lists before it
     position: str | None = None  # such as "host 37 of 200"
@@ -85,25 +85,27 @@ class RolloutBatch:
 
 @dataclass(frozen=True)
 class HostPlan:
+    """One host's deliveries, its receipts before and after them, and its place in the rollout."""
+
     host: str
-    update_id: str = ""  # tells this turn from any other run's
+    update_id: str = ""  # tells this update from any other run's
     check_mode: bool = False
     clock_offset: timedelta = timedelta()
     results: list[dict[str, Any]] = field(default_factory=list)  # api_keys_result
     deliveries: list[Delivery] = field(default_factory=list)
     task_deliveries: list[TaskDelivery] = field(default_factory=list)
     stored: list[Receipt] = field(default_factory=list)  # the receipts on the host
-    before: dict[Place, Receipt] = field(default_factory=dict)  # as they stand until the turn has ended well
+    before: dict[Place, Receipt] = field(default_factory=dict)  # as they stand until the update has ended well
     after: dict[Place, Receipt] = field(default_factory=dict)  # as they are to be then, apart from the deliveries
     services: list[str] = field(default_factory=list)  # all that its definitions name
     units: dict[str, UnitName] = field(default_factory=dict)  # of those, under systemd
     warnings: list[str] = field(default_factory=list)
-    errors: list[str] = field(default_factory=list)  # the host fails on these, after its turn
+    errors: list[str] = field(default_factory=list)  # the host fails on these, after its update
     refusal: str | None = None  # why the host gets nothing at all
     batch: RolloutBatch = field(default_factory=RolloutBatch)
     has_pending_handlers: bool = False
-    may_wait: bool = False  # other hosts' turns can come between the look at this one and its tasks
-    is_recovery: bool = False  # the turn restarts consumers that failed verify once their old key was gone
+    may_wait: bool = False  # other hosts' updates can come between its planning and its tasks
+    is_recovery: bool = False  # the update restarts consumers that failed verify once their old key was gone
 
     @property
     def joins_rollout(self) -> bool:
@@ -111,13 +113,13 @@ class HostPlan:
 
     @property
     def may_be_drained(self) -> bool:
-        """By a turn that did not end."""
+        """Whether an update that did not end may have left the host drained."""
         unfinished = (delivery for delivery in self.deliveries if delivery.receipt.state == MOVING)
         return any(consumer.drain for delivery in unfinished for consumer in delivery.consumers)
 
     @property
     def needs_ansible(self) -> bool:
-        """Whether the turn has tasks or handlers, which only Ansible can run."""
+        """Whether the update has tasks or handlers, which only Ansible can run."""
         drains = any(item.drain or item.resume for delivery in self.deliveries for item in delivery.consumers)
         notifies = any(delivery.notify for delivery in self.deliveries)
         return bool(self.task_deliveries or self.has_pending_handlers or drains or notifies)

@@ -17,7 +17,7 @@ from .host_plan import HostPlan
 
 
 def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: Keys) -> HostPlan:
-    """The view is None for a host that is given nothing, and so was not asked."""
+    """The host's plan. The view is None for a host that is given nothing, and so was not asked."""
     if view is None:
         return HostPlan(host, results=_results(declaration, keys, []))
     receipts = view.receipts()
@@ -69,7 +69,10 @@ def _results(declaration: Declaration, keys: Keys, delivered: Collection[Wanted]
 
 
 def _copies(host: str, receipts: Collection[Receipt], declaration: Declaration) -> list[str]:
-    """A key's tasks may well write the file that was its dest."""
+    """A warning for each file that still has a token, and is no longer a dest.
+
+    A key's tasks may well write the file that was its dest.
+    """
     present = {item.name for item in declaration.definitions if item.wanted.present and not item.consumer.tasks}
     return [
         f"{receipt.where} on {host} still holds a token of {receipt.name}, which is no longer delivered there. "

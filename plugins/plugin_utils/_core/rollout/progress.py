@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""How far one host's turn has come: the steps that were taken, each with its outcome. All else follows from those."""
+"""How far one host's update has come: the steps that were taken, each with its outcome. All else follows from those."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ StepId = tuple[bool, str, str]
 
 @dataclass(frozen=True)
 class UpdateStep:
+    """One thing that an update does: an operation on the host, a file of the user's tasks, or the handlers."""
+
     name: str
     subject: str = ""  # tells the steps of one name apart
     rollback: bool = False
@@ -46,6 +48,8 @@ class UpdateStep:
 
 @dataclass(frozen=True)
 class Done:
+    """A step that has been taken, with its outcome and what the run says of it."""
+
     step: UpdateStep
     outcome: Outcome
     failure: str | None = None
@@ -56,7 +60,9 @@ class Done:
 
 @dataclass(frozen=True)
 class Progress:
-    stopped_at: str | None = None  # the host at which the rollout had stopped when this turn came
+    """The steps that a host's update has taken so far."""
+
+    stopped_at: str | None = None  # the host at which the rollout had stopped when this update came
     is_held: bool = False  # so that some of its deliveries were left out
     done: tuple[Done, ...] = ()
     ended: bool = False
@@ -78,7 +84,7 @@ class Progress:
 
     @property
     def failure(self) -> str | None:
-        """Why the host has not come through, if it has not."""
+        """Why the host has not finished, if it has not."""
         failure = self.failed_step()
         if self.unreachable:
             return UNREACHABLE
@@ -100,7 +106,7 @@ class Progress:
 
 
 def receipts_after(plan: HostPlan, progress: Progress | None) -> dict[Place, Receipt]:
-    """The host's receipts as the turn has left them, whether or not they could be stored."""
+    """The host's receipts as the update has left them, whether or not they could be stored."""
     if progress is None:
         return plan.before if plan.has_update else plan.after
     receipts = dict(plan.before if progress.failure else plan.after)

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""One host's turn: whether it may begin, its steps in order, and what follows when one fails."""
+"""One host's update: whether it may begin, its steps in order, and what follows when one fails."""
 
 from __future__ import annotations
 
@@ -58,7 +58,7 @@ _LEFT_ALONE = {
 
 
 def begin_update(plan: HostPlan, batch_before: Mapping[str, Progress | None]) -> Progress:
-    """A host waits for the wave before its own, which in turn has waited for all others."""
+    """The progress with which an update begins. It is held if the rollout has stopped at a host of the batch before."""
     stopped_at = plan.batch.stopped_at
     for host, progress in batch_before.items():
         if progress and progress.stopped_at:
@@ -91,15 +91,15 @@ def advance(plan: HostPlan, progress: Progress, taken: Sequence[tuple[UpdateStep
 
 
 def failure_message(plan: HostPlan, progress: Progress) -> str | None:
-    """For a turn that has ended: what failed, and how that has left the host."""
+    """For an update that has ended: what failed, and how that has left the host."""
     failure = progress.failed_step()
     if failure is None:
         return None
     if plan.is_recovery:
-        return f"verify fails on {plan.host} without the old key, and no restart mends it. {failure.failure}"
+        return f"verify fails on {plan.host} without the old key, and no restart fixes it. {failure.failure}"
     parts = [str(failure.failure), _aftermath(plan, progress, failure)]
     if progress.is_drained:
-        parts.append(f"{plan.host} stays drained until a run brings it through.")
+        parts.append(f"{plan.host} stays drained until a run updates it.")
     return " ".join(filter(None, parts))
 
 
@@ -140,6 +140,7 @@ def _resuming_only_if(is_healthy: bool, order: tuple[Stage, ...]) -> tuple[Stage
 
 
 def _judge(plan: HostPlan, step: UpdateStep, outcome: Outcome) -> Done:
+    """The step as it is recorded, given its outcome."""
     warnings = (*step.warnings, *(f"{plan.host}: {text}" for text in outcome.warnings))
     if outcome.problem:
         return _judge_problem(plan, step, outcome)
@@ -150,7 +151,7 @@ def _judge(plan: HostPlan, step: UpdateStep, outcome: Outcome) -> Done:
         return Done(step, outcome, line=line, warnings=warnings)
     if step.name == named.RECORD and plan.is_recovery:
         warnings += (
-            f"verify failed on {plan.host} once the old key was removed, and a restart has mended it. So the consumer "
+            f"verify failed on {plan.host} once the old key was removed, and a restart has fixed it. So the consumer "
             "was still on the old token: find out why its last restart did not move it.",
         )
     if step.name == named.HANDLERS and outcome.state != RUNNING:
@@ -171,6 +172,7 @@ def _judge_problem(plan: HostPlan, step: UpdateStep, outcome: Outcome) -> Done:
 
 
 def _judge_state(plan: HostPlan, step: UpdateStep, outcome: Outcome, warnings: tuple[str, ...]) -> Done:
+    """The inspection of a service as it is recorded. A missing service fails a rotation."""
     name = step.subject
     if outcome.state == MISSING:
         missing = f"The service {name} does not exist on {plan.host}"
@@ -187,6 +189,7 @@ def _judge_state(plan: HostPlan, step: UpdateStep, outcome: Outcome, warnings: t
 
 
 def _aftermath(plan: HostPlan, progress: Progress, failure: Done) -> str | None:
+    """The sentence that says how a failure has left the host."""
     rollback = progress.failed_step(rollback=True)
     if failure.outcome.overtaken or (rollback and rollback.outcome.overtaken):
         cause = f"{rollback.failure} " if rollback else ""
@@ -201,7 +204,7 @@ def _aftermath(plan: HostPlan, progress: Progress, failure: Done) -> str | None:
         return "The host is on the new token."
     if failure.step.name in (named.INSPECT, named.BEGIN, named.RECORD) or plan.check_mode or not plan.deliveries:
         return None
-    return "The host has no working token to go back to."
+    return "The host has no working token to roll back to."
 
 
 def _after_second_failure(progress: Progress, failure: Done, rollback: Done) -> str:
@@ -214,4 +217,4 @@ def _after_second_failure(progress: Progress, failure: Done, rollback: Done) -> 
         if item.step.rollback and item.step.name == named.INSPECT and not item.outcome.problem
     ]
     service = " and ".join(states) or "whether its service is up cannot be told from here"
-    return f"Going back failed {how} The host has the {token} token, and {service}."
+    return f"Rolling back failed {how} The host has the {token} token, and {service}."

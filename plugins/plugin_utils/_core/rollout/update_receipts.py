@@ -42,6 +42,7 @@ def expected_receipts(update: Update, *more: Place) -> list[Receipt]:
 
 
 def _begun(update: Update, delivery: Delivery) -> Receipt:
+    """The delivery's receipt while the update is under way."""
     file = delivery.file_state
     parts_hard_link = delivery.write and not delivery.proves_token and file is not None and file.has_hard_link
     event = Begun(

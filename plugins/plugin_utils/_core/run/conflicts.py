@@ -15,7 +15,7 @@ Declaring = list[tuple[HostRecord, Declaration]]
 
 
 def declaring(state: RunState, environment: str) -> Declaring:
-    """The hosts of the present role call that have got through their declaration."""
+    """The hosts of the present role call that have a valid declaration."""
     present = (record for record in state.records_of(environment) if record.call == state.call)
     return [(record, record.declaration) for record in present if record.declaration and not record.early_failure]
 
@@ -57,7 +57,10 @@ def _check_settings(hosts: Declaring) -> None:
 
 
 def check_delegation(state: RunState, environment: str) -> None:
-    """Under delegate_to, two hosts would both prove their move by one machine's file."""
+    """Fail if two hosts are delegated to one machine.
+
+    Under delegate_to, two hosts would both prove their move by one machine's file.
+    """
     served: dict[object, HostRecord] = {}
     for record in state.records_of(environment):
         target = record.connection.target or record.host
@@ -72,7 +75,10 @@ def check_delegation(state: RunState, environment: str) -> None:
 
 
 def check_places(state: RunState, hosts: Declaring) -> None:
-    """Two role calls that send different keys to one place would undo each other on every run."""
+    """Fail if an earlier role call has sent another key to one of these places.
+
+    Two role calls that send different keys to one place would undo each other on every run.
+    """
     earlier = {
         (record.host, record.connection.target, item.place): item.wanted
         for record in state.records

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""api_keys_rotate and api_keys_retire name definitions. A name that fits none is a slip, and must not pass."""
+"""The check that each name in api_keys_rotate and api_keys_retire fits a definition."""
 
 from __future__ import annotations
 

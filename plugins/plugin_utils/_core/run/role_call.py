@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""One role call for one environment: a single question to the service for all its hosts, and then each host's plan."""
+"""One role call for one environment: a single request to the API for all its hosts, and then each host's plan."""
 
 from __future__ import annotations
 
@@ -27,7 +27,10 @@ NO_TOKEN = ""  # in place of a fingerprint
 
 
 def provision_request(state: RunState, environment: str, declared: Callable[[], DeclaredKeys]) -> ProvisionRequest:
-    """`declared` looks through the inventory, which takes time, so it is called only where that matters."""
+    """The request for the environment's keys.
+
+    `declared` looks through the inventory, which takes time, so it is called only where that matters.
+    """
     hosts, wanted = declaring(state, environment), merge(state, environment)
     check_delegation(state, environment)
     check_places(state, hosts)
@@ -74,7 +77,7 @@ def provision_request(state: RunState, environment: str, declared: Callable[[], 
 def plan_hosts(
     state: RunState, environment: str, declared: Callable[[], DeclaredKeys], update_id: str
 ) -> list[HostPlan]:
-    """For a state that has the present role call."""
+    """By host, its plan. The state must already have this role call's result from the API."""
     calls, hosts = state.calls_of(environment), declaring(state, environment)
     api_result = calls[-1].api_result
     if api_result.error:
@@ -123,7 +126,7 @@ def declared_sources(state: RunState, environment: str) -> notes.SourceKeys:
 
 
 def made_keys(calls: Sequence[RoleCall]) -> dict[object, str]:
-    """By the identity of its definition, how each came about: create or rotate."""
+    """By the identity of its definition, how each new key came about: create or rotate."""
     steps = (step for call in calls for step in call.api_result.done)
     return {step.wanted.identity: step.action for step in steps if step.phase == MAKE and step.wanted}
 
@@ -142,6 +145,7 @@ def _views(state: RunState, environment: str) -> dict[str, HostView]:
 
 
 def _token_usage(state: RunState, environment: str) -> TokenUsage:
+    """Which tokens the environment's hosts have, and which of its consumers are behind."""
     on: dict[Wanted, set[str | None]] = {}
     views = _views(state, environment)
     for record, declaration in declaring(state, environment):
@@ -170,7 +174,7 @@ def _token_usage(state: RunState, environment: str) -> TokenUsage:
 
 
 def _spared(state: RunState, environment: str) -> frozenset[object] | None:
-    """The prune limit is checked before any write only where this role call can be the one that prunes."""
+    """The ids and names of the keys that pruning spares. None if this role call cannot be the one that prunes."""
     if state.play.calls_later(environment) is not Verdict.NO or absent_hosts(state, environment):
         return None
     seen = state.sources_seen(environment)
@@ -190,7 +194,10 @@ def _stopped_at(state: RunState, environment: str) -> list[str]:
 
 
 def _queue(plans: list[HostPlan], at_a_time: int, stopped_at: list[str]) -> list[HostPlan]:
-    """A host that may be out of service already goes first, so that no more are out than the rollout allows."""
+    """The hosts in the order of the rollout.
+
+    A host that may be out of service already goes first, so that no more are out than the rollout allows.
+    """
     in_order = [plan.host for plan in plans if plan.joins_rollout]
     drained = {plan.host for plan in plans if plan.may_be_drained}
     queue = sorted(in_order, key=lambda host: host not in drained)

@@ -47,7 +47,7 @@ class HostRecord:
 
     @property
     def failure(self) -> str | None:
-        """Why the host has not come through this role call, if it has not."""
+        """Why the host has not finished this role call, if it has not."""
         if self.early_failure or self.declaration is None:
             return self.early_failure
         if self.plan is None:
@@ -72,7 +72,7 @@ class RoleCall:
 
 @dataclass(frozen=True)
 class CheckBefore:
-    """The last look at one host."""
+    """What the check before removal has found on one host."""
 
     call: int
     environment: str
@@ -85,6 +85,8 @@ class CheckBefore:
 
 @dataclass(frozen=True)
 class Removal:
+    """One removal of keys through the API, with the blockers that were overridden for it."""
+
     call: int
     environment: str
     api_result: ApiResult
@@ -117,7 +119,7 @@ class Failure:
 
 @dataclass(frozen=True)
 class RunState:
-    """Real role calls and those in check mode have one each."""
+    """The records of a run so far. Real role calls have one state, and those in check mode another."""
 
     call: int  # the present one
     check_mode: bool
@@ -145,7 +147,7 @@ class RunState:
         return self.notes.get(environment) or Notes()
 
     def now(self, environment: str) -> datetime:
-        """By the service's clock."""
+        """The present time, by the API's clock."""
         offsets = [call.api_result.clock_offset for call in self.calls_of(environment) if not call.api_result.error]
         return self.clock + (offsets[-1] if offsets else timedelta())
 
@@ -155,7 +157,7 @@ class RunState:
 
     @property
     def environments(self) -> list[str]:
-        """Those of the present role call, and those whose removals have waited for it."""
+        """The environments of the present role call, and those whose removals have waited for it."""
         present = [record.environment for record in self.records if record.call == self.call and record.environment]
         latest = {call.environment: call.play for call in self.calls}
         waiting = [

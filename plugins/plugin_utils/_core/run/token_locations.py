@@ -32,7 +32,10 @@ def remembered(records: Sequence[HostRecord], store: str, now: datetime) -> dict
 
 
 def read_receipts(state: RunState, now: datetime) -> dict[str, Stores]:
-    """By host, of whichever environment: a host can be on a key of one that it has left."""
+    """By host, the receipts that this run has read.
+
+    All environments count: a host can be on a key of one that it has left.
+    """
     records: dict[str, list[HostRecord]] = {}
     for record in state.records:
         records.setdefault(record.host, []).append(record)
@@ -45,7 +48,7 @@ def read_receipts(state: RunState, now: datetime) -> dict[str, Stores]:
 def locations_after(
     noted: Mapping[str, Collection[TokenLocation]], receipts: Mapping[str, Stores], state: RunState
 ) -> dict[str, list[TokenLocation]]:
-    """The note's entries for the hosts that this run has read. A turn that has not ended may write its token yet."""
+    """The note's entries for the hosts that this run has read. An update that has not ended may write its token yet."""
     coming: dict[tuple[str, Place], str] = {}
     for record in state.records:
         for delivery in record.plan.deliveries if record.plan and record.progress is None else ():
@@ -88,7 +91,7 @@ def unread(noted: Collection[TokenLocation], stores: Stores) -> list[TokenLocati
 
 
 def _stand_in(receipts: Sequence[Receipt], location: TokenLocation) -> bool:
-    """Another user's receipts do as well, if they know the same consumers and, for tasks, the same tokens."""
+    """Whether another user's receipts replace this note: they know the same consumers and, for tasks, tokens."""
     consumers = {name for receipt in receipts for name in (*receipt.sources, *_actions(receipt))}
     tokens = {digest for receipt in receipts for digest in (*may_be_on(receipt), *receipt.left)}
     knows_tokens = any(receipt.dest for receipt in receipts) or {*location.fingerprints} <= tokens
@@ -109,7 +112,8 @@ def _actions(receipt: Receipt) -> tuple[str, ...]:
 def _stores(
     records: Sequence[HostRecord], checks_before: Sequence[CheckBefore], check_mode: bool, now: datetime
 ) -> Stores:
-    latest: dict[str, tuple[Observation, bool]] = {}  # with whether it is a last look's
+    """One host's receipts by their file, as its latest observation and its updates have left them."""
+    latest: dict[str, tuple[Observation, bool]] = {}  # with whether it is from a check before removal
     items: list[HostRecord | CheckBefore] = [*records, *checks_before]
     for item in sorted(items, key=lambda item: item.call):
         if item.observation:
@@ -121,13 +125,13 @@ def _stores(
             view = HostView(observation, receipts, check_mode, now)
             receipts = view.receipts()
         else:
-            view = HostView(observation, receipts, True, now)  # its own turn has come after this observation
+            view = HostView(observation, receipts, True, now)  # its own update has come after this observation
         stores[store] = _released(view, receipts or {}, records)
     return stores
 
 
 def _released(view: HostView, receipts: dict[Place, Receipt], records: Sequence[HostRecord]) -> dict[Place, Receipt]:
-    """Without the sources that no longer declare a place, even where no turn has stored that."""
+    """The receipts without the sources that no longer declare a place, even where no update has stored that."""
     if any(record.failure for record in records):
         return receipts
     declared = {item.place for record in records for item in record.definitions if item.is_delivered}

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Which hosts belong to an environment, and which of them have not come through. In doubt, a host belongs."""
+"""Which hosts belong to an environment, and which of them have not finished. In doubt, a host belongs."""
 
 from __future__ import annotations
 
@@ -21,7 +21,7 @@ NO_ENVIRONMENT = "has definitions but no api_keys_environment"
 
 
 def unfinished_hosts_of(state: RunState, environment: str) -> dict[str, str]:
-    """Each host that has not come through, with the reason."""
+    """Each host that has not finished, with the reason."""
     missing = absent_hosts(state, environment)
     for record in open_failures(state, environment):
         missing[record.host] = UNREACHABLE if record.host in state.play.unreachable else str(record.failure)
@@ -29,7 +29,7 @@ def unfinished_hosts_of(state: RunState, environment: str) -> dict[str, str]:
 
 
 def open_failures(state: RunState, environment: str) -> list[HostRecord]:
-    """A host that fails and is tried again, as in a rescue, stands or falls by its second try."""
+    """The hosts' failures that no second try, as in a rescue, has made good."""
     by_host: dict[str, list[HostRecord]] = {}
     for record in state.records_of(environment):
         by_host.setdefault(record.host, []).append(record)
@@ -42,7 +42,10 @@ def open_failures(state: RunState, environment: str) -> list[HostRecord]:
 
 
 def absent_hosts(state: RunState, environment: str) -> dict[str, str]:
-    """The hosts from which a declaration is wanting. Without the inventory, only those that this run has met."""
+    """The environment's hosts whose definitions this run has not seen.
+
+    Without the inventory, only those that it has met.
+    """
     play = state.play
     last = {record.host: record for record in state.records_of(environment)}
     in_play, later = set(play.hosts), play.later

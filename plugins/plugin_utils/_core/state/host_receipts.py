@@ -118,7 +118,7 @@ def _was_behind_link(receipt: Receipt, place: Receipt) -> bool:
 
 
 def digest_of(key: Key) -> str:
-    """A key that check mode does not make has no fingerprint, and needs something to go by."""
+    """The key's fingerprint, or a stand-in for a key that check mode has not made."""
     return key.fingerprint or f"planned {key.stored_name} in {key.home}"
 
 

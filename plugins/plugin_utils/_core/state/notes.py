@@ -24,7 +24,7 @@ class TokenLocation:
 
 @dataclass(frozen=True)
 class Notes:
-    """For one environment."""
+    """The controller's notes of one environment."""
 
     sources: SourceKeys = field(default_factory=dict)
     locations: Mapping[str, Collection[TokenLocation]] = field(default_factory=dict)  # by host, for the whole account
@@ -45,7 +45,10 @@ def claims(sources: SourceKeys, seen: Collection[str]) -> dict[str, set[str]]:
 
 
 def sources_after(noted: SourceKeys, declared: SourceKeys, complete: Collection[str]) -> SourceKeys:
-    """Only a source that has been seen on all of the environment's hosts can lose a key."""
+    """The note of sources after this run.
+
+    Only a source that has been seen on all of the environment's hosts can lose a key.
+    """
     return {
         source: keys if source in complete else keys | noted.get(source, frozenset())
         for source, keys in declared.items()

@@ -55,7 +55,9 @@ class Released:
 
 @dataclass(frozen=True)
 class Begun:
-    token: str | None  # that the turn is to deliver
+    """An update has begun."""
+
+    token: str | None  # that the update is to deliver
     previous: str | None
     maybe_on: Collection[str]  # more keys that a consumer may be on
     actions: Collection[str]
@@ -66,7 +68,7 @@ class Begun:
 
 @dataclass(frozen=True)
 class Ended:
-    """A turn has come to its end, on the new token or back on the previous one."""
+    """An update has come to its end, on the new token or back on the previous one."""
 
     token: str | None
     actions: Collection[str]  # that it has carried out
@@ -84,6 +86,7 @@ Event = Union[Seen, Declared, Released, Begun, Ended, Waived]
 
 
 def transition(receipt: Receipt, event: Event) -> Receipt:
+    """The receipt after this event."""
     receipt = _upgraded(receipt)
     if isinstance(event, Seen):
         return _seen(receipt, event)
@@ -110,7 +113,7 @@ def behind(receipt: Receipt, states: Collection[str] = (BEHIND,)) -> list[tuple[
 
 
 def _upgraded(receipt: Receipt) -> Receipt:
-    """Release 1.1 had one state for all consumers, and did not name them."""
+    """The receipt in today's format. Release 1.1 had one state for all consumers, and did not name them."""
     if receipt.consumers is not None:
         return receipt
     if receipt.state == OWED:
@@ -125,6 +128,7 @@ def _upgraded(receipt: Receipt) -> Receipt:
 
 
 def _seen(receipt: Receipt, event: Seen) -> Receipt:
+    """The receipt in line with its file. A token that the role has not put there leaves all consumers behind."""
     # A file that has merely been emptied says nothing of the running consumer.
     if event.token and event.token != receipt.fingerprint:
         had = receipt.fingerprint
@@ -140,6 +144,7 @@ def _seen(receipt: Receipt, event: Seen) -> Receipt:
 
 
 def _declared(receipt: Receipt, event: Declared) -> Receipt:
+    """The receipt with the consumers that today's definitions name."""
     consumers = _without(receipt, event.sources_seen)
     for source, actions in event.actions.items():
         if actions:
@@ -158,14 +163,14 @@ def _declared(receipt: Receipt, event: Declared) -> Receipt:
 
 
 def _released(receipt: Receipt, event: Released) -> Receipt:
-    """The services of a definition that is gone may well go on reading the file."""
+    """The receipt without these sources. The services of a definition that is gone may well go on reading the file."""
     actions = [action for source in event.sources for action in (receipt.consumers or {}).get(source, ())]
     services = _add(receipt.former_services, *map(service_of, actions))
     return replace(_with(receipt, _without(receipt, event.sources)), former_services=services)
 
 
 def _state_of(receipt: Receipt, source: str, action: str, event: Declared) -> str:
-    """Of a consumer that a definition names, which the receipt may not know yet."""
+    """The state of a consumer that a definition names, which the receipt may not know yet."""
     consumers = receipt.consumers or {}
     former = consumers.get(source, {})
     if action == REREADS:
@@ -183,7 +188,7 @@ def _state_of(receipt: Receipt, source: str, action: str, event: Declared) -> st
 
 
 def _without_actions(receipt: Receipt, source: str, event: Declared) -> dict[str, str]:
-    """For a definition that names no restart, in a play with no handler. What is known of its consumer still holds."""
+    """The consumers of a definition with no restart, in a play with no handler: what was known still holds."""
     former = (receipt.consumers or {}).get(source, {})
     if handlers := _handlers(receipt, source):
         return handlers
@@ -212,6 +217,7 @@ def _begun(receipt: Receipt, event: Begun) -> Receipt:
 
 
 def _ended(receipt: Receipt, event: Ended) -> Receipt:
+    """The receipt with the update's consumers on its token."""
     earlier = [digest for digest in receipt.earlier if digest != event.token]
     left = {**receipt.left, **dict.fromkeys(earlier, event.left_at or event.now)}
     left.pop(event.token or "", None)
@@ -230,7 +236,7 @@ def _ended(receipt: Receipt, event: Ended) -> Receipt:
 
 
 def _settled(receipt: Receipt) -> Receipt:
-    """The state that follows from the consumers. Only its own end, or a later turn's, ends a turn."""
+    """The receipt in the state that follows from its consumers. Only the end of an update ends MOVING."""
     if receipt.state == MOVING or not receipt.consumers:
         return receipt
     if behind(receipt):

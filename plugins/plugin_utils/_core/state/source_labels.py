@@ -22,7 +22,10 @@ from .notes import SourceKeys
 def choose_label(
     label: str, used: Collection[str], declaration: Declaration, receipts: Sequence[Receipt], noted: SourceKeys
 ) -> str:
-    """`used` are those of other playbooks, and of the host's earlier calls in this play."""
+    """The label of this role call.
+
+    `used` are those of other playbooks, and of the host's earlier calls in this play.
+    """
     family = re.compile(rf"{re.escape(label)}(, use [0-9]+)?")
     on_record = {*noted, *(source for receipt in receipts for source in receipt.sources)}
     free = sorted(

@@ -58,7 +58,7 @@ def test_our_variables_and_the_users_own_pass(variable):
         ("api_keys_grace", "1h", True, False),
     ],
 )
-def test_only_a_slip_that_widens_keeps_or_prunes_a_key_is_grave(variable, value, prunes, is_grave):
+def test_only_a_mistake_that_widens_keeps_or_prunes_a_key_is_grave(variable, value, prunes, is_grave):
     assert find_misspelt(variable, VARIABLES, DEFINITION).is_grave(value, prunes) == is_grave
 
 

@@ -25,7 +25,7 @@ def declared(*actions, source="one", token_is_new=False):
 
 
 def update(*actions):
-    return [Begun("new", "old", (), actions, (), "a turn"), Ended("new", actions, actions, NOW)]
+    return [Begun("new", "old", (), actions, (), "an update"), Ended("new", actions, actions, NOW)]
 
 
 def after(*events, receipt=BLANK):
@@ -66,7 +66,7 @@ def test_each_transition(events, state):
     assert after(*events).state == state
 
 
-def test_the_overlap_starts_again_with_each_consumer_that_moves_but_not_with_the_next_rotation():
+def test_the_grace_period_starts_again_with_each_consumer_that_moves_but_not_with_the_next_rotation():
     later = "2027-01-02T00:00:00Z"
     half = after(declared("restart x"), declared("restart y", source="two"), *update("restart x"))
     whole = after(update("restart y")[0], Ended("new", ["restart y"], [], later), receipt=half)

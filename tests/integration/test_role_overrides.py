@@ -90,7 +90,7 @@ def test_retire_gets_past_a_dead_host_but_not_past_a_successor_that_does_not_wor
         assert names(sandbox) == ["prod:billing", "prod:billing~2"]
         key_named(sandbox, "prod:billing~2").works_from = 0
         run = fleet.provision(*order)
-    assert run.says("without waiting for the overlap")
+    assert run.says("without waiting for the grace period")
     assert run.says("dead (not in this play)")
     assert names(sandbox) == ["prod:billing~2"]
 

@@ -42,7 +42,7 @@ def test_tasks_that_fail_under_ignore_errors_or_are_left_out_deliver_nothing(fle
     assert all(sandbox.account.accepts(key.token) for key in old.values())
 
 
-def test_a_run_once_task_that_fails_goes_back(fleet, ansible):
+def test_a_run_once_task_that_fails_rolls_back(fleet, ansible):
     old = each_in_its_own_environment(fleet, web1={"tasks": "deliver.yml"})["web1"]
     refuse = {"name": "Refuse", "fail": {}, "when": "api_keys_key.generation == 2", "run_once": True}
     ansible.write("deliver.yml", [STORE, refuse])
@@ -62,7 +62,7 @@ def test_a_handler_whose_failure_is_ignored_is_no_restart(fleet, sandbox):
 
 
 @pytest.mark.system
-def test_going_back_fits_into_a_task_timeout_and_a_hung_command_is_ended(fleet):
+def test_rolling_back_fits_into_a_task_timeout_and_a_hung_command_is_ended(fleet):
     file = {"dest": "{{ home }}/token"}
     old = each_in_its_own_environment(
         fleet,
@@ -72,7 +72,7 @@ def test_going_back_fits_into_a_task_timeout_and_a_hung_command_is_ended(fleet):
     )
     run = fleet.provision(fails=True, ANSIBLE_TASK_TIMEOUT=20)
     assert run.says("The command of hung:billing did not end in time")
-    assert run.says("Going back failed in the same way. The host has the previous token")
+    assert run.says("Rolling back failed in the same way. The host has the previous token")
     assert {host: fleet.token(host, "running") for host in old} == {host: key.token for host, key in old.items()}
 
 
@@ -192,7 +192,7 @@ def test_a_process_on_a_host_of_an_earlier_batch_holds_the_key_until_it_ends(fle
     fleet.playbook([a_play(serial=1)])
     new = fingerprint(key_named(sandbox, "prod:billing~2").token)
     assert names(sandbox) == ["prod:billing~2"]
-    # In its turn, in two last looks, and once the key was gone.
+    # In its update, in two check before removals, and once the key was gone.
     assert fleet.token("web1", "verified").split() == [new] * 4
 
 
@@ -203,5 +203,5 @@ def test_a_consumer_that_fails_once_its_key_is_gone_is_restarted_by_its_handler(
     fleet.start_on_old_key("web1")
     sandbox.on_answer = lambda request: request.method == "DELETE" and gone.touch()
     second_time = {**RESTART, "raw": f"mkdir {{{{ home }}}}/tried 2>/dev/null || {COPY}"}
-    assert ansible.playbook([a_play(handlers=[second_time])]).says("a restart has mended it")
+    assert ansible.playbook([a_play(handlers=[second_time])]).says("a restart has fixed it")
     assert fleet.token("web1", "running") == key_named(sandbox, "prod:billing~2").token
