@@ -70,7 +70,18 @@ def test_the_search_for_later_calls_knows_the_roles_first_task():
 
 
 CORE = [path for path in SOURCES if "_core" in path.parts]
-PURE = ("__future__", "collections", "dataclasses", "datetime", "difflib", "functools", "itertools", "json", "re")
+PURE = (
+    "__future__",
+    "collections",
+    "dataclasses",
+    "datetime",
+    "difflib",
+    "functools",
+    "itertools",
+    "math",
+    "json",
+    "re",
+)
 PURE += ("shlex", "sys.maxsize", "textwrap", "typing", "plugins.plugin_utils._core", "plugins.module_utils._model")
 PURE += tuple(f"plugins.module_utils._reconcile.{name}" for name in ("matching", "plan", "report", "wanted"))
 PURE += ("plugins.module_utils._files.ownership",)

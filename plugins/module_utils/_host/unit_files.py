@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import glob
 import grp
 import os
 import pwd
@@ -29,7 +30,7 @@ def given_at_start(unit: Unit, path: str) -> str | None:
         "a mount": [mount.lstrip("-").split(":")[0] for mount in unit.related("BindPaths", "BindReadOnlyPaths")],
     }
     for setting, paths in sources.items():
-        places = set(map(os.path.realpath, paths))
+        places = _real_paths(paths)
         if path in places or (setting == "LoadCredential=" and os.path.dirname(path) in places):
             return setting
     return None
@@ -137,7 +138,12 @@ def _expanded(text: str, unit: Unit) -> str:
 
 
 def _paths_in(text: str) -> set[str]:
-    return set(map(os.path.realpath, re.findall(r"/[\w./@+-]+", text)))
+    return _real_paths(re.findall(r"/[\w./@+-]+(?:\*[\w.@+-]*)?", text))
+
+
+def _real_paths(paths: Collection[str]) -> set[str]:
+    """The files that the paths lead to. A path may have a wildcard, as in EnvironmentFile=."""
+    return {os.path.realpath(found) for path in paths for found in (path, *glob.glob(path))}
 
 
 def _read(path: str, limit: int = disk.MAX_FILE_BYTES) -> disk.State | None:

@@ -116,7 +116,7 @@ def ready(kind):
     return replace(story.play(DAILY, check_mode=kind == "preview").state, removals=[])
 
 
-def holding(fingerprint, sources=("other",), actions=(), left=()):
+def noted(fingerprint, sources=("other",), actions=(), left=()):
     return {"h1": [TokenLocation("another user's", "/other", sources, actions, (fingerprint,), left)]}
 
 
@@ -150,7 +150,7 @@ CASES = {
     "recent find": ("grace", lambda s: s.receipt(left={}, since=format_time(s.state.clock)), "overlap", "until"),
     "noted move": (
         "grace",
-        lambda s: s.notes(locations=holding("new", left=((s.old, format_time(s.state.clock)),))),
+        lambda s: s.notes(locations=noted("new", left=((s.old, format_time(s.state.clock)),))),
         "overlap",
         "until",
     ),
@@ -187,17 +187,23 @@ CASES = {
     "other source": ("prune", lambda s: s.notes(sources={"other": {(s.key.name, "")}}), "declared", "by other"),
     "nameless": ("prune", lambda s: s.declaration(has_nameless_source=True), "nameless_source", "a name"),
     "damaged sources": ("prune", lambda s: s.notes(damaged_sources=("/x",)), "damaged_notes", "notes"),
-    "damaged holdings": ("retire", lambda s: s.notes(damaged_locations=("/x",)), "damaged_notes", "notes"),
+    "damaged locations": ("retire", lambda s: s.notes(damaged_locations=("/x",)), "damaged_notes", "notes"),
     "profile": ("retire", lambda s: s.api_result(platform={s.key.id: "a setting"}), "platform", "a setting"),
     "other source's copy": ("retire", lambda s: s.other_receipt(**OF_OTHER), "copy", "from other"),
     "nobody's copy": ("retire", lambda s: s.other_receipt(), "copy", "still holds"),
     "hard link": ("retire", lambda s: s.receipt(hard_linked=[s.old]), "copy", "hard link"),
     "left running": ("prune", lambda s: s.other_receipt(former_services=["b"]).service("b"), "copy", "still runs"),
+    "no longer named": (
+        "retire",
+        lambda s: s.receipt(former_services=["b"]).service("b", starts=[Start("b.service", 0.0)]),
+        "stale_service",
+        "an earlier run has named",
+    ),
     "behind": ("retire", behind, "unmoved", "restart b"),
     "absent, behind": ("delete", behind, "unmoved", "restart b"),
-    "noted copy": ("retire", lambda s: s.notes(locations=holding(s.old)), "last_seen", "/other"),
-    "noted service": ("prune", lambda s: s.notes(locations=holding(s.old, (), ("restart b",))), "last_seen", "/other"),
-    "no look": ("retire", lambda s: s.change(checks_before=[]), "look_due", "before removal"),
+    "noted copy": ("retire", lambda s: s.notes(locations=noted(s.old)), "last_seen", "/other"),
+    "noted service": ("prune", lambda s: s.notes(locations=noted(s.old, (), ("restart b",))), "last_seen", "/other"),
+    "no check": ("retire", lambda s: s.change(checks_before=[]), "look_due", "before removal"),
     "absent, no look": ("delete", lambda s: s.change(checks_before=[]), "look_due", "before removal"),
     "failed look": ("retire", lambda s: s.check_before(observation=None, problem="no"), "last_look", "failed: no"),
     "absent, failed look": (
