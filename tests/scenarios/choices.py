@@ -114,7 +114,7 @@ def all_pairs():
 # Faults that need three or more values to meet, which covering the pairs does not promise, or one of the variants.
 FAULTS_FOUND = (
     "required", "required.stopped", "required.target", "required.job.receipts", "umbrella", "umbrella.absent",
-    "reload.copied", "dropped_name.receipts", "dropped_name.v1_2.serial",
+    "reload.copied", "dropped_name.receipts", "roles.serial.v1_2.dropped_name",
 )  # fmt: skip
 
 

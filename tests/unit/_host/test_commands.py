@@ -21,7 +21,7 @@ def test_a_command_that_never_stops_printing_is_ended_and_shows_a_short_tail(mon
 
 def test_much_output_is_no_failure_and_its_end_is_shown_without_tokens():
     assert run("head -c 20000000 /dev/zero") is None
-    assert run(f"seq 1000000; echo {new_token()}; exit 3").endswith("999999\n1000000\n<token>")
+    assert run(f"seq 1000000; sleep 0.2; seq 100; echo {new_token()}; exit 3").endswith("99\n100\n<token>")
 
 
 def test_a_timeout_ends_the_commands_children(tmp_path):

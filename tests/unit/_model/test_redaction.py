@@ -5,7 +5,8 @@ import secrets
 import textwrap
 
 import pytest
-from ansible_collections.cpaas.cloudonix.plugins.module_utils._model.token import redact_output
+
+from plugins.module_utils._model.token import redact_output
 
 TOKEN = "XI" + secrets.token_hex(16)
 
