@@ -70,6 +70,8 @@ class Consumer:
         wait_for(lambda: any(self._live.iterdir()))
         if consumer in ("stopped", "failed"):
             self.stop()
+        if self.scenario.reads == "required":  # its oneshot stays active, and so is not run at the next start
+            self.shell(f"systemctl start {self._renderers[0]}")
         if consumer == "poller":
             wait_for(lambda: self.machine.show(self.unit, "SubState") == "auto-restart")
 

@@ -136,9 +136,13 @@ def _of_former_services(
     receipts = [receipt for receipt in evidence.receipts_of(host) if receipt.place == definition.place]
     for name in {name for receipt in receipts for name in receipt.former_services}:
         for start in _starts(services, name):
-            if start.follows and start.unit not in named and _is_newer(start, written) is not Verdict.YES:
-                reason = f"{start.unit}, which an earlier run has named, has run since before its token was written"
-                remedy = f"Run systemctl restart {shlex.quote(start.unit)} there, or name it in restart again"
+            is_newer = _is_newer(start, written)
+            if start.follows and start.unit not in named and is_newer is not Verdict.YES:
+                since = "has run" if is_newer is Verdict.NO else "may have run"
+                reason = f"{start.unit}, which used to be in restart or reload, {since} since before the new token"
+                command = f"systemctl restart {shlex.quote(start.unit)}"
+                remedy = f"Name it in restart again or, for this rotation alone, run {command} there"
+                remedy += "" if is_newer is Verdict.NO else ". Its start time can be read only with become"
                 yield Finding(STALE_SERVICE, host, reason, remedy, definition)
 
 
