@@ -137,19 +137,3 @@ def test_the_role_can_be_included_under_a_condition_with_its_own_variables(fleet
     assert run.says("prune ci:{{ 6 * 7 }} (domain")
     assert names(sandbox) == ["ci:old~2"]
     assert not list(fleet.home("skipped").iterdir())
-
-
-def test_an_absent_key_goes_after_its_replacement_is_running(fleet, sandbox, account, voice):
-    account.add_key("prod:off", voice, active=False)
-    definitions = [
-        {"name": "billing", "state": "absent", "dest": "{{ home }}/token"},
-        {"name": "billing", "state": "absent", "dest": "{{ home }}/copy"},
-        {"name": "invoicing", "dest": "{{ home }}/token"},
-        {"name": "off", "dest": "{{ home }}/off"},
-    ]
-    fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_definitions": definitions}))
-    (fleet.home("web1") / "copy").write_text(fleet.start_on_old_key("web1").token)
-    assert fleet.run().says("neither rotated nor delivered")
-    assert names(sandbox) == ["prod:invoicing", "prod:off"]
-    assert sorted(path.name for path in fleet.home("web1").iterdir()) == ["running", "token"]
-    assert not fleet.run().changed

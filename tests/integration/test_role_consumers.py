@@ -243,7 +243,7 @@ def test_a_copy_or_a_key_that_is_left_behind_is_named(fleet, sandbox):
 
 
 @pytest.mark.system
-def test_a_rollout_by_percentage_goes_in_batchs(fleet, ansible):
+def test_a_rollout_by_percentage_goes_in_batches(fleet, ansible):
     hosts = [f"web{number}" for number in range(1, 5)]
     command = f"echo start >>{ansible.directory}/log; sleep 3; {COPY}; echo end >>{ansible.directory}/log"
     variables = {**ROTATING, **billing(command=command), "api_keys_rollout": "50%"}

@@ -69,7 +69,7 @@ def test_rotate_takes_only_what_it_names_and_carries_on_after_a_failure_as_the_r
     assert rows == reported
 
 
-def test_an_order_that_fits_nothing_or_stands_in_the_inventory_fails_before_any_write(fleet, sandbox):
+def test_an_override_that_fits_nothing_or_stands_in_the_inventory_fails_before_any_write(fleet, sandbox):
     fleet.declare(production=({"web1": {}}, ROTATING))
     fleet.start_on_old_key("web1")
     assert fleet.provision("-e", "api_keys_retire=billing,biling", fails=True).says("Did you mean 'billing'?")

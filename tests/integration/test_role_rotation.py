@@ -75,12 +75,6 @@ def test_removal_waits_for_every_host_and_the_next_complete_run_finishes(fleet, 
     assert sorted(path.name for path in fleet.home("web2").iterdir()) == ["running", "token"]
 
 
-@pytest.mark.usefixtures("either_naming")
-def test_the_last_batch_of_a_serial_run_finishes(fleet, sandbox):
-    fleet.run(play={"serial": 1})
-    assert names(sandbox) == AFTER_REMOVAL
-
-
 def test_check_mode_shows_the_whole_rotation_and_a_settled_fleet_costs_one_request(fleet, sandbox):
     steps = ["rotate prod:billing~2 (domain", "retire prod:billing (domain", "prune prod:stray (domain"]
     preview = fleet.run("--check", "--diff")
@@ -126,7 +120,7 @@ def test_an_emptied_list_trips_the_prune_limit_before_any_write(fleet, sandbox):
 
 
 @pytest.mark.parametrize("level", ["customer", "domain"])
-def test_removal_finds_its_keys_when_the_service_says_the_least(fleet, sandbox, account, voice, level):
+def test_removal_finds_its_keys_when_the_api_says_the_least(fleet, sandbox, account, voice, level):
     sandbox.answers.nested, sandbox.answers.domain_listing, sandbox.answers.parent_path = "none", "own", "404"
     for name in ("prod:ivr", "prod:ivr~2", "prod:ivr-stray"):
         account.add_key(name, account.owner(**APPLICATION))

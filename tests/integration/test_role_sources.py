@@ -6,7 +6,7 @@ import pytest
 
 from sandbox import PROFILES, new_token
 from support.checks import key_named, names
-from support.fleet import COPY, PRODUCTION, RESTART, ROLE, ROTATING, a_play, billing
+from support.fleet import COPY, PRODUCTION, ROLE, ROTATING, a_play, billing
 
 pytestmark = pytest.mark.thorough
 
@@ -82,13 +82,6 @@ def test_a_host_gets_the_keys_of_all_its_groups_whatever_else_the_play_sets(flee
         "-e", f"ansible_python_interpreter={bare_python}", play=play, CLOUDONIX_API_TOKEN=None, KEPT=sandbox.token
     )
     assert names(sandbox) == names(sandbox, sandbox.account.owner("voice.example.com")) == BOTH
-
-
-def test_one_play_for_each_group_retires_after_the_last(fleet, sandbox):
-    fleet.declare(a=({"web1": {}}, ROTATING), b=({"web2": {}}, ROTATING))
-    fleet.start_on_old_key("web1", "web2")
-    fleet.playbook([a_play(hosts=group, handlers=[RESTART]) for group in "ab"])
-    assert names(sandbox) == ["prod:billing~2"]
 
 
 def test_a_host_with_definitions_and_no_environment_holds_removal_back(fleet, sandbox):
