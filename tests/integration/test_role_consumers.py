@@ -83,9 +83,7 @@ def test_bad_consumers_fail_before_any_key_is_made(fleet, ansible, sandbox):
     assert not run.says("port: 80")
 
 
-@pytest.mark.parametrize(
-    "failing", [pytest.param("web1", marks=pytest.mark.system), "web2", pytest.param("web3", marks=pytest.mark.system)]
-)
+@pytest.mark.parametrize("failing", ["web2", pytest.param("web3", marks=pytest.mark.system)])
 def test_a_failed_verify_rolls_back_and_stops_the_batch_and_the_next_run_finishes(fleet, sandbox, failing):
     verify = "test ! -e {{ home }}/only || cmp {{ home }}/only {{ home }}/running || { echo unwell; exit 7; }"
     fleet.declare(

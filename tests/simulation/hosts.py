@@ -51,7 +51,7 @@ class Host:
             return Outcome(f"{down[0]} is down" if down else None)
         if isinstance(operation, Record):
             return self._record(operation, self.world.now - began)
-        return self._write(operation) if isinstance(operation, Write) else self._run(operation)
+        return {Write: self._write, Run: self._run}[type(operation)](operation)
 
     def _unit(self, name):
         return next(entry for entry in self.world.entries if entry.unit == name)

@@ -7,13 +7,13 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any
+from typing import Any, get_args
 
 from .._model.observation import FileState, Observation, Process, UnitName
-from .._model.operations import Inspect, Operation, Outcome, Record, Restart, Run, Settle, Start, Write
+from .._model.operations import Operation, Outcome, Record, Start, Write
 from .._model.receipt import parse_receipts
 
-_KINDS: dict[str, Any] = {kind.__name__: kind for kind in (Inspect, Restart, Settle, Run, Write, Record)}
+_KINDS: dict[str, Any] = {kind.__name__: kind for kind in get_args(Operation)}
 
 
 @dataclass(frozen=True)

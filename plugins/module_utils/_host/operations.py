@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 from .._model.errors import CloudonixError, Overtaken
-from .._model.operations import Operation, Outcome, Record, Run, Write
+from .._model.operations import Inspect, Operation, Outcome, Record, Restart, Run, Settle, Write
 from .deadline import Deadline
 from .messages import Request
 
@@ -57,7 +57,9 @@ class _Host:
             from .files import record
 
             return record(operation, self._receipts, timedelta(seconds=math.floor(time.monotonic() - self._start)))
-        return self._services.execute(operation)
+        if isinstance(operation, (Inspect, Restart, Settle)):
+            return self._services.execute(operation)
+        raise TypeError(f"No host can carry out a {type(operation).__name__}.")
 
     @cached_property
     def _services(self) -> Services:

@@ -150,8 +150,8 @@ class Systemd:
             return Outcome(state=FAILED, detail=unit.summary)
         if others := stands_for(unit, self._others(operation)):
             return Outcome(state=UNKNOWN, detail=f"it is not active, but it may stand for what runs: {others}")
-        if unit.is_oneshot and shape is Shape.SERVICE and operation.listed_before and unit["LoadState"] != "masked":
-            later = operation.listed_before[0]
+        if unit.is_oneshot and shape is Shape.SERVICE and operation.listed_after and unit["LoadState"] != "masked":
+            later = operation.listed_after[0]
             return Outcome(state=UNKNOWN, detail=f"it is a oneshot that may prepare {later}, but is not Before= it")
         if state == FAILED:
             return Outcome(state=DISUSED, detail=unit.summary)

@@ -25,7 +25,7 @@ class Inspect:
     verb: str | None = None
     files: list[str] = field(default_factory=list)  # whose tokens it reads
     named: list[str] = field(default_factory=list)  # all the services that the host's definitions name
-    listed_before: list[str] = field(default_factory=list)  # the services that follow it in a definition
+    listed_after: list[str] = field(default_factory=list)  # the services that follow it in a definition
 
 
 @dataclass(frozen=True)
@@ -37,7 +37,7 @@ class Restart:
     force: bool  # it is meant to run, so start it whatever its state
     named: list[str] = field(default_factory=list)
     files: list[str] = field(default_factory=list)
-    listed_before: list[str] = field(default_factory=list)
+    listed_after: list[str] = field(default_factory=list)
     is_locked_out: bool = False  # its old token is revoked, which may be why it has failed
 
 

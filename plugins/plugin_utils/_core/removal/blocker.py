@@ -26,7 +26,7 @@ class BlockerKind:
     name: str  # public: it is in the report, the audit's rows, the metrics and the manual
     check: Check = _nothing  # for a key that is to be retired or pruned
     check_for_absent: Check = _nothing  # state: absent is the operator's own word, so few kinds hold such a key
-    can_be_overridden: bool = True  # by api_keys_retire
+    can_be_overridden: bool = True  # by api_keys_retire, which applies to retirement and never to pruning
     is_in_audit: bool = True  # false where it says something of the run, and nothing of the key
     warns_at_once: bool = False  # even while the key also waits for a later part of this run
     is_claim: bool = False  # someone else wants the key, so that not pruning it is no cause for a warning
@@ -41,9 +41,13 @@ class BlockerKind:
 
 @dataclass(frozen=True)
 class Blocker:
-    """One reason to keep one key."""
+    """One reason to keep one key.
 
-    reason: str  # it follows the words "waiting for"
+    A warning reads "waiting for REASON" or, with hosts, "waiting for HOSTS (REASON)". If the kind `is_claim` and the
+    key was to be pruned, the summary reads "Not pruned, as REASON".
+    """
+
+    reason: str
     remedy: str
     hosts: tuple[str, ...] = ()
     until: datetime | None = None  # it ends by itself then

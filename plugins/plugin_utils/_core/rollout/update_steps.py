@@ -95,7 +95,7 @@ def restart(update: Update) -> Steps:
             force=was_running(update, name) or (update.rollback and is_up(update, name, rollback=False)),
             named=update.plan.services,
             files=_files_of(name, update.deliveries),
-            listed_before=_listed_after(update, name),
+            listed_after=_listed_after(update, name),
             is_locked_out=any(item.is_locked_out for item in update.deliveries if name in item.services),
         )
         line, failing = f"{verb} {name}", f"Could not {verb} {name}: {{}}"

@@ -25,6 +25,7 @@ from plugins.plugin_utils._core.run.run_state import Removal
 from plugins.plugin_utils._core.state.notes import TokenLocation
 from simulation.story import DAILY, Story
 from simulation.world import Entry
+from support.ansible import ROOT
 
 
 class Situation:
@@ -95,11 +96,12 @@ class Situation:
 
 
 @cache
-def ready(kind):
-    """The state of a run that retires, prunes, replaces or deletes a key, without that removal."""
+def ready(kind, name="a"):
+    """The state of a run that retires, prunes, replaces or deletes the key of this name, without that removal."""
     story = Story()
     story.policy = replace(story.policy, prune_limit=10)
     entry = story.add("h1", "reload" if kind == "reload" else "restart", verify="works")
+    entry.name = name
     story.run()
     if kind in ("retire", "reload", "preview"):
         story.world.tick(days=31)
@@ -110,9 +112,9 @@ def ready(kind):
     if kind == "prune":
         story.world.add_key("prod:stray")
     if kind in ("replace", "delete"):
-        entry.name, entry.replaces = "b", "prod:a" if kind == "replace" else None
+        entry.name, entry.replaces = "b", f"prod:{name}" if kind == "replace" else None
     if kind == "delete":
-        story.world.entries.append(Entry(entry.source, "h1", "a", "none", None, "gone", absent=True))
+        story.world.entries.append(Entry(entry.source, "h1", name, "none", None, "gone", absent=True))
     return replace(story.play(DAILY, check_mode=kind == "preview").state, removals=[])
 
 
@@ -344,3 +346,8 @@ CHECKS = [
 def test_a_case_fails_without_each_blocker(monkeypatch, situations, name, use):
     monkeypatch.setitem(blockers.KINDS, name, replace(blockers.KINDS[name], **{use: lambda *facts: ()}))
     assert not all_hold(situations)
+
+
+def test_the_manual_lists_each_blocker():
+    table = (ROOT / "docs/proof.md").read_text().partition("## Blockers")[2]
+    assert [name for name in blockers.KINDS if f"`{name}`" not in table] == []
