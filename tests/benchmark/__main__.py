@@ -10,7 +10,7 @@ from pathlib import Path
 from sandbox.api import WINDOW
 
 from .measuring import REPEATS, Bench, launch, show
-from .role import fleet, rollout
+from .role import beside_release, fleet, rollout
 
 
 def create(bench):
@@ -74,7 +74,8 @@ def run_module_alone(ansible, collections):
 
 
 def main():
-    parts = {part.__name__: part for part in (create, newer_spec, unlimited, unchanged, scale, rollout, fleet)}
+    every = (create, newer_spec, unlimited, unchanged, scale, rollout, fleet, beside_release)
+    parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(prog="bench", description=__doc__)
     parser.add_argument("--only", action="append", choices=parts, help="run only this part; may be repeated")
     chosen = parser.parse_args().only or parts

@@ -1,11 +1,10 @@
-import subprocess
 from functools import cache
 
 import pytest
 
 from scenarios.machines import booted_machines
 from scenarios.site import Site
-from support.ansible import ROOT, Ansible, compiled, install
+from support.ansible import Ansible, compiled, install, install_commit
 from support.fleet import closed_port
 
 COMMITS = {"v1_0": "9fb4f45", "v1_1": "bfa33de", "v1_2": "c00311b"}
@@ -17,14 +16,10 @@ def release(tmp_path_factory):
 
     @cache
     def installed(name):
-        directory = tmp_path_factory.mktemp("release")
-        source = directory / "collections/ansible_collections/cpaas/cloudonix"
-        source.mkdir(parents=True)
-        archive = subprocess.run(["git", "archive", COMMITS.get(name, name)], cwd=ROOT, capture_output=True)
-        if archive.returncode:
+        path = install_commit(tmp_path_factory.mktemp("release"), COMMITS.get(name, name))
+        if path is None:
             pytest.skip(f"needs the repository's history, for {name}")
-        subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
-        return compiled(directory / "collections")
+        return compiled(path)
 
     return installed
 

@@ -60,6 +60,17 @@ def install(directory, source=None):
     return directory / "collections"
 
 
+def install_commit(directory, commit):
+    """The collections path, with this collection as it was at a commit. None if the repository lacks that."""
+    archive = subprocess.run(["git", "archive", commit], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        return None
+    source = directory / "collections/ansible_collections/cpaas/cloudonix"
+    source.mkdir(parents=True)
+    subprocess.run(["tar", "-x", "-C", source], input=archive.stdout, check=True)
+    return directory / "collections"
+
+
 def compiled(collections):
     """The collections path, with bytecode for the process that calls the API, which writes none itself."""
     compileall.compile_dir(collections, quiet=2)
