@@ -121,3 +121,19 @@ def test_the_metrics_file_keeps_its_group_and_is_left_alone_if_an_environment_is
     ansible.write("group_vars/staging.yml", {"api_keys_max_age": "soon"})
     ansible.playbook("cpaas.cloudonix.audit", "-e", f"api_keys_metrics_file={path}", fails=True)
     assert path.read_text() == before
+
+
+def test_the_check_after_a_leak_reports_every_older_key_whoever_manages_it(fleet, ansible, account, voice):
+    picked = account.add_key("picked", voice)
+    account.add_key("by-module", voice)
+    account.add_key("person", account.customer, user_id=7)
+    account.add_key("undated", voice).created = None
+    voice.authorization_api_key = account.add_key("of-platform", voice).token
+    definitions = [{"name": "fine", "issued_after": "2020-01-01"}, {"id": picked.id}, {"name": "new"}, {"name": "lost"}]
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_definitions": definitions}))
+    account.offset += timedelta(hours=1)
+    variables = f"api_keys_issued_after={account.now():%FT%TZ} api_keys_audit_unmanaged=true"
+    younger = {account.add_key(name, voice).name for name in ("prod:new", "by-module~2")}
+    ansible.tasks([{"include_role": {"name": ROLE, "tasks_from": "audit"}}, save("api_keys_audit")], "-e", variables)
+    overdue = {row["key"] for row in ansible.saved("web1") if "overdue" in row["findings"]}
+    assert overdue == {key.name for key in account.live()} - younger

@@ -143,7 +143,9 @@ argument_specs:
           - The default is C(cpaas.cloudonix) under E(XDG_STATE_HOME), or else under C(~/.local/state).
         type: str
       api_keys_audit_unmanaged:
-        description: Makes the audit list every key that the token sees and no environment owns.
+        description:
+          - Makes the audit also list every key that the token sees and no environment owns.
+          - With O(api_keys_issued_after), every listed key that was made before that time is then C(overdue).
         type: bool
         default: false
       api_keys_audit_hosts:

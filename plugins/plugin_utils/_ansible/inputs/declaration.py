@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....module_utils._model.errors import CloudonixError
+from ....module_utils._model.times import read_time
 from ..._core.config.consumer import TASK_FILES
 from ..._core.config.definitions import Declaration, Definition
 from ..._core.config.misspelt_variables import PREFIXES, MisspeltVariable, check_parameters, find_misspelt
@@ -78,6 +79,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
         ENVIRONMENT not in {*play.set_by_tasks(), *play.extra_variables}
         and environment_of(action, action.host, inventory) == environment
     )
+    cut_off = settings["issued_after"] if audit else None
     return Declaration(
         settings=read_settings(settings, credentials, action.warn_once),
         definitions=definitions if audit else [_with_paths(action, definition) for definition in definitions],
@@ -88,6 +90,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
         playbook=play.playbook_path,
         has_nameless_source=sources.has_nameless,
         in_inventory=in_inventory,
+        issued_after=None if cut_off is None else read_time("api_keys_issued_after", cut_off),
     )
 
 

@@ -12,7 +12,7 @@ from ansible.module_utils.common.validation import check_type_list
 
 from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import ListRequest, ProvisionResult
-from ..._core.output.audit import FINDINGS, HOST_FINDINGS, Entry, examine, select, unmanaged
+from ..._core.output.audit import FINDINGS, HOST_FINDINGS, Entry, examine, note_older_keys, select, unmanaged
 from ..._core.output.metrics import FIRST_WORDS, to_metrics
 from ..._core.output.table import to_table
 from ..._core.removal.evidence import Evidence, delivered
@@ -106,6 +106,7 @@ def _entries(action: RoleAction, state: RunState) -> list[Entry]:
         visible = {key.fingerprint: key for call in calls for key in call.api_result.visible}
         known = {*state.environments, *(state.inventory.environments.values() if state.inventory else ())}
         entries += unmanaged(visible.values(), entries, known, {n for call in calls for n in call.api_result.platform})
+        note_older_keys(state, entries)
     return entries
 
 

@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any
 
 from ....module_utils._model.observation import FileState
@@ -123,6 +124,7 @@ class Declaration:
     playbook: str = ""  # the path of the file that has that call's play
     has_nameless_source: bool = False  # one that cannot be told from another playbook's
     in_inventory: bool = True  # the environment is
+    issued_after: datetime | None = None  # api_keys_issued_after, in an audit
     tokens_to_check: dict[str, str] = field(default_factory=dict, repr=False)  # those in its files, by fingerprint
 
 

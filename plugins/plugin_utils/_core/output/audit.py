@@ -20,7 +20,8 @@ from ..config.definitions import Definition
 from ..removal import findings
 from ..removal.blockers import NEXT_RUN
 from ..removal.evidence import Evidence
-from ..run.run_state import CheckBefore
+from ..run.conflicts import declaring
+from ..run.run_state import CheckBefore, RunState
 from ..state.host_receipts import HostView
 from .report import key_row
 from .status import CURRENT, KeyStatus, status
@@ -114,6 +115,22 @@ def unmanaged(
                 Entry(None, KeyStatus(key, CURRENT), ["platform" if key.id in platform else "unmanaged"])
             )
     return in_order(undeclared_keys)
+
+
+def note_older_keys(state: RunState, entries: Iterable[Entry]) -> None:
+    """Call every key overdue that is not known to be younger than api_keys_issued_after, whoever manages it.
+
+    This is the check after a leak, so it also covers a key whose definition has a cut-off of its own, or none.
+    """
+    cut_offs: dict[str, datetime] = {}
+    for call in state.calls:
+        of_hosts = [declaration.issued_after for record, declaration in declaring(state, call.environment)]
+        if all(of_hosts):
+            cut_offs[call.environment] = min(filter(None, of_hosts))
+    for entry in entries:
+        cut_off = cut_offs.get(entry.environment) if entry.environment else max(cut_offs.values(), default=None)
+        if cut_off and entry.key.id is not None:
+            entry.note("overdue", entry.key.issued is None or entry.key.issued < cut_off)
 
 
 def in_order(entries: Iterable[Entry]) -> list[Entry]:
