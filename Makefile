@@ -7,7 +7,7 @@ DEV := .build/venv/dev/bin
 IMPORTER := .build/venv/importer/bin
 
 # No target may reach a real account, or read the user's Ansible settings.
-unexport CLOUDONIX_API_TOKEN CLOUDONIX_API_URL CLOUDONIX_RATE_LIMIT
+unexport CLOUDONIX_API_TOKEN CLOUDONIX_API_TOKEN_FILE CLOUDONIX_API_URL CLOUDONIX_RATE_LIMIT
 export PYTHONPATH := $(CURDIR)/tests
 export ANSIBLE_HOME := $(BUILD)/ansible
 export ANSIBLE_COLLECTIONS_PATH := $(BUILD)/collections

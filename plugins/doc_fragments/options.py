@@ -10,9 +10,17 @@ class ModuleDocFragment:
 options:
   api_token:
     description:
-      - The token to call the API with. Defaults to the environment variable E(CLOUDONIX_API_TOKEN).
+      - The token to call the API with. It excludes O(api_token_file).
+      - If neither is given, the environment variable E(CLOUDONIX_API_TOKEN) or E(CLOUDONIX_API_TOKEN_FILE) is used.
+        If both variables are set, they must give the same token.
       - White space and quotes around it, a byte-order mark and a leading C(Bearer) are dropped.
     type: str
+  api_token_file:
+    description:
+      - A file that holds the token, on the machine that calls the API. Give a full path, or one that starts with C(~).
+      - Prefer it to E(CLOUDONIX_API_TOKEN), since gathered facts and child processes keep the environment.
+    type: path
+    version_added: 1.3.0
   api_url:
     description:
       - The address of the API. The environment variable E(CLOUDONIX_API_URL) replaces the default.

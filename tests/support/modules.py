@@ -24,6 +24,8 @@ class FakeClock:
 class Modules:
     """Every call also checks that its result and its warnings hold no secret that was not asked for."""
 
+    OMIT = object()  # as the value of an option that is to be left out
+
     def __init__(self, sandbox):
         self.sandbox = sandbox
         self.clock = FakeClock()
@@ -59,6 +61,7 @@ class Modules:
 
     def _call(self, spec, options, work):
         options = {"api_url": self.sandbox.url, "api_token": self.sandbox.token, **options}
+        options = {name: value for name, value in options.items() if value is not self.OMIT}
         try:
             result = work(validate(spec, options))
         except CloudonixError as error:

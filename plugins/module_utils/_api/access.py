@@ -10,7 +10,8 @@ from urllib.parse import urlsplit
 from .._model.errors import CloudonixError
 from .._model.key import Key
 from .._model.scope import ACCOUNT, DEPTH, SELF, Scope
-from .connection import TOKEN_VARIABLE, Connection
+from .._model.token import TOKEN_SHAPE
+from .connection import Connection
 
 
 class Access:
@@ -47,9 +48,7 @@ class Access:
 
     def rejection(self) -> CloudonixError:
         """Why the token cannot even read its own keys."""
-        token = "api_token"
-        if self._connection.from_environment:
-            token += f" (from the environment variable {TOKEN_VARIABLE})"
+        token = self._connection.token_origin
         if 403 in self._denials and (self._connection.customer == SELF and self.level in (None, "subscriber")):
             return self._failure(
                 f"Cloudonix does not let {token} read keys: HTTP 403. A subscriber's token may not manage keys; "
@@ -61,7 +60,10 @@ class Access:
             doubts.append(f"it is really of auth_scope {self._connection.auth_scope}")
         if self._connection.customer != SELF:
             doubts.append(f"it belongs to customer '{self._connection.customer}'")
-        return self._failure(f"Cloudonix rejected {token}: {answer}. Check that {', and that '.join(doubts)}.")
+        message = f"Cloudonix rejected {token}: {answer}. Check that {', and that '.join(doubts)}."
+        if not TOKEN_SHAPE.fullmatch(self._connection.token):
+            message += " A token is XI and 32 more characters, and this is not. For a file's name, use api_token_file."
+        return self._failure(message)
 
     def not_found(self, scope: Scope) -> CloudonixError:
         doubt = "" if self._connection.customer == SELF else f", and customer '{self._connection.customer}'"

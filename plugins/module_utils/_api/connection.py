@@ -14,10 +14,9 @@ from urllib.parse import urlsplit
 from .._model.errors import CloudonixError
 from .._model.scope import read_owner
 from .._model.times import read_seconds
-from .._model.values import Warn, read_token
+from .._model.values import Warn
+from .api_token import find_api_token
 
-TOKEN_VARIABLE = "CLOUDONIX_API_TOKEN"
-REMOTE_HINT = "If the task runs on a remote host, add delegate_to: localhost to call the API from the controller."
 _CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
 
 
@@ -35,23 +34,19 @@ class Connection:
     rate_limit: int
     rate_window: float
     include_user_keys: bool
-    from_environment: bool  # the token
+    token_origin: str  # in words
 
 
 def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
     """The connection that the options and the environment describe."""
-    if options.get("api_token") is None:
-        raise CloudonixError(
-            f"No token was given. Set api_token, or the environment variable {TOKEN_VARIABLE}. {REMOTE_HINT}"
-        )
+    api_token = find_api_token(options, os.environ)
     if options["rate_limit"] < 0:
         raise CloudonixError("rate_limit must be 0 or more.")
-    from_environment = options["api_token"] == os.environ.get(TOKEN_VARIABLE)
     ca_path = options.get("ca_path")
     if ca_path and not os.path.exists(ca_path):
         raise CloudonixError(f"ca_path {ca_path} does not exist on the machine that calls the API.")
     return Connection(
-        token=read_token(TOKEN_VARIABLE if from_environment else "api_token", options["api_token"]),
+        token=api_token.token,
         url=_read_url(options["api_url"]),
         auth_scope=options["auth_scope"],
         customer=read_owner("customer", options["customer"], warn),
@@ -61,7 +56,7 @@ def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
         rate_limit=options["rate_limit"],
         rate_window=read_seconds("rate_window", options["rate_window"]),
         include_user_keys=bool(options["include_user_keys"]),
-        from_environment=from_environment,
+        token_origin=api_token.origin,
     )
 
 

@@ -18,6 +18,7 @@ Spec = dict[str, dict[str, Any]]
 # Names are "raw" because "str" would hide that YAML has read 0101 as the number 65.
 CONNECTION: Spec = {
     "api_token": {"type": "str", "no_log": True, "fallback": (env_fallback, ["CLOUDONIX_API_TOKEN"])},
+    "api_token_file": {"type": "path", "no_log": False},
     "api_url": {
         "type": "str",
         "default": "https://api.cloudonix.io",
@@ -110,9 +111,11 @@ ROLE_HOST: Spec = {
 
 
 def without_unset(validated: Mapping[str, Any], given: object) -> dict[str, Any]:
-    """Drop the nulls that validation fills in, so that one that is left was written by the user."""
+    """The options without the nulls that validation fills in, so that one that is left was written by the user."""
     written = given if isinstance(given, Mapping) else {}
     options = {name: value for name, value in validated.items() if value is not None or name in written}
+    if "api_token" not in written:  # its fallback has had it masked, and find_api_token decides whether it counts
+        options.pop("api_token", None)
     if options.get("api_keys"):
         entries = written["api_keys"] if isinstance(written["api_keys"], list) else [None] * len(options["api_keys"])
         options["api_keys"] = [without_unset(*pair) for pair in zip(options["api_keys"], entries)]

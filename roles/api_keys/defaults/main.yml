@@ -31,6 +31,7 @@ api_keys_audit_hosts: false
 api_keys_metrics_file: null
 
 api_keys_api_token: null
+api_keys_api_token_file: null
 api_keys_api_url: null
 api_keys_auth_scope: null
 api_keys_customer: null

@@ -162,12 +162,18 @@ argument_specs:
         choices: [overdue, missing, undeclared, duplicate, disabled, account_wide, old_generation, stuck, unmanaged,
                   platform, stale_file, consumer_down, old_token, unreachable]
         default: []
+      api_keys_api_token_file:
+        description:
+          - A file on the controller that holds the provisioning token. It excludes O(api_keys_api_token).
+          - With neither of the two, the role reads E(CLOUDONIX_API_TOKEN_FILE) or E(CLOUDONIX_API_TOKEN).
+        type: str
+        version_added: 1.3.0
       api_keys_api_token:
-        description: The provisioning token. Defaults to the environment variable E(CLOUDONIX_API_TOKEN).
+        description: The provisioning token itself, as from Ansible Vault.
         type: str
         no_log: true
       api_keys_api_url:
-        description: The address of the API. Defaults to E(CLOUDONIX_API_URL), and then to the public service.
+        description: The address of the API. Defaults to E(CLOUDONIX_API_URL), and then to C(https://api.cloudonix.io).
         type: str
       api_keys_auth_scope:
         description: As O(cpaas.cloudonix.api_key#module:auth_scope).

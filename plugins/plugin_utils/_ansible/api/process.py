@@ -9,8 +9,9 @@ import sys
 from contextlib import closing, nullcontext
 from datetime import datetime, timezone
 
+from ....module_utils._api.api_token import REMOTE_HINT
 from ....module_utils._api.client import Client
-from ....module_utils._api.connection import REMOTE_HINT, read_connection
+from ....module_utils._api.connection import read_connection
 from ....module_utils._api.pacing import Clock
 from ....module_utils._entry.options import CONNECTION, validate
 from ....module_utils._files.locks import lock_names

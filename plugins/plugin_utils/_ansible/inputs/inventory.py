@@ -11,18 +11,17 @@ from contextlib import suppress
 from difflib import get_close_matches
 from typing import Any
 
-from ....module_utils._api.connection import TOKEN_VARIABLE
+from ....module_utils._api.api_token import TOKEN_OPTIONS
 from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import DeclaredKeys
 from ..._core.config.play import ANY_KEY, UNDETERMINED, Inventory
 from ..._core.words import with_reasons
 from ..internals.action import RoleAction
-from ..internals.values import is_template, plain, token_fingerprint
+from ..internals.values import api_token_fingerprint, is_template, plain, token_fingerprint
 from ..storage.store import Store
 from .sources import definition_variables
 
 ENVIRONMENT = "api_keys_environment"
-_TOKEN = "api_keys_api_token"
 _PICKS = ("id", "fingerprint", "key_token")
 
 _INVENTORIES: Store[Inventory] = Store("inventories")  # by play
@@ -170,12 +169,15 @@ def _picked_by(entry: Mapping[str, Any]) -> list[str]:
 
 def _provisioning_token(action: RoleAction, host: str, variables: Mapping[str, Any]) -> str:
     """The fingerprint of the host's provisioning token. Empty if that cannot be had outside its play."""
+    options = {}
     try:
-        token = plain(variables.get(_TOKEN))
-        token = plain(action.variables["hostvars"][host][_TOKEN]) if is_template(token) else token
+        for option in TOKEN_OPTIONS:
+            name = f"api_keys_{option}"
+            value = plain(variables.get(name))
+            options[option] = plain(action.variables["hostvars"][host][name]) if is_template(value) else value
     except Exception:  # as from a vault whose password this run lacks
         return ""
-    return token_fingerprint(token or action.credentials().environment.get(TOKEN_VARIABLE))
+    return api_token_fingerprint(options, {**os.environ, **action.credentials().environment})
 
 
 def _misnamed(action: RoleAction) -> str | None:

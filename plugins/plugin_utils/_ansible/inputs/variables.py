@@ -20,7 +20,7 @@ from ....module_utils._model.values import Warn, read_text
 from ....module_utils._reconcile.wanted import name_of, read_entry, read_name, read_rotate_limit
 from ..._core.config import consumer
 from ..._core.config.definitions import Credentials, Definition, Settings
-from ..internals.values import token_fingerprint
+from ..internals.values import api_token_fingerprint
 
 _DEFAULTS = ("domain", "max_age", "issued_after", "grace_period", "overwrite", "unsafe_writes", "replaces")
 OVERRIDES = ("rotate", "retire")
@@ -130,11 +130,10 @@ def with_variable_names(message: str) -> str:
 def _identity(credentials: Credentials) -> dict[str, str]:
     """What must be equal among an environment's hosts. It holds no secret."""
     variables = {**os.environ, **credentials.environment}
-    names = ("api_token", "api_url")
-    given = {name: credentials.options.get(name) or variables.get(f"CLOUDONIX_{name.upper()}") for name in names}
+    url = credentials.options.get("api_url") or variables.get("CLOUDONIX_API_URL")
     return {
-        "api_token": token_fingerprint(given["api_token"]),
-        "api_url": fingerprint(ascii(unwrap(str(given["api_url"])))),
+        "api_token": api_token_fingerprint(credentials.options, variables),
+        "api_url": fingerprint(ascii(unwrap(str(url)))),
         "customer": str(credentials.options.get("customer", "self")),
     }
 

@@ -13,7 +13,7 @@ from ansible.module_utils.parsing.convert_bool import boolean
 from ansible.plugins.action import ActionBase
 from ansible.utils.display import Display
 
-from ....module_utils._api.connection import TOKEN_VARIABLE
+from ....module_utils._api.api_token import TOKEN_OPTIONS, TOKEN_VARIABLE
 from ....module_utils._entry.options import CONNECTION
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import TOKEN_SHAPE, redact
@@ -128,8 +128,10 @@ class RoleAction(ActionBase):
         for defaults in self._task.module_defaults or []:
             shared = defaults.get("group/cpaas.cloudonix.all") or {}
             options.update({name: value for name, value in self.template(shared).items() if name in CONNECTION})
-        options.update({name: value for name in CONNECTION if (value := self.setting(name)) is not None})
-        return Credentials(options, self._environment)
+        own = {name: value for name in CONNECTION if (value := self.setting(name)) is not None}
+        if own.keys() & TOKEN_OPTIONS:
+            options = {name: value for name, value in options.items() if name not in TOKEN_OPTIONS}
+        return Credentials({**options, **own}, self._environment)
 
     def connection(self) -> Connection:
         """How this task reaches its host."""

@@ -23,10 +23,11 @@ from ansible.playbook.block import Block
 from ansible.playbook.conditional import Conditional
 from ansible.playbook.helpers import load_list_of_blocks
 
+from ....module_utils._api.api_token import TOKEN_OPTIONS
 from ....module_utils._model.verdict import Verdict
 from ..._core.config.play import UNDETERMINED, LaterPlays
 from .changing_variables import Changes, action_of
-from .values import is_template, plain, token_fingerprint
+from .values import api_token_fingerprint, is_template, plain
 
 ENTRY = "call.yml"  # which the one task of the role's main.yml includes
 _ROLE_PATH = os.path.realpath(f"{__file__}/../../../../../roles/api_keys")
@@ -65,7 +66,7 @@ class CallSearch:
 
     def in_later_plays(self, tasks_before: Sequence[Any], plays: Sequence[Any]) -> LaterPlays:
         """The environments for which the later plays may call the role, and their provisioning tokens."""
-        environments, tokens = set[str](), dict[object, Any]()
+        environments, tokens = set[str](), dict[object, str]()
         self._changes = self._changes.after(task for task in tasks_before if not _is_ours(task))
         for play in plays:
             self._play, self._called, self._changes = play.copy(), [], self._changes.with_new_facts()
@@ -80,9 +81,8 @@ class CallSearch:
                     environment = self._value(variables.get("api_keys_environment"), variables, "api_keys_environment")
                     environments.update([] if environment is None else [str(environment).strip()])
                     if (play._uuid, environment) not in tokens:  # the hosts of an environment must agree on it
-                        tokens[play._uuid, environment] = self._token(variables)
-        known = (token for token in tokens.values() if isinstance(token, str))
-        return LaterPlays(frozenset(environments), frozenset(map(token_fingerprint, known)))
+                        tokens[play._uuid, environment] = self._token_fingerprint(variables)
+        return LaterPlays(frozenset(environments), frozenset(filter(None, tokens.values())))
 
     def _calls(self, tasks: Iterable[Any], hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
         """The calls of the role among these tasks. `within` are the includes that have led to these tasks."""
@@ -201,13 +201,14 @@ class CallSearch:
         except AnsibleError:
             return UNDETERMINED
 
-    def _token(self, variables: Mapping[str, Any]) -> Any:
-        """The provisioning token as it is now, if it can be had."""
+    def _token_fingerprint(self, variables: Mapping[str, Any]) -> str:
+        """The fingerprint of the provisioning token as it is now. Empty if that cannot be had."""
         try:
             templar = self._templar.copy_with_new_env(available_variables=variables)
-            return plain(templar.template(variables.get("api_keys_api_token")))
+            options = {name: plain(templar.template(variables.get(f"api_keys_{name}"))) for name in TOKEN_OPTIONS}
         except AnsibleError:
-            return None
+            return ""
+        return api_token_fingerprint(options, {})
 
     def _variables_of(self, task: Any, host: Any) -> Mapping[str, Any]:
         return dict(self._manager.get_vars(play=self._play, host=host, task=task))

@@ -4,9 +4,12 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
+from ....module_utils._api.api_token import TOKEN_OPTIONS, find_api_token
+from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import fingerprint, unwrap
 
 
@@ -29,6 +32,15 @@ def plain(value: Any) -> Any:
 def token_fingerprint(value: object) -> str:
     """The fingerprint of a token as someone has given it, which may be anything."""
     return fingerprint(unwrap(str(value)).encode(errors="replace").decode())
+
+
+def api_token_fingerprint(options: Mapping[str, Any], environment: Mapping[str, str]) -> str:
+    """The fingerprint of the provisioning token that these options or variables give. Empty if they give none."""
+    given = {name: os.path.expandvars(str(options[name])) for name in TOKEN_OPTIONS if options.get(name) is not None}
+    try:
+        return fingerprint(find_api_token(given, environment).token)
+    except CloudonixError:  # the call to the API says why
+        return ""
 
 
 def is_template(value: object) -> bool:

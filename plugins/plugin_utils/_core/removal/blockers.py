@@ -83,12 +83,12 @@ def in_use(candidate: Candidate, evidence: Evidence) -> Blockers:
     digest = candidate.key.fingerprint
     for environment in sorted(evidence.provisioning_tokens.get(digest, ())):
         if environment == evidence.environment:
-            yield Blocker("this run to use another token", "Switch api_keys_api_token to the successor")
+            yield Blocker("this run to use another token", "Provision with the successor's token")
         else:
-            remedy = f"Switch the api_keys_api_token of {environment} to the successor"
+            remedy = f"Provision {environment} with the successor's token"
             yield Blocker(f"{environment} to be provisioned with another token", remedy)
     if digest in evidence.state.play.later_plays.tokens and digest not in evidence.provisioning_tokens:
-        yield Blocker("a later play to use another token", "Switch that play's api_keys_api_token to the successor")
+        yield Blocker("a later play to use another token", "Give that play the successor's token")
 
 
 @blocker("overlap")

@@ -1,0 +1,41 @@
+"""The provisioning token in a file, for the modules, the lookup and the role."""
+
+import pytest
+
+from support.ansible import api_key, api_key_info
+from support.checks import fingerprint, key_named
+from support.fleet import PRODUCTION, ROTATING, billing
+from support.pairs import DOMAIN
+
+
+def test_everything_reads_the_file_and_the_fact_cache_gets_no_token(fleet, ansible, sandbox):
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, **billing(restart=[])}))
+    lookup = "lookup('cpaas.cloudonix.api_key', 'ci', domain='voice.example.com')"
+    tasks = [
+        {"setup": {"gather_subset": ["!all", "!min", "env"]}},
+        api_key(name="ci", **DOMAIN),
+        api_key_info(),
+        {"assert": {"that": f"{lookup} | length == 34"}, "no_log": True},
+        {"import_role": {"name": "cpaas.cloudonix.api_keys"}},
+    ]
+    variables = {"CLOUDONIX_API_TOKEN": None, "CLOUDONIX_API_TOKEN_FILE": ansible.write("t", sandbox.token)}
+    cache = {"ANSIBLE_CACHE_PLUGIN": "jsonfile", "ANSIBLE_CACHE_PLUGIN_CONNECTION": ansible.directory / "facts"}
+    ansible.tasks(tasks, "-vvvv", **variables, **cache)
+    assert fleet.token("web1") == key_named(sandbox, "prod:billing").token
+    (facts,) = (path.read_text() for path in (ansible.directory / "facts").iterdir())
+    assert "CLOUDONIX_API_TOKEN_FILE" in facts
+    assert sandbox.token not in facts
+
+
+@pytest.mark.thorough
+def test_a_key_stays_while_another_environments_file_has_its_token(fleet, ansible, sandbox):
+    staging = {**PRODUCTION, "api_keys_environment": "stage", "api_keys_api_token_file": str(ansible.directory / "t")}
+    fleet.declare(production=({"web1": {}}, ROTATING), staging=({"stage1": {}}, staging))
+    old = fleet.start_on_old_key("web1")
+    ansible.write("t", old.token)
+    run = fleet.run("--limit", "production")
+    (row,) = [row for row in run.report["environments"][0]["keys"] if row["fingerprint"] == fingerprint(old.token)]
+    assert [blocker["check"] for blocker in row["blockers"]] == ["in_use"]
+    ansible.write("t", key_named(sandbox, "prod:billing~2").token)
+    fleet.run("--limit", "production")
+    assert not sandbox.account.accepts(old.token)
