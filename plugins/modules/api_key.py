@@ -76,7 +76,7 @@ options:
     type: path
   format:
     description:
-      - V(raw) makes O(dest) hold the token and a newline.
+      - V(raw) makes O(dest) hold the token alone.
       - V(env) sets O(variable) in O(dest) and keeps the rest of the file.
     type: str
     choices: [raw, env]
@@ -84,6 +84,11 @@ options:
   variable:
     description: The variable to set when O(format=env).
     type: str
+  newline:
+    description: Whether a raw O(dest) has a newline after the token. It has no effect on an env file.
+    type: bool
+    default: true
+    version_added: 1.3.0
   mode:
     description:
       - The permissions of O(dest), such as V('0640') or V(u=rw,g=r).
@@ -202,6 +207,10 @@ options:
       variable:
         description: As O(variable).
         type: str
+      newline:
+        description: As O(newline).
+        type: bool
+        version_added: 1.3.0
       mode:
         description: As O(mode).
         type: raw

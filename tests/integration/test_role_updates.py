@@ -205,3 +205,18 @@ def test_a_consumer_that_fails_once_its_key_is_gone_is_restarted_by_its_handler(
     second_time = {**RESTART, "raw": f"mkdir {{{{ home }}}}/tried 2>/dev/null || {COPY}"}
     assert ansible.playbook([a_play(handlers=[second_time])]).says("a restart has fixed it")
     assert fleet.token("web1", "running") == key_named(sandbox, "prod:billing~2").token
+
+
+@pytest.mark.thorough
+def test_a_consumer_that_needs_no_newline_gets_its_file_back_as_it_was_and_then_rotates(fleet, sandbox):
+    definition = {"command": "true", "verify": 'test $(wc -c <"$CLOUDONIX_KEY_DEST") = 34', "verify_timeout": 0}
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(**definition)}))
+    old, path = fleet.start_on_old_key(), fleet.home("web1") / "token"
+    path.write_text(old.token)
+    path.chmod(0o600)
+    assert fleet.provision(fails=True).says("The host is back on its previous token")
+    assert path.read_text() == old.token
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(**definition, newline=False)}))
+    fleet.provision()
+    assert sandbox.account.accepts(path.read_text())
+    assert not sandbox.account.accepts(old.token)

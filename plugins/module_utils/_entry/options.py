@@ -50,6 +50,7 @@ FILE: Spec = {
     "dest": {"type": "path"},
     "format": {"type": "str", "choices": ["raw", "env"]},
     "variable": {"type": "str"},
+    "newline": {"type": "bool"},
     "mode": {"type": "raw"},
     "owner": {"type": "str"},
     "group": {"type": "str"},
@@ -78,6 +79,7 @@ API_KEY: Spec = {
         for option, default in (
             ("state", "present"),
             ("format", "raw"),
+            ("newline", True),
             ("force", False),
             ("overwrite", False),
             ("unsafe_writes", False),

@@ -26,6 +26,7 @@ class Destination:
     group: str | None = None
     overwrite: bool = False
     unsafe_writes: bool = False
+    newline: bool = True  # after a raw token
 
     def __str__(self) -> str:
         return f"{self.variable} in {self.path}" if self.variable else self.path
@@ -52,6 +53,7 @@ def read_destination(options: Mapping[str, Any]) -> Destination | None:
         options.get("group"),
         bool(options.get("overwrite")),
         bool(options.get("unsafe_writes")),
+        options.get("newline") is not False,
     )
 
 

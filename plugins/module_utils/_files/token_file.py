@@ -69,10 +69,13 @@ class TokenFile:
         return None if (old.mode, old.uid, old.gid) == (new.mode, new.uid, new.gid) else (old, new)
 
     @property
-    def permissions(self) -> dict[str, str]:
-        """The options that would give a file this one's mode, owner and group."""
+    def options_as_found(self) -> dict[str, Any]:
+        """The options that would give a file this one's mode, owner, group and final newline."""
         old = self._found
-        return {"mode": f"{old.mode & 0o777:04o}", "owner": str(old.uid), "group": str(old.gid)} if old else {}
+        if not old:
+            return {}
+        permissions = {"mode": f"{old.mode & 0o777:04o}", "owner": str(old.uid), "group": str(old.gid)}
+        return {**permissions, "newline": old.content.endswith(b"\n")}
 
     @property
     def parts_hard_link(self) -> bool:
@@ -149,7 +152,7 @@ class TokenFile:
             was_raw = TOKEN_SHAPE.fullmatch(sole_word(old.content) or "")
             content = _env_file(b"" if was_raw else old.content, wanted.variable).with_value(token)
         else:
-            content = f"{token}\n".encode()
+            content = token.encode() + (b"\n" if wanted.newline else b"")
             if not wanted.overwrite:
                 check_replaceable(old.content)
         mode = old.mode

@@ -128,7 +128,7 @@ def _examine(file: TokenFile) -> FileState:
         _describe(file),
         holds=token and fingerprint(token),
         obstacle=obstacle,
-        permissions=file.permissions,
+        options=file.options_as_found,
         link=None if given == file.path else given,
         has_hard_link=file.parts_hard_link,
     )

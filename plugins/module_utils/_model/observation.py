@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from .receipt import Place, Receipt
 
@@ -23,7 +24,7 @@ class FileState:
     obstacle: str | None = None
     not_there_yet: bool = False
     taken: bool = False  # its key is absent, and another key goes here
-    permissions: dict[str, str] = field(default_factory=dict)  # its mode, owner and group, as the options take them
+    options: dict[str, Any] = field(default_factory=dict)  # its mode, owner, group and newline, for a rollback
     link: str | None = None  # the path by which it was asked for, if that leads through a symbolic link
     has_hard_link: bool = False  # which a write would leave with the old token
     mounted_by: list[str] = field(default_factory=list)  # the processes that have a replaced version of it mounted

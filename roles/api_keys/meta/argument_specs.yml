@@ -58,6 +58,7 @@ argument_specs:
             type: str
             choices: [raw, env]
           variable: {description: The variable to set in an env file., type: str}
+          newline: {description: V(false) writes a raw token with no final newline., type: bool}
           mode: {description: The file's permissions., type: raw}
           owner: {description: The file's owner., type: str}
           group: {description: The file's group., type: str}

@@ -131,3 +131,13 @@ def test_a_full_disk_leaves_the_old_file_and_the_old_key(modules, sandbox, accou
     assert (dest.read_text(), list(dest.parent.iterdir())) == (old, [dest])
     assert names(sandbox) == ["ci", "ci~2"]
     assert summary(modules.api_key(**options)) == [("write", "ci", 2), ("retire", "ci", 1)]
+
+
+def test_newline_says_how_a_raw_file_ends_and_leaves_an_env_file_alone(modules, sandbox, tmp_path):
+    raw, env = tmp_path / "token", tmp_path / "app.env"
+    keys = [{"name": "raw", "dest": str(raw)}, {"name": "env", "dest": str(env), "format": "env", "variable": "T"}]
+    for newline, end in ((False, ""), (True, "\n"), (False, "")):
+        options = {"domain": "voice.example.com", "api_keys": keys, "newline": newline}
+        assert [modules.api_key(**options)["changed"] for _ in range(2)] == [True, False]
+        tokens = {key.name: key.token for key in sandbox.account.live()}
+        assert (raw.read_text(), env.read_text()) == (tokens["raw"] + end, f"T={tokens['env']}\n")

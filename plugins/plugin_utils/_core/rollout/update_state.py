@@ -106,7 +106,7 @@ def _waits_for_undecided_service(update: Update, delivery: Delivery) -> bool:
 
 
 def _reversed(delivery: Delivery) -> Delivery:
-    """The delivery that puts back the token, the mode and the owner that the file had."""
+    """The delivery that puts back the token, the mode, the owner and the final newline that the file had."""
     before = delivery.file_state
-    file = {**delivery.file, **before.permissions} if delivery.file and before else None
+    file = {**delivery.file, **before.options} if delivery.file and before else None
     return replace(delivery, key=delivery.fallback, file=file, write=before is not None, remove=(), left_at=None)
