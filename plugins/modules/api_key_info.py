@@ -9,6 +9,8 @@ short_description: List Cloudonix API keys
 version_added: 1.0.0
 description:
   - Lists the keys of a scope or, with no scope, all that the token can see. A key must pass every filter given.
+  - O(scope) with no owner, as in O(scope=application), lists every key of that scope that the token sees. Add
+    O(domain) to stay within one domain.
   - If O(name) or O(name_pattern) fits no key but nearly fits one, a warning names that key.
   - No token is returned or printed unless O(reveal_token=true).
 author:

@@ -74,6 +74,8 @@ class Access:
 
     def out_of_reach(self, scope: Scope) -> CloudonixError:
         """Why a token that Cloudonix accepts cannot work on this scope."""
+        if getattr(scope, scope.level, None) == SELF and self.depth < DEPTH[scope.level]:
+            return CloudonixError(f"scope is {scope.level}, but no {scope.level} is named. Add {scope.level}: NAME.")
         if self.depth == 0 and scope.domain == SELF:
             return CloudonixError(f"api_token is a customer token, so it needs domain to find {scope}.")
         if self.depth == 0:

@@ -16,7 +16,7 @@ from .._api.trial import try_successor
 from .._model.errors import CloudonixError
 from .._model.key import Key, current, named, split_name
 from .._model.near import NearKeys, did_you_mean, split_environment
-from .._model.scope import DEPTH, read_scope
+from .._model.scope import DEPTH, SELF, Scope, read_scope
 from .._model.times import format_time, read_duration, warn_of_minutes
 from .._model.token import mask_on_screen
 from .._model.values import Warn, read_text
@@ -42,8 +42,7 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
 
     with closing(Client(connection, clock or Clock())) as client:
         live_keys = LiveKeys(client)
-        scope = scope or live_keys.own_scope()
-        keys = live_keys.within(scope) if options["include_children"] else live_keys.owned([scope])[scope]
+        keys = _keys_of(live_keys, scope or live_keys.own_scope(), options)
         live_keys.report_unreadable([], warn)
         now = client.requester.now
 
@@ -66,7 +65,18 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
     }
 
 
+def _keys_of(live_keys: LiveKeys, scope: Scope, options: Mapping[str, Any]) -> list[Key]:
+    """The keys of a scope. One that names no owner, and is below the token's own, stands for all owners of its level."""
+    level = scope.level
+    names_no_owner = options.get("scope") and level != "customer" and level not in options
+    if names_no_owner and DEPTH[live_keys.own_scope().level] < DEPTH[level]:
+        parent = None if scope.domain == SELF else Scope(scope.domain)
+        return [key for key in live_keys.within(parent) if key.scope == level]
+    return live_keys.within(scope) if options["include_children"] else live_keys.owned([scope])[scope]
+
+
 def current_tokens(names: Sequence[object], options: Mapping[str, Any], warn: Warn) -> list[str]:
+    """The result of the lookup: the token of each named key's current generation."""
     connection = read_connection(options, warn)
     wanted_keys = [read_entry({"name": name}, options, warn) for name in names]
     with closing(Client(connection, Clock())) as client:

@@ -58,3 +58,25 @@ def test_content_and_order_are_the_same_under_each_open_answer(modules, sandbox,
 def test_without_a_scope_a_narrow_token_sees_its_own(modules, sandbox, above):
     sandbox.answers.above = above
     assert [key["name"] for key in modules.info(api_token=key_named(sandbox, "prod:ivr").token)] == ["prod:ivr"]
+
+
+@pytest.mark.parametrize(
+    ("caller", "options", "expected"),
+    [
+        (None, {"scope": "domain"}, ["staging", "voice"]),
+        (None, {"scope": "application"}, ["staging ivr", "voice ivr"]),
+        (None, {"scope": "subscriber"}, ["staging phone", "voice phone"]),
+        (None, {"scope": "application", "domain": "sip.example.com"}, ["voice ivr"]),
+        ("voice", {"scope": "subscriber"}, ["voice phone"]),
+        ("voice", {"scope": "domain"}, ["voice", "voice ivr", "voice phone"]),
+        ("voice ivr", {"scope": "application"}, ["voice ivr"]),
+    ],
+)
+def test_a_scope_without_an_owner_lists_every_key_of_that_scope(modules, sandbox, account, caller, options, expected):
+    tokens = {None: sandbox.token}
+    for domain in ("voice", "staging"):
+        for suffix, below in (("", {}), (" ivr", {"application": "main-ivr"}), (" phone", {"subscriber": "0101"})):
+            name = f"{domain}{suffix}"
+            tokens[name] = account.add_key(name, account.owner(f"{domain}.example.com", **below)).token
+    found = [key["name"] for key in modules.info(api_token=tokens[caller], **options)]
+    assert sorted(name for name in found if name in tokens) == expected
