@@ -47,7 +47,9 @@ options:
     description: Picks an existing key by its number. A scope is then optional.
     type: raw
   key_token:
-    description: Picks an existing key by its token, say to revoke one that has leaked. A scope is then optional.
+    description:
+      - Picks an existing key by its token, say to revoke one that has leaked. A scope is then optional.
+      - Give the token itself. Anything else, such as the name of a file, fails the task.
     type: str
   fingerprint:
     description: Picks an existing key by the fingerprint of its token. A scope is then optional.
@@ -55,7 +57,7 @@ options:
   state:
     description:
       - V(absent) deletes every key of that name in the scope, of all generations, and removes its token from O(dest).
-      - If no key has that name but one has a name like it, a warning names that key.
+      - If no key has that name but one has a name like it, or has it in another scope, a warning names that key.
       - Anything else in O(dest) is left, with a warning, unless it is a token that no longer works.
     type: str
     choices: [present, absent]

@@ -40,7 +40,7 @@ def test_in_use(fleet, sandbox, web1):
     web1({"stage1": stage})
     for limit in ("all", "web1"):
         advice = advice_for(fleet.provision("--limit", limit), OLD, "in_use")
-    assert advice == "Switch the api_keys_api_token of stage to the successor"
+    assert advice == "Provision stage with the successor's token"
     web1({"stage1": {**stage, "api_keys_api_token": key_named(sandbox, NEW).token}})
     fleet.provision()
     assert names(sandbox) == [NEW]

@@ -45,7 +45,10 @@ class CloudonixModule(AnsibleModule):
     def fail_json(self, msg: str, **result: Any) -> None:
         # Ansible's own words for a list of bare names say neither where the fault is nor what to write.
         if msg.startswith("dictionary requested"):
-            msg = "Each entry of api_keys must have options, as in '- name: billing'."
+            msg = (
+                "Each entry of api_keys must have options, as in '- name: billing'. In an ad-hoc command, write JSON: "
+                """-a '{"domain": "voice.example.com", "api_keys": [{"name": "billing"}]}'"""
+            )
         super().fail_json(msg, **result)
 
     def run(self, work: Work) -> None:

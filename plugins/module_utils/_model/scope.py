@@ -16,6 +16,10 @@ SELF = "self"
 DEPTH = {"customer": 0, "domain": 1, "application": 2, "subscriber": 2}
 LEVELS = tuple(DEPTH)
 OWNER_OPTIONS = LEVELS[1:]
+# A host's name with a scheme before it, or a port or a slash after it.
+_ADDRESS = re.compile(
+    r"(?=.*[:/])([a-z]+://|sips?:)?([^@/]*@)?(?P<host>[\w-]+(\.[\w-]+)+)(:[0-9]+)?(/|(?(1)[/;?].*))?", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -81,6 +85,8 @@ def above(scopes: Iterable[Scope]) -> Scope:
 
 def read_owner(option: str, value: object, warn: Warn) -> str:
     name = read_text(option, value, warn)
+    if option == "domain" and (address := _ADDRESS.fullmatch(name)):
+        raise CloudonixError(f"domain takes the bare name, and not an address. Write domain: {address['host']}")
     if not is_addressable(name):
         raise CloudonixError(f"{option} '{name}' is not a name: in a URL it would lead to a different owner.")
     return name.lower() if option == "domain" else name

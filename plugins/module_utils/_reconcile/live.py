@@ -4,7 +4,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 
 from .._api.client import Client
 from .._api.parallel import for_each_domain
@@ -51,7 +52,14 @@ class LiveKeys:
         absent = {wanted.scope for wanted in wanted_keys if wanted.name and not wanted.present}
         below = {scope: self.seen_below(scope) for scope in absent if scope}
         connection = client.connection
-        return Live(client.requester.now, connection.token, owned, within, connection.include_user_keys, below)
+        visible = self.all_if_possible() if _misses_absent_key(wanted_keys, owned, within) else []
+        return Live(client.requester.now, connection.token, owned, within, connection.include_user_keys, below, visible)
+
+    def all_if_possible(self) -> list[Key]:
+        """All keys that the token sees, for a hint. Empty if they cannot be listed."""
+        with suppress(CloudonixError):
+            return self.within(None)
+        return []
 
     def report_unreadable(self, wanted_keys: Sequence[Wanted], warn: Warn) -> None:
         unreadable = self._client.routes.unreadable
@@ -173,3 +181,13 @@ class LiveKeys:
                 for domain in {listing.domain} if listing.domain else key.domain_spellings:
                     self._owned[Scope(domain, key.home.application, key.home.subscriber)] = by_owner[key.owner]
         self._owned[listing] = [key for key in keys if key.scope == listing.level]
+
+
+def _misses_absent_key(
+    wanted_keys: Sequence[Wanted], owned: Mapping[Scope, list[Key]], within: Mapping[Scope | None, list[Key]]
+) -> bool:
+    """Whether a key that is to be revoked is not in the scope that was given for it."""
+    found: set[object] = {(scope, key.name) for scope, keys in owned.items() for key in keys}
+    found |= {(scope, pick) for scope, keys in within.items() for key in keys for pick in (key.id, key.fingerprint)}
+    absent = (wanted for wanted in wanted_keys if wanted.scope and not wanted.present)
+    return any((wanted.scope, wanted.name or wanted.fingerprint or wanted.id) not in found for wanted in absent)

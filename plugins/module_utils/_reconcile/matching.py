@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 
@@ -13,7 +13,7 @@ from .._model.key import Key, named
 from .._model.near import NearKeys, list_keys
 from .._model.scope import Scope
 from .misses import missed_removal, missed_replacement
-from .wanted import Wanted, check_agreement
+from .wanted import NO_TOKEN, Wanted, check_agreement
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class Live:
     within: Mapping[Scope | None, Sequence[Key]]  # the keys in and below each scope; for None, all that can be seen
     include_user_keys: bool = False
     below: Mapping[Scope, Sequence[Key]] = field(default_factory=dict)  # as far as seen, for absent keys' scopes
+    visible: Sequence[Key] = ()  # all that the token sees. It is read only if an absent key is not in its scope
 
 
 @dataclass
@@ -59,6 +60,8 @@ def match(wanted_keys: Sequence[Wanted], live: Live) -> Matches:
                 matches.warnings.append(passed_over(logins[wanted.scope, wanted.name], wanted))
         else:
             picked = picks.get((wanted.scope, wanted.fingerprint or wanted.id))
+            if wanted.has_odd_token and not picked:
+                raise CloudonixError(NO_TOKEN)
             family = [picked] if picked else []
         matches.families[wanted] = family
         for key in family:
@@ -104,11 +107,14 @@ def _missed_removals(matches: Matches, live: Live) -> list[str]:
     if not missed:
         return []
     managed = matches.managed
-    warnings = []
+
+    def undeclared(keys: Iterable[Key]) -> NearKeys:
+        return NearKeys(key for key in keys if key.id not in managed and (live.include_user_keys or not key.is_user))
+
+    anywhere, warnings = undeclared(live.visible), []
     for scope, wanted_keys in missed.items():
-        keys = [key for key in (*live.owned[scope], *live.below.get(scope, ())) if key.id not in managed]
-        others = NearKeys(key for key in keys if live.include_user_keys or not key.is_user)
-        warnings += [warning for wanted in wanted_keys if (warning := missed_removal(wanted, others))]
+        in_scope = undeclared((*live.owned[scope], *live.below.get(scope, ())))
+        warnings += [warning for wanted in wanted_keys if (warning := missed_removal(wanted, in_scope, anywhere))]
     return warnings
 
 

@@ -12,10 +12,13 @@ from .._model.near import NearKeys, did_you_mean, is_respelling, list_keys, spli
 from .wanted import Wanted
 
 
-def missed_removal(wanted: Wanted, others: NearKeys) -> str | None:
-    """The warning for an absent key that is not there. For one generation, it is always given."""
-    name = wanted.name or ""
-    near = others.near(re.sub(r"~[0-9]+\Z", "", name))
+def missed_removal(wanted: Wanted, in_scope: NearKeys, anywhere: NearKeys) -> str | None:
+    """The warning for an absent key that is not there. For one generation, it is always given.
+
+    Either the name or the owner may be wrong, but not both: in another scope, only the same name is near.
+    """
+    name = re.sub(r"~[0-9]+\Z", "", wanted.name or "")
+    near = in_scope.near(name) or [key for key in anywhere.near(name) if is_respelling(name, key.name or "")]
     if near:
         return (
             f"There is no {wanted}, so nothing is revoked. {did_you_mean(near)} "

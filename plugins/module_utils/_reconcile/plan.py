@@ -11,6 +11,7 @@ from typing import Callable
 
 from .._model.errors import CloudonixError
 from .._model.key import Key, current, planned_key
+from .._model.near import list_keys
 from .._model.scope import ACCOUNT
 from .._model.times import NEVER, format_time, later
 from .matching import Live, Matches
@@ -208,9 +209,11 @@ def _retire_replaced(plan: Plan, matches: Matches, live: Live) -> None:
 
 def _remove(plan: Plan, wanted: Wanted, family: list[Key], live: Live) -> None:
     if not family and wanted.name is None:
-        plan.warnings.append(
-            f"Could not find {wanted} {_searched(wanted)}. It is revoked already, or belongs somewhere else."
-        )
+        elsewhere = [key for key in live.visible if (wanted.fingerprint or wanted.id) in (key.fingerprint, key.id)]
+        hint = "It is revoked already, or belongs somewhere else."
+        if elsewhere:
+            hint = f"Nothing is revoked: it is {list_keys(elsewhere)}. Leave the scope out to revoke it."
+        plan.warnings.append(f"Could not find {wanted} {_searched(wanted)}. {hint}")
     plan.steps += [_revoke("delete", key, wanted, live) for key in family]
 
 

@@ -23,7 +23,7 @@ from .._model.values import Warn, read_text
 from .live import LiveKeys
 from .matching import passed_over
 from .plan import predecessors
-from .wanted import Wanted, read_entry, read_pick
+from .wanted import NO_TOKEN, Wanted, has_odd_token, read_entry, read_pick
 
 
 def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -> dict[str, Any]:
@@ -46,6 +46,8 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
         live_keys.report_unreadable([], warn)
         now = client.requester.now
 
+    if has_odd_token(options) and not any(key.fingerprint == fields["fingerprint"] for key in keys):
+        raise CloudonixError(NO_TOKEN)
     if name is not None and (near := _near_name(name, keys)):
         warn(f"No key is named '{name}'. {did_you_mean(near)}")
     if pattern is not None and (near := _near_pattern(pattern, keys)):
@@ -66,7 +68,7 @@ def search(options: Mapping[str, Any], warn: Warn, clock: Clock | None = None) -
 
 
 def _keys_of(live_keys: LiveKeys, scope: Scope, options: Mapping[str, Any]) -> list[Key]:
-    """The keys of a scope. One that names no owner, and is below the token's own, stands for all owners of its level."""
+    """The keys of a scope. One that names no owner, and is below the token's own, means all owners of its level."""
     level = scope.level
     names_no_owner = options.get("scope") and level != "customer" and level not in options
     if names_no_owner and DEPTH[live_keys.own_scope().level] < DEPTH[level]:
@@ -84,8 +86,9 @@ def current_tokens(names: Sequence[object], options: Mapping[str, Any], warn: Wa
         owned = live_keys.owned(wanted.scope for wanted in wanted_keys if wanted.scope)
         live_keys.report_unreadable(wanted_keys, warn)
         keys = [key for keys in owned.values() for key in keys]
-        below = [key for scope in owned for key in live_keys.seen_below(scope)]
-        return [mask_on_screen(_working_key(client, wanted, keys, below).token) for wanted in wanted_keys]
+        is_complete = {wanted.name for wanted in wanted_keys} <= {key.name for key in keys}
+        others = [] if is_complete else live_keys.all_if_possible()
+        return [mask_on_screen(_working_key(client, wanted, keys, others).token) for wanted in wanted_keys]
 
 
 def _near_name(name: str, keys: Sequence[Key]) -> list[Key]:
@@ -107,14 +110,14 @@ def _near_pattern(pattern: str, keys: Sequence[Key]) -> list[Key]:
     return near
 
 
-def _working_key(client: Client, wanted: Wanted, keys: Sequence[Key], below: Sequence[Key]) -> Key:
+def _working_key(client: Client, wanted: Wanted, keys: Sequence[Key], others: Sequence[Key]) -> Key:
     """The current generation of the key. It fails if there is none, or that is disabled."""
     namesakes = [key for key in keys if key.name == wanted.name]
     family = named(namesakes, client.connection.include_user_keys).get(wanted.name)
     if not family:
         if namesakes:
             hint = passed_over(namesakes[0], wanted)
-        elif near := NearKeys([*keys, *below]).near(wanted.name or ""):
+        elif near := NearKeys([*others, *keys]).near(wanted.name or ""):
             hint = did_you_mean(near)
         else:
             hint = "Check the name: the role's keys are named ENVIRONMENT:NAME."

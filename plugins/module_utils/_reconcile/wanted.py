@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -15,7 +15,7 @@ from .._model.errors import CloudonixError
 from .._model.key import Key, split_name
 from .._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
 from .._model.times import FOREVER, later, read_duration, read_time, warn_of_minutes
-from .._model.token import TOKEN_SHAPE, fingerprint
+from .._model.token import TOKEN_SHAPE, fingerprint, unwrap
 from .._model.values import Warn, read_fingerprint, read_id, read_text, read_token
 
 MAX_WANTED_KEYS = 20_000
@@ -25,6 +25,10 @@ MAX_EARLY = timedelta(hours=1)
 # 30m is an ordinary grace period, while 1m is as likely to be meant as a month.
 _DOUBTFUL_GRACE_PERIOD = timedelta(minutes=3)
 _GENERATION_MARK = re.compile(r"~[0-9]+\Z")
+NO_TOKEN = (
+    "key_token is not a token, which is XI and 32 more characters, and no key has it. If it is the name of a file, "
+    "give the file's content: key_token=\"{{ lookup('ansible.builtin.file', 'FILE') }}\""
+)
 _SEVERAL_IDS = re.compile(r"\[?\s*[1-9][0-9]*(?:\s*,\s*[1-9][0-9]*)+\s*,?\s*\]?")
 
 
@@ -46,6 +50,7 @@ class Wanted:
     dest: Destination | None = None
     replaces: tuple[str, ...] = ()  # ids and full names
     generation: int | None = None  # of an absent key: only this one goes
+    has_odd_token: bool = field(default=False, compare=False)  # key_token is not shaped like a token
 
     @property
     def identity(self) -> tuple[object, ...]:
@@ -53,7 +58,8 @@ class Wanted:
 
     def differences(self, other: Wanted) -> list[str]:
         """The options in which two declarations of one key disagree."""
-        names = [field.name for field in fields(self) if field.name not in (*IDENTITY_OPTIONS, "scope", "generation")]
+        compared = (item.name for item in fields(self) if item.compare)
+        names = [name for name in compared if name not in (*IDENTITY_OPTIONS, "scope", "generation")]
         return [name.replace("present", "state") for name in names if getattr(self, name) != getattr(other, name)]
 
     def is_due(self, key: Key, now: datetime) -> bool:
@@ -129,6 +135,12 @@ def read_entry(
     With `by_generation`, an absent key's name may be NAME~2, which means that generation alone.
     """
     options = {**defaults, **entry}
+    for option in ("name", "id", *OWNER_OPTIONS):
+        if isinstance(options.get(option), list):
+            raise CloudonixError(
+                f"{option} takes one value, but is a list. For several keys, give each an entry of its own in api_keys "
+                f"(in the role, in api_keys_definitions), as in [{{{option}: ...}}, {{{option}: ...}}]."
+            )
     common: dict[str, Any] = {
         "scope": read_scope(inherit_scope(defaults, entry), warn),
         "present": options.get("state") != "absent",
@@ -145,7 +157,7 @@ def read_entry(
             raise CloudonixError(f"max_age and issued_after rotate a key by its name. Give name instead of {given[0]}.")
         if entry.get("replaces") is not None:
             raise CloudonixError(f"replaces belongs to a key that has a name. Give name instead of {given[0]}.")
-        return Wanted(**read_pick(entry), **common)
+        return Wanted(**read_pick(entry), has_odd_token=has_odd_token(entry), **common)
     if common["scope"] is None:
         raise CloudonixError(
             f"No scope was given. Set {', '.join(OWNER_OPTIONS[:-1])} or {OWNER_OPTIONS[-1]}; "
@@ -181,6 +193,11 @@ def read_pick(options: Mapping[str, Any]) -> dict[str, Any]:
     if options.get("key_token") is not None:
         pick["fingerprint"] = fingerprint(read_token("key_token", options["key_token"]))
     return pick
+
+
+def has_odd_token(options: Mapping[str, Any]) -> bool:
+    """Whether key_token is given, and is not shaped like a token. Such a one counts only if a key has it."""
+    return options.get("key_token") is not None and not TOKEN_SHAPE.fullmatch(unwrap(options["key_token"]))
 
 
 def read_pruning(options: Mapping[str, Any], warn: Warn) -> Pruning | None:

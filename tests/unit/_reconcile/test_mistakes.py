@@ -168,3 +168,60 @@ def test_an_escaped_name_revokes_its_key(modules, sandbox, account, voice):
     account.add_key("two\nlines", voice)
     modules.api_key(name=modules.info(**DOMAIN)[0]["name"], state="absent", **DOMAIN)
     assert names(sandbox) == []
+
+
+@pytest.mark.parametrize("given", ["leaked.token", "~/leaked.token", "XI" + "A" * 31, "0123456789abcdef"])
+def test_a_key_token_that_is_no_token_fails(modules, given):
+    assert "key_token is not a token" in modules.refusal(key_token=given, state="absent")
+    with pytest.raises(AssertionError, match="key_token is not a token"):
+        modules.info(key_token=given)
+
+
+def test_a_token_of_another_shape_still_revokes_its_key(modules, account, voice):
+    key = account.add_key("odd", voice, token="an-older-kind-of-token")
+    modules.api_key(key_token=key.token, state="absent")
+    assert not account.accepts(key.token)
+
+
+@pytest.mark.parametrize("pick", ["name", "id", "key_token"])
+@pytest.mark.parametrize(
+    "wrong",
+    [{"domain": "staging.example.com"}, {"domain": "voice.example.com", "subscriber": "0101"}],
+    ids=["domain", "subscriber"],
+)
+def test_a_revocation_with_the_wrong_owner_names_the_key(modules, account, voice, wrong, pick):
+    key = account.add_key("billing", voice)
+    account.add_key("production:billing", voice)
+    given = {"name": key.name, "id": key.id, "key_token": key.token}[pick]
+    assert not modules.api_key(**{pick: given}, **wrong, state="absent")["changed"]
+    (warning,) = modules.warnings
+    assert f"(id {key.id}) in domain 'voice.example.com'" in warning
+    assert "production:billing" not in warning
+
+
+@pytest.mark.parametrize(
+    "address",
+    [
+        "https://voice.example.com/",
+        "https://voice.example.com",
+        "HTTP://user:hunter2@voice.example.com:8080/keys?x",
+        "voice.example.com/",
+        "voice.example.com:5060",
+        "sip:100@voice.example.com;transport=tls",
+    ],
+)
+def test_an_address_in_place_of_a_domain_shows_what_to_write(modules, sandbox, address):
+    assert modules.refusal(name="ci", domain=address).endswith("Write domain: voice.example.com")
+    assert not sandbox.log
+
+
+@pytest.mark.parametrize("option", ["name", "domain", "application", "subscriber"])
+def test_a_list_in_place_of_one_name_points_to_api_keys(modules, option):
+    message = modules.refusal(**{"name": "ci", "domain": "voice.example.com", option: ["a", "b"]})
+    assert f"{option} takes one value" in message
+    assert "api_keys" in message
+
+
+@pytest.mark.parametrize("owner", [{"scope": "domain"}, {"scope": "application", "domain": "voice.example.com"}])
+def test_a_scope_without_its_owner_says_which_option_to_add(modules, owner):
+    assert f"Add {owner['scope']}: NAME" in modules.refusal(name="ci", **owner)
