@@ -95,3 +95,26 @@ def test_a_condition_that_the_role_itself_makes_false_is_named(fleet, how, deliv
     run = fleet.playbook([a_play(roles=[], tasks=[{how: {"name": ROLE}, "when": "api_keys_result is not defined"}])])
     assert (fleet.home("web1") / "token").exists() == delivers
     assert run.says("The role's condition reads api_keys_result") != delivers
+
+
+@pytest.mark.thorough
+def test_the_modules_list_in_the_inventory_gets_the_roles_name_for_it(fleet):
+    settings = {name: value for name, value in PRODUCTION.items() if name != "api_keys_definitions"}
+    warning = "The role does not read api_keys. Did you mean api_keys_definitions?"
+    for variables, warns in (
+        ({"api_keys": [{"name": "billing"}]}, True),
+        ({"api_keys": [{"name": "billing"}], "api_keys_definitions": "{{ api_keys }}"}, False),
+        ({"api_keys": [{"name": "mail", "secret": "of another service"}]}, False),
+    ):
+        fleet.declare(production=({"web1": {}}, {**settings, **variables}))
+        assert fleet.provision().says(warning) == warns
+
+
+@pytest.mark.thorough
+def test_a_list_that_comes_as_text_is_read_or_shown_as_json(fleet, ansible):
+    fleet.declare(production=({"web1": {}}, PRODUCTION))
+    advised = '{"api_keys_definitions": []}'
+    assert fleet.provision("-e", "api_keys_definitions=[]", fails=True).says(f"-e '{advised}'")
+    assert fleet.provision("-e", advised).says("prod: 0 keys")
+    run = ansible.playbook("cpaas.cloudonix.audit", "-e", "api_keys_audit_fail_on=[overdue,'missing']", fails=True)
+    assert run.says("The audit found missing: prod:billing.")

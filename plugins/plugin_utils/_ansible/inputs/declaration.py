@@ -14,7 +14,15 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.times import read_time
 from ..._core.config.consumer import TASK_FILES
 from ..._core.config.definitions import Declaration, Definition
-from ..._core.config.misspelt_variables import PREFIXES, MisspeltVariable, check_parameters, find_misspelt
+from ..._core.config.misspelt_variables import (
+    DEFINITIONS,
+    MODULES_LIST,
+    PREFIXES,
+    MisspeltVariable,
+    check_parameters,
+    find_misspelt,
+    is_modules_list,
+)
 from ..internals.action import RoleAction
 from ..internals.values import plain
 from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
@@ -112,9 +120,7 @@ def _check_spelling(action: RoleAction, lists: Mapping[str, Any], may_fail: bool
         entry for given in lists.values() if isinstance(given, list) for entry in given if isinstance(entry, Mapping)
     ]
     for misspelt in filter(None, (find_misspelt(name, VARIABLES, DEFINITION) for name in names)):
-        value = None
-        with suppress(Exception):  # a variable of the user's own need not be one that can be templated here
-            value = action.template(action.variables[misspelt.variable])
+        value = _value_of(action, misspelt.variable)
         if value is None or _is_users_own(action, misspelt, value, entries, names):
             continue
         is_set = misspelt.is_option and (
@@ -125,6 +131,18 @@ def _check_spelling(action: RoleAction, lists: Mapping[str, Any], may_fail: bool
                 f"{misspelt.message} Nothing was changed for this host. If the variable is your own, rename it."
             )
         action.warn_once(misspelt.message)
+    # Only a warning, since the list may be meant for a task of the module.
+    if MODULES_LIST in action.variables and is_modules_list(_value_of(action, MODULES_LIST), DEFINITION):
+        misspelt = MisspeltVariable(MODULES_LIST, DEFINITIONS, is_option=False)
+        if not _is_users_own(action, misspelt, None, entries, names):
+            action.warn_once(misspelt.message)
+
+
+def _value_of(action: RoleAction, variable: str) -> object:
+    """The value of a variable that may be the user's own. None if it cannot be templated here."""
+    with suppress(Exception):
+        return action.template(action.variables[variable])
+    return None
 
 
 def _is_users_own(

@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import json
 import os
 import re
 from collections.abc import Mapping
@@ -62,7 +63,7 @@ class DefinitionReader:
 
     def read(self, variable: str, entries: object, source: str) -> list[Definition]:
         if not isinstance(entries, list):
-            raise CloudonixError(f"{variable} must be a list. For a host with no keys, write [].")
+            raise CloudonixError(f"{variable} must be a list. {_how_to_write_list(variable, entries)}")
         definitions = []
         for number, given in enumerate(entries, 1):
             if not isinstance(given, Mapping):
@@ -138,9 +139,29 @@ def _identity(credentials: Credentials) -> dict[str, str]:
     }
 
 
+def read_names(name: str, value: object) -> list[str]:
+    """The names in a list, or in one text with commas. From -e NAME=[a,b] or an INI file, a list comes as text."""
+    if isinstance(value, str) and (bracketed := re.fullmatch(r"\s*\[(.*)\]\s*", value)):
+        value = [item.strip().strip("'\"") for item in bracketed[1].split(",")]
+    names = (str(item).strip() for item in _checked(name, check_type_list, value or []))
+    return list(filter(None, names))
+
+
 def _names(name: str, settings: Mapping[str, Any]) -> tuple[str, ...]:
-    """The names in a list, or in one text with commas."""
-    return tuple(sorted({str(item).strip() for item in _checked(name, check_type_list, settings[name] or [])} - {""}))
+    return tuple(sorted(set(read_names(name, settings[name]))))
+
+
+def _how_to_write_list(variable: str, given: object) -> str:
+    """The advice for definitions that have come as something other than a list."""
+    if isinstance(given, Mapping):
+        return "Start each definition with a dash, as in '- name: billing'."
+    if not isinstance(given, str):
+        return "For a host with no keys, write []."
+    example = json.dumps({variable: [] if given.strip() in ("", "[]") else [{"name": "billing"}]})
+    return (
+        f"It has come as text. On the command line, write JSON: -e '{example}'. "
+        "With an INI inventory, put the list into a YAML file in group_vars, beside the inventory."
+    )
 
 
 def _checked(name: str, check: Any, value: object) -> Any:

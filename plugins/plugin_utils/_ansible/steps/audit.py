@@ -8,8 +8,6 @@ import os
 from dataclasses import replace
 from datetime import timedelta
 
-from ansible.module_utils.common.validation import check_type_list
-
 from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import ListRequest, ProvisionResult
 from ..._core.output.audit import FINDINGS, HOST_FINDINGS, Entry, examine, note_older_keys, select, unmanaged
@@ -25,6 +23,7 @@ from ..api.calls import call_api
 from ..host.checking import check_before
 from ..host.hosts import with_files
 from ..inputs.inventory import require_environment
+from ..inputs.variables import read_names
 from ..internals.action import Result, RoleAction
 from ..storage.call_records import Call
 from ..storage.output_files import write_output
@@ -111,7 +110,7 @@ def _entries(action: RoleAction, state: RunState) -> list[Entry]:
 
 
 def _fail_on(action: RoleAction) -> list[str]:
-    findings = [str(name).strip() for name in check_type_list(action.setting("audit_fail_on") or [])]
+    findings = read_names("audit_fail_on", action.setting("audit_fail_on"))
     for name in set(findings) - set(FINDINGS):
         raise CloudonixError(f"api_keys_audit_fail_on has '{name}'. The findings are {', '.join(FINDINGS)}.")
     for names, flag in ((HOST_FINDINGS, "audit_hosts"), (("unmanaged",), "audit_unmanaged")):

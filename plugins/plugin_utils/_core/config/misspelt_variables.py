@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from difflib import get_close_matches
 
@@ -12,6 +12,7 @@ from ....module_utils._model.errors import CloudonixError
 
 PREFIXES = ("api_keys_", "api_key_")
 DEFINITIONS = "definitions"
+MODULES_LIST = "api_keys"  # what the module calls its list of keys
 _RESULTS = ("audit", "result", "key")  # which the role sets
 _TOO_COMMON = ("api", "audit", "dir", "file", "hosts", "keys", "limit", "log", "path", "user")  # to mean one of ours
 
@@ -58,6 +59,13 @@ def find_misspelt(variable: str, settings: Collection[str], options: Collection[
     return _nearest(variable, variable.removeprefix(prefix), settings, options)
 
 
+def is_modules_list(value: object, options: Collection[str]) -> bool:
+    """Whether the value of a variable named like the module's option api_keys is a list of definitions."""
+    if not (isinstance(value, list) and value):
+        return False
+    return all(isinstance(entry, Mapping) and "name" in entry and set(entry) <= set(options) for entry in value)
+
+
 def check_parameters(given: Collection[str], settings: Collection[str], options: Collection[str]) -> None:
     """Fail on a role parameter that the role does not have.
 
@@ -83,6 +91,8 @@ def _nearest(variable: str, name: str, settings: Collection[str], options: Colle
     """The known name that is nearest to this one, which has no prefix."""
     if name in _RESULTS:
         return None
+    if name == MODULES_LIST:
+        return MisspeltVariable(variable, DEFINITIONS, is_option=False)
     if _is_setting(name, settings):
         return MisspeltVariable(variable, name, is_option=False)
     if name in options:
