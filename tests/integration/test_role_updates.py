@@ -1,6 +1,7 @@
-"""Turns that Ansible's own settings interfere with, draining, and the looks before and after a removal."""
+"""Updates that fail or that Ansible's settings interfere with, draining, and the checks around a removal."""
 
 import os
+import re
 import secrets
 import subprocess
 from pathlib import Path
@@ -220,3 +221,37 @@ def test_a_consumer_that_needs_no_newline_gets_its_file_back_as_it_was_and_then_
     fleet.provision()
     assert sandbox.account.accepts(path.read_text())
     assert not sandbox.account.accepts(old.token)
+
+
+@pytest.mark.thorough
+@pytest.mark.parametrize(
+    ("verify", "reason"),
+    [
+        ("cmp {{ home }}/token {{ home }}/running", "(rolled back, since verify failed)"),
+        ("false", "(rolled back, since verify failed; it fails on its previous token too)"),
+    ],
+    ids=["the new token", "both tokens"],
+)
+def test_the_summary_of_a_failed_verify_says_that_the_host_was_rolled_back(fleet, verify, reason):
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(command="true", verify=verify, verify_timeout=0)}))
+    fleet.start_on_old_key("web1")
+    run = fleet.provision(fails=True)
+    summary = run.report["environments"][0]["summary"]
+    assert "1 rotation unfinished" in summary
+    assert f"web1 {reason}" in summary
+    assert "rotated" not in summary
+    assert "handler" not in summary
+    page = re.search(r"See attendance in (\S+?\.md)", " ".join(run.output.split()))[1]
+    assert "## attendance" in Path(page).read_text()
+
+
+@pytest.mark.thorough
+def test_a_command_that_fails_without_the_token_of_an_absent_key_says_how_to_go_on(fleet, account):
+    old = fleet.start_on_old_key()
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(state="absent", command="cat {{ home }}/token")}))
+    (fleet.home("web1") / "token").write_text(f"{old.token}\n")
+    assert fleet.provision(fails=True).says("remove command from that definition")
+    assert account.accepts(fleet.token("web1"))
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(state="absent")}))
+    fleet.provision()
+    assert not account.accepts(old.token)

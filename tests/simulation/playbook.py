@@ -354,6 +354,6 @@ class Run:
     def _close(self, environment):
         evidence = Evidence(self.state, environment)
         latest = self.statuses[environment] = status(evidence)
-        self.printed[environment] = " ".join((summary(latest), *summary_warnings(latest)))
+        self.printed[environment] = " ".join((summary(latest), *summary_warnings(latest, "the manual")))
         self.world.tell(f"    {self.printed[environment]}")
         self._take_notes(evidence)

@@ -4,6 +4,8 @@
 
 from __future__ import annotations
 
+from pathlib import Path
+
 from ..._core.output.status import status
 from ..._core.output.summary import summary, summary_warnings
 from ..._core.removal.evidence import Evidence
@@ -14,6 +16,8 @@ from ..storage.call_records import Call
 from ..storage.note_files import note_locations, note_sources
 from .loading import account_of, gather_evidence
 from .reports import write_reports
+
+_BLOCKERS_PAGE = str(Path(__file__).parents[4] / "docs/troubleshooting/old-keys.md")
 
 
 def summarize(action: RoleAction) -> Result:
@@ -31,7 +35,7 @@ def end_call(action: RoleAction) -> list[str]:
         return []
     statuses = [(evidence, status(evidence)) for evidence in gather_evidence(action)]
     for evidence, latest in statuses:
-        for warning in (*summary_warnings(latest), *rescoping_warnings(evidence)):
+        for warning in (*summary_warnings(latest, _BLOCKERS_PAGE), *rescoping_warnings(evidence)):
             action.warn(warning)
         take_notes(action, evidence)
     write_reports(action, statuses, finished=True)

@@ -63,6 +63,7 @@ class Status:
     hosts: dict[str, HostStatus]
     steps: list[Step]  # taken in Cloudonix
     errors: list[str]  # of the environment as a whole
+    failed_rotations: list[Step]  # of those steps, the rotations for which a host has not got its new token
     beyond_limit: list[Key]  # due, but held back by api_keys_rotate_limit
     unfinished: list[Key]  # due, but their last rotation is not finished
     nothing_to_retire: list[Key]  # named in api_keys_retire
@@ -97,14 +98,20 @@ def status(evidence: Evidence) -> Status:
         (wanted, key) for call in calls for wanted, key in call.api_result.plan.keys.items()
         if is_named(wanted, evidence.environment, call.settings.retire)
     ]  # fmt: skip
+    steps = distinct_steps(step for api_result in api_results for step in api_result.done)
+    failed = open_failures(evidence.state, evidence.environment)
+    undelivered = {item.wanted.identity for record in failed for item in record.definitions if item.is_delivered}
     return Status(
         environment=evidence.environment,
         check_mode=evidence.state.check_mode,
         now=evidence.now,
         keys=[*keys, *old],
         hosts=_hosts(evidence),
-        steps=distinct_steps(step for api_result in api_results for step in api_result.done),
+        steps=steps,
         errors=errors or [failure.message for failure in _failures(evidence) if failure.host is None],
+        failed_rotations=[
+            step for step in steps if step.action == "rotate" and step.wanted and step.wanted.identity in undelivered
+        ],
         beyond_limit=list({key.id: key for call in calls for key in call.api_result.plan.waiting.values()}.values()),
         unfinished=list({key.id: key for call in calls for key in call.api_result.unfinished.values()}.values()),
         nothing_to_retire=list(

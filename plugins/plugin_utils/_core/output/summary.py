@@ -52,15 +52,19 @@ def summary(status: Status) -> str:
     return " ".join(parts)
 
 
-def summary_warnings(status: Status) -> list[str]:
-    """The warnings that go with the summary: what is held, and what could not be checked."""
+def summary_warnings(status: Status, manual: str) -> list[str]:
+    """The warnings that go with the summary: what is held, and what could not be checked.
+
+    `manual` is the path of the page that explains the blockers.
+    """
     warnings = []
     if held := _held(status):
         remedies = list(dict.fromkeys(sentence(blocker.remedy) for blocker in _lasting(held)))
         # Several remedies can end in the same sentence, which is then said once, at the end.
         sentences = [part for remedy in remedies[:3] for part in re.split(r" (?=To \w+ the key all the same)", remedy)]
         advice = " ".join(reversed(dict.fromkeys(reversed(sentences))))
-        warnings.append(f"Environment {status.environment} is {_waiting(held)} {advice}")
+        kinds = ", ".join(dict.fromkeys(blocker.kind.name for blocker in _lasting(held)))
+        warnings.append(f"Environment {status.environment} is {_waiting(held)} {advice} See {kinds} in {manual}")
     if status.unread:
         warnings.append(
             f"The check before removal could not read {with_reasons(status.unread)}. This run gives those hosts "
@@ -79,7 +83,10 @@ def summary_warnings(status: Status) -> list[str]:
 
 
 def _changes(status: Status) -> str:
-    changes = [f"{number} {_PAST[action]}" for action, number in Counter(step.action for step in status.steps).items()]
+    done = Counter(step.action for step in status.steps) - Counter(rotate=len(status.failed_rotations))
+    changes = [f"{number} {_PAST[action]}" for action, number in done.items()]
+    if status.failed_rotations:
+        changes.append(f"{count(len(status.failed_rotations), 'rotation')} unfinished")
     if updated := sum(host.changed for host in status.hosts.values()):
         changes.append(f"{count(updated, 'host')} updated")
     if not changes:

@@ -17,10 +17,18 @@ COMMAND, HANDLERS, SETTLE, VERIFY, SETTLE_AGAIN, RESUME, RECORD = (
     "command", "handlers", "settle", "verify", "look again", "resume", "record",
 )  # fmt: skip
 
-UNFINISHED = "its delivery or a handler did not finish"
+UNFINISHED = "its update did not finish"
 UNREACHABLE = "unreachable"
-ROLLED_BACK = "failed, and was given its previous token"
 OVERTAKEN = "another run has been there meanwhile"
+_CAUSES = {
+    INSPECT: "a service could not be restarted",
+    WRITE: "a file could not be written",
+    TASKS: "its tasks failed",
+    RESTART: "a restart failed",
+    SETTLE: "a service did not stay up",
+    SETTLE_AGAIN: "a service did not stay up",
+    **{name: f"{name} failed" for name in (DRAIN, COMMAND, VERIFY, RESUME)},
+}
 
 StepId = tuple[bool, str, str]
 
@@ -90,11 +98,20 @@ class Progress:
             return UNREACHABLE
         if failure and failure.outcome.overtaken:
             return OVERTAKEN
-        if failure and self.rolled_back and failure.step.name not in (DRAIN, WRITE):
-            return ROLLED_BACK
-        if failure or not self.ended:
+        if failure:
+            return self._in_words(failure)
+        if not self.ended:
             return UNFINISHED
         return f"left untouched, since the rollout stopped at {self.stopped_at}" if self.is_held else None
+
+    def _in_words(self, failure: Done) -> str:
+        """What has failed, and whether the host has been rolled back."""
+        cause, second = _CAUSES.get(failure.step.name, UNFINISHED), self.failed_step(rollback=True)
+        if second and second.step.name in (RESTART, COMMAND, SETTLE, VERIFY, SETTLE_AGAIN):
+            return f"rolled back, since {cause}; it fails on its previous token too"
+        if self.rolled_back and failure.step.name not in (DRAIN, WRITE):
+            return f"rolled back, since {cause}"
+        return cause
 
     @property
     def lines(self) -> list[str]:

@@ -98,6 +98,7 @@ def failure_message(plan: HostPlan, progress: Progress) -> str | None:
     if plan.is_recovery:
         return f"verify fails on {plan.host} without the old key, and no restart fixes it. {failure.failure}"
     parts = [str(failure.failure), _aftermath(plan, progress, failure)]
+    parts.append(_advice_for_absent_key(plan, failure))
     if progress.is_drained:
         parts.append(f"{plan.host} stays drained until a run updates it.")
     return " ".join(filter(None, parts))
@@ -205,6 +206,22 @@ def _aftermath(plan: HostPlan, progress: Progress, failure: Done) -> str | None:
     if failure.step.name in (named.INSPECT, named.BEGIN, named.RECORD) or plan.check_mode or not plan.deliveries:
         return None
     return "The host has no working token to roll back to."
+
+
+def _advice_for_absent_key(plan: HostPlan, failure: Done) -> str | None:
+    """The way out for a consumer that fails once state: absent has taken its token, as it would on every run."""
+    options = {
+        named.COMMAND: "command",
+        named.VERIFY: "verify",
+        **dict.fromkeys((named.RESTART, named.SETTLE, named.SETTLE_AGAIN), "restart or reload"),
+    }
+    names = [item.receipt.name for item in plan.deliveries if item.key is None and item.joins_rollout]
+    if not names or failure.step.name not in options:
+        return None
+    return (
+        f"{' and '.join(names)} has state: absent, so the token had been removed. If the consumer cannot run without "
+        f"it, stop the consumer, remove {options[failure.step.name]} from that definition, and run again."
+    )
 
 
 def _after_second_failure(progress: Progress, failure: Done, rollback: Done) -> str:
