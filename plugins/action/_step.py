@@ -9,7 +9,7 @@ from collections.abc import Callable
 from ansible.plugins.loader import lookup_loader
 
 from ..plugin_utils._ansible.internals.action import Result, RoleAction
-from ..plugin_utils._ansible.steps.audit import audit, declare_for_audit
+from ..plugin_utils._ansible.steps.audit import audit, declare_for_audit, show_audit
 from ..plugin_utils._ansible.steps.check import check_after_removal, check_before_removal
 from ..plugin_utils._ansible.steps.declare import declare
 from ..plugin_utils._ansible.steps.failures import record_failure
@@ -34,7 +34,7 @@ _WORK = (
     check_after_removal,
 )
 _STEPS: dict[str, Callable[[RoleAction], Result]] = {
-    step.__name__: step for step in (*_WORK, summarize, declare_for_audit, audit)
+    step.__name__: step for step in (*_WORK, summarize, declare_for_audit, audit, show_audit)
 }
 
 

@@ -137,3 +137,14 @@ def test_the_check_after_a_leak_reports_every_older_key_whoever_manages_it(fleet
     ansible.tasks([{"include_role": {"name": ROLE, "tasks_from": "audit"}}, save("api_keys_audit")], "-e", variables)
     overdue = {row["key"] for row in ansible.saved("web1") if "overdue" in row["findings"]}
     assert overdue == {key.name for key in account.live()} - younger
+
+
+@pytest.mark.every_core
+def test_the_table_is_plain_text_under_the_default_callback_and_a_result_under_any_other(ansible):
+    lines = ansible.playbook("cpaas.cloudonix.audit").output.splitlines()
+    (heading,) = [line for line in lines if "FINGERPRINT" in line]
+    assert heading.split() == ["ID", "KEY", "SCOPE", "OWNER", "AGE", "FINGERPRINT", "FINDING"]
+    assert next(line for line in lines if "prod:old" in line).index("prod:old") == heading.index("KEY")
+    run = ansible.playbook("cpaas.cloudonix.audit", ANSIBLE_STDOUT_CALLBACK="minimal")
+    assert all(line.lstrip().startswith('"ID') for line in run.output.splitlines() if "FINGERPRINT" in line)
+    assert run.says("prod:old domain voice.example.com 91d")

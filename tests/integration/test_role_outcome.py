@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from support.checks import key_named, names
-from support.fleet import COPY, ROTATING, a_play, billing
+from support.fleet import COPY, PRODUCTION, ROTATING, a_play, billing
 
 pytestmark = pytest.mark.thorough
 
@@ -68,3 +68,15 @@ def test_a_host_that_never_keeps_its_receipts_comes_to_the_end_of_its_grace_peri
     assert fleet.token("web1", "running") == key_named(sandbox, "prod:billing~2").token
     assert names(sandbox) == ["prod:billing~2"]
     assert len((fleet.home("web1") / "restarts").read_text()) == (2 if lost == "*" else 1)
+
+
+@pytest.mark.every_core
+def test_a_run_with_nothing_to_do_is_short_and_an_error_of_the_api_has_its_own_heading(fleet):
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, **billing(restart=[])}))
+    fleet.provision()
+    lines = [line for line in fleet.provision().output.splitlines() if line]
+    assert len(lines) <= 20
+    assert sum(line.startswith("included:") for line in lines) == 1
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, **billing(subscriber="+15555550199")}))
+    before_error = fleet.provision(fails=True).output.partition("fatal:")[0]
+    assert "Report why the keys cannot be provisioned" in before_error.rpartition("TASK [")[2]

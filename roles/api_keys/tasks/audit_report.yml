@@ -12,10 +12,5 @@
         api_keys_audit: "{{ _api_keys_audited.rows }}"
 
     - name: Show the audit
-      ansible.builtin.debug:
-        msg: "{{ _api_keys_audited.table }}"
-
-    - name: Fail on errors and on the chosen findings
-      ansible.builtin.fail:
-        msg: "{{ _api_keys_audited.errors | join(' ') }}"
-      when: _api_keys_audited.errors | length > 0
+      cpaas.cloudonix._step:
+        step: show_audit

@@ -18,17 +18,19 @@
         api_keys_result: "{{ lookup('cpaas.cloudonix._role', 'rollout').results }}"
       when: lookup('cpaas.cloudonix._role', 'rollout').has_results
 
-    - name: Roll out  # noqa: run-once[task]
+    - name: Update the hosts  # noqa: run-once[task]
       ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'rollout').file }}.yml"
+      when: lookup('cpaas.cloudonix._role', 'rollout').file != ''
       run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_updates }}"
   always:
     - name: Remove what nothing holds
       block:
         - name: Remove old keys  # noqa: run-once[task]
           ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'old_keys').file }}.yml"
+          when: lookup('cpaas.cloudonix._role', 'old_keys').file != ''
           run_once: "{{ lookup('cpaas.cloudonix._role', 'call').nothing_due }}"
       always:
-        - name: Sum up  # noqa: run-once[task]
+        - name: Summary  # noqa: run-once[task]
           cpaas.cloudonix._step:
             step: summarize
           run_once: "{{ lookup('cpaas.cloudonix._role', 'call').has_all_hosts }}"

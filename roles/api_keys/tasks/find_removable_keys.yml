@@ -6,4 +6,5 @@
 
 - name: Go on where nothing holds a key  # noqa: run-once[task]
   ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'removal').file }}.yml"
+  when: lookup('cpaas.cloudonix._role', 'removal').file != ''
   run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_removals }}"

@@ -1,5 +1,5 @@
 ---
 # Included, so that only the hosts that pass a condition on the role come to the run_once tasks, and so that each batch
 # works out run_once anew.
-- name: Provision the keys
+- name: Start the role
   ansible.builtin.include_tasks: call.yml

@@ -6,3 +6,4 @@
 
 - name: Run the tasks or the handlers that the update needs
   ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'next').file }}.yml"
+  when: lookup('cpaas.cloudonix._role', 'next').file != ''

@@ -1,12 +1,15 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The steps of the audit: `declare_for_audit` on each host, and then `audit` once for all."""
+"""The steps of the audit: `declare_for_audit` on each host, and then `audit` and `show_audit` once for all."""
 
 from __future__ import annotations
 
 import os
 from dataclasses import replace
 from datetime import timedelta
+
+from ansible import constants
+from ansible.utils.display import Display
 
 from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import ListRequest, ProvisionResult
@@ -25,6 +28,7 @@ from ..host.hosts import with_files
 from ..inputs.inventory import require_environment
 from ..inputs.variables import read_names
 from ..internals.action import Result, RoleAction
+from ..internals.values import plain
 from ..storage.call_records import Call
 from ..storage.output_files import write_output
 from .declare import record_host
@@ -63,6 +67,20 @@ def audit(action: RoleAction) -> Result:
     if fatal := select(rows, fail_on):
         errors.append(f"The audit found {'; '.join(fatal)}.")
     return {"rows": rows, "table": to_table(rows), "errors": errors}
+
+
+def show_audit(action: RoleAction) -> Result:
+    """Show the table, and fail on the audit's errors and on the chosen findings.
+
+    The default callback would put each line of a result in quotes. Another may need the screen to itself, as for JSON.
+    """
+    table, errors = (plain(action.variables["_api_keys_audited"][part]) for part in ("table", "errors"))
+    is_printed = constants.DEFAULT_STDOUT_CALLBACK in ("default", "ansible.builtin.default")
+    if is_printed:
+        Display().display("\n".join(table))
+    if errors:
+        return {"failed": True, "msg": " ".join(errors), **({} if is_printed else {"table": table})}
+    return {"msg": table, "_ansible_verbose_always": not is_printed}
 
 
 def _checked(action: RoleAction, record: HostRecord) -> HostRecord:

@@ -30,6 +30,8 @@ def choose_task_files(rollouts: Sequence[Sequence[HostPlan]], has_timeout: bool)
             results = None if plan.refusal else plan.results
             if not plan.has_update:
                 tasks = HostTasks(results)
+            elif plan.refusal:
+                tasks = HostTasks(results, "report_error")
             elif not plan.batch.number:
                 tasks = HostTasks(results, _IN_PARTS if plan.needs_ansible or has_timeout else _IN_ONE_TASK)
             elif batches == 1:

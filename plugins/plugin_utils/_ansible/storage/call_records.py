@@ -15,7 +15,7 @@ from ..._core.rollout.progress import Progress, UpdateStep
 from ..._core.run.run_state import CheckAfter, CheckBefore, Failure, HostRecord, Removal, RoleCall
 from .store import Store
 
-NOTHING_TO_DO = "nothing_to_do"  # like each `file` below, the name of one of the role's task files
+NOTHING_TO_DO = ""  # each `file` below is this, or the name of one of the role's task files
 
 _PRESENT: Store[tuple[object, int]] = Store("present call")
 

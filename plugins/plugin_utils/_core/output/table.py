@@ -10,7 +10,7 @@ from typing import Any
 
 from ..words import some, with_reasons
 
-WIDTH = 108  # Ansible indents and quotes each line, which brings it to 120
+WIDTH = 108  # a callback may indent and quote each line, which brings it to 120
 _COLUMNS = ("id", "key", "scope", "owner", "age", "fingerprint")
 _WIDEST_COLUMN = 34  # a longer value pushes only its own line out
 _MOST_HOSTS = 4
