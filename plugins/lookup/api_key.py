@@ -12,6 +12,7 @@ description:
   - It only reads. A key that is missing or disabled is an error, never an empty string.
     The error names any key with a name like the one given.
   - The result is a secret, so set C(no_log) on a task that uses it.
+  - Like any lookup, it does not read a play's C(environment). It warns if that sets another token or address.
   - Each use costs a request. To use a token on many hosts, look it up once with C(run_once) and C(set_fact).
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
@@ -46,21 +47,42 @@ _raw:
   elements: str
 """
 
+import os
 from typing import Any
 
 from ansible.errors import AnsibleLookupError
 from ansible.plugins.lookup import LookupBase
 from ansible.utils.display import Display
 
+from ..module_utils._api.api_token import FILE_VARIABLE, TOKEN_OPTIONS, TOKEN_VARIABLE
 from ..module_utils._entry.options import CONNECTION, SCOPE, validate
 from ..module_utils._model.errors import CloudonixError
 from ..module_utils._reconcile.query import current_tokens
+from ..plugin_utils._ansible.internals.task_environment import task_environment
+
+# The variables that choose the account, each with the options that make it irrelevant.
+_ACCOUNT = {TOKEN_VARIABLE: TOKEN_OPTIONS, FILE_VARIABLE: TOKEN_OPTIONS, "CLOUDONIX_API_URL": ("api_url",)}
 
 
 class LookupModule(LookupBase):
     def run(self, terms: list[object], variables: object = None, **kwargs: Any) -> list[str]:
+        tokens: list[str] = []
         try:
-            return current_tokens(terms, validate({**CONNECTION, **SCOPE}, kwargs), Display().warning)
+            tokens = current_tokens(terms, validate({**CONNECTION, **SCOPE}, kwargs), Display().warning)
+            return tokens
         except CloudonixError as error:
             message = str(error)
+        finally:
+            self._warn_of_other_account(kwargs, tokens)
         raise AnsibleLookupError(message)
+
+    def _warn_of_other_account(self, options: dict[str, Any], results: list[str]) -> None:
+        """Warn if the modules of this play would call the API with another token or address than the lookup does."""
+        names = [name for name, overriding in _ACCOUNT.items() if options.keys().isdisjoint(overriding)]
+        for name, value in task_environment(self._templar, names).items():
+            if value != os.environ.get(name) and value not in results:
+                Display().warning(
+                    f"The play's environment sets {name}, but a lookup reads only the environment that Ansible was "
+                    "started in, so cpaas.cloudonix.api_key may read another account. Give the lookup the option "
+                    f"{name.removeprefix('CLOUDONIX_').lower()}."
+                )

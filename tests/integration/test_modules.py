@@ -184,3 +184,19 @@ def test_the_lookup_gives_the_current_token_or_an_error(ansible, sandbox, accoun
         assert result["failed"]
         assert cause in json.dumps(result)
     assert not sandbox.writes
+
+
+@pytest.mark.every_core
+def test_the_lookup_warns_if_the_plays_environment_names_another_account(ansible, sandbox, account, voice):
+    other = account.add_key("billing", voice)
+    ansible.write("group_vars/all.yml", {"other": other.token})
+
+    def warns(environment, options=""):
+        lookup = f"{{{{ lookup('cpaas.cloudonix.api_key', 'billing', domain='voice.example.com'{options}) }}}}"
+        task = {"set_fact": {"token": lookup}, "no_log": True}
+        play = {"hosts": "all", "gather_facts": False, "environment": environment or {"CLOUDONIX_API_TOKEN": lookup}}
+        return ansible.playbook([{**play, "tasks": [task]}]).says("The play's environment sets CLOUDONIX_API_TOKEN")
+
+    assert warns({"CLOUDONIX_API_TOKEN": "{{ other }}"})
+    assert not warns({"CLOUDONIX_API_TOKEN": "{{ other }}", "CLOUDONIX_API_URL": sandbox.url}, ", api_token=other")
+    assert not warns(None)  # the lookup's own result, for a program that the play runs

@@ -223,13 +223,13 @@ class PlayInspector:
     @cached_property
     def _loop(self) -> tuple[Any, Any]:
         """The strategy and its iterator."""
-        for names in _running():
+        for names in running():
             if hasattr(names.get("iterator"), "all_tasks"):
                 return names["self"], names["iterator"]
         raise CloudonixError("The role cannot follow the play under this ansible-core or strategy. Please report it.")
 
 
-def _running() -> Iterator[Mapping[str, Any]]:
+def running() -> Iterator[Mapping[str, Any]]:
     """The local names of each `run` that has led here. A worker is a fork, so their frames are still on its stack."""
     frame = inspect.currentframe()
     while frame:
@@ -242,7 +242,7 @@ def _plays_to_come() -> tuple[list[Any], bool] | None:
     """The playbook's later plays, and whether another playbook follows. None if that cannot be told."""
     if "module_name" in context.CLIARGS:  # an ad-hoc command has one play
         return [], False
-    for names in _running():
+    for names in running():
         with suppress(AttributeError, KeyError, StopIteration):
             position = next(number for number, play in enumerate(names["plays"]) if play is names["play"])
             return names["plays"][position + 1 :], names["playbook"] != names["self"]._playbooks[-1]
