@@ -1,7 +1,7 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
 
-from __future__ import annotations
+from __future__ import absolute_import, division, print_function
 
 DOCUMENTATION = r"""
 module: _host
@@ -37,6 +37,7 @@ EXAMPLES = r"""
     name: cpaas.cloudonix.api_keys
 """
 
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry import check_python  # noqa: F401  # pylint: disable=unused-import
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import ROLE_HOST
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.handle_request import handle_request

@@ -13,6 +13,8 @@ from .cores import CORES, LATEST, NEWEST, OLDEST
 
 # The oldest Python for modules, which runs them under the oldest ansible-core.
 MODULE_PYTHON = "3.9"
+# Hosts still have these, and must be told that they are too old.
+TOO_OLD_PYTHONS = ("3.6", "3.8")
 # Debian 12 has it, and it reports a short body and a wrong host name differently from 2.x.
 OLD_URLLIB3 = "1.26"
 TRANSPORT_TESTS = tuple(f"tests/unit/_api/test_{name}.py" for name in ("connection", "waiting", "creating_once"))
@@ -43,7 +45,8 @@ def run_core(core, arguments):
         return {**pytest(label, python, *WHOLE_SUITE, *arguments), **skipped}
     modules = venvs.create("modules", old_python, "-r", "meta/requirements.txt")
     label += f", with modules on Python {MODULE_PYTHON}"
-    return pytest(label, python, *WHOLE_SUITE, *arguments, MODULE_PYTHON=str(modules))
+    too_old = os.pathsep.join(map(str, filter(None, map(cores.find_python, TOO_OLD_PYTHONS))))
+    return pytest(label, python, *WHOLE_SUITE, *arguments, MODULE_PYTHON=str(modules), TOO_OLD_PYTHONS=too_old)
 
 
 def run_latest(arguments):

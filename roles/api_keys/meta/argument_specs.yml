@@ -7,13 +7,27 @@ argument_specs:
     author:
       - The cpaas.cloudonix maintainers
     description:
-      - Merges the definitions of the play's hosts, and calls the API once for each environment, from the
-        controller. Each host then gets its own tokens, and no others.
+      - Makes the keys that each host lists in O(api_keys_definitions), and writes each token to its file. The API
+        is called from the controller, and each host gets only its own tokens.
+      - 'For example, C(api_keys_definitions: [{name: billing, dest: /etc/billing/token, restart: billing}]), with
+        O(api_keys_environment) and O(api_keys_domain) beside it.'
       - Hosts restart and verify their consumers one after another. A change also notifies the handler topic
         C(cloudonix key changed). An old key is retired a grace period after the last host has moved.
       - Sets the fact C(api_keys_result) to the list of the host's keys, without their tokens. Each also has
         C(changed) and C(dest).
       - Needs Python 3.9 or later on the hosts, and C(requests) on the controller.
+    examples: |
+      - name: Keep the billing service's key under 90 days old
+        ansible.builtin.import_role:
+          name: cpaas.cloudonix.api_keys
+        vars:  # these usually go into group_vars
+          api_keys_environment: production
+          api_keys_domain: voice.example.com
+          api_keys_max_age: 90d
+          api_keys_definitions:
+            - name: billing
+              dest: /etc/billing/cloudonix.token
+              restart: billing
     options: &options
       api_keys_environment:
         description: The host's environment, without a colon. Its keys are named C(ENVIRONMENT:NAME).
@@ -213,4 +227,11 @@ argument_specs:
       - Prints one table, and sets the fact C(api_keys_audit) to its rows. Each has C(environment), C(key), C(name),
         C(generation), C(id), C(scope), C(owner), C(age), C(fingerprint), C(due), the lists C(consumers),
         C(blockers) and C(findings), and C(hosts), which says what is wrong on each host that has a finding.
+    examples: |
+      - name: Fail if a key is overdue or missing
+        ansible.builtin.import_role:
+          name: cpaas.cloudonix.api_keys
+          tasks_from: audit
+        vars:
+          api_keys_audit_fail_on: [overdue, missing]
     options: *options

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from ....module_utils._entry import check_python
 from ....module_utils._host.messages import Reply, Request, decode_reply, encode_request
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.observation import FileState, Observation
@@ -85,6 +86,9 @@ class Host:
         parts.update(service_manager=connection.service_manager, seconds=action.seconds_left(), machine=self._machine)
         request = Request(connection.host, connection.state_dir, **parts)
         result = action.on_host("cpaas.cloudonix._host", {**encode_request(request), "pad": pad})
+        if result.get("failed") and "SyntaxError" in f"{result.get('module_stderr')} {result.get('module_stdout')}":
+            # It is too old even for Ansible's own code, or for the module's check of its version.
+            raise CloudonixError(f"The Python of {connection.host} is too old: cpaas.cloudonix {check_python.ADVICE}")
         if result.get("failed"):
             raise CloudonixError(message_of(result))
         reply = decode_reply({"reply": plain(result["reply"])})
