@@ -62,8 +62,8 @@ def resolve(names: Collection[str]) -> dict[str, UnitName]:
     """By name, its unit and which of the others come before that."""
     units = {name: read_unit(name) for name in names}
     return {
-        name: UnitName(unit.id, sorted({other.id for other in units.values() if comes_before(other, unit)}))
-        for name, unit in units.items()
+        name: UnitName(named.id, sorted({unit.id for unit in units.values() if comes_before(unit, named)}))
+        for name, named in units.items()
     }
 
 

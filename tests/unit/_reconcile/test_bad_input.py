@@ -28,7 +28,7 @@ CI = {"name": "ci", **DOMAIN}
         ({"name": "ci", "domain": ".."}, "domain '..' is not a name"),
         ({"name": "ci", "domain": "."}, "domain '.' is not a name"),
         ({"name": "ci", "domain": "a/../.."}, "is not a name"),
-        ({"name": "ci", "domain": ["a"]}, "domain must be text"),
+        ({"name": "ci", "domain": ["a"]}, "domain takes one value"),
         ({**CI, "application": " "}, "application is empty"),
         ({**CI, "application": None}, "application is null"),
         ({**CI, "subscriber": False}, "true or false"),

@@ -79,4 +79,4 @@ def test_a_scope_without_an_owner_lists_every_key_of_that_scope(modules, sandbox
             name = f"{domain}{suffix}"
             tokens[name] = account.add_key(name, account.owner(f"{domain}.example.com", **below)).token
     found = [key["name"] for key in modules.info(api_token=tokens[caller], **options)]
-    assert sorted(name for name in found if name in tokens) == expected
+    assert sorted(name for name in found if name and name in tokens) == expected
