@@ -120,8 +120,8 @@ def test_which_requests_go_through_the_proxy(monkeypatch, url, no_proxy, used):
 
 
 def test_a_bad_token_from_the_environment_is_named_as_such(modules, monkeypatch):
-    monkeypatch.setenv("CLOUDONIX_API_TOKEN", token := new_token())
-    assert "from the environment variable CLOUDONIX_API_TOKEN" in modules.refusal(api_token=token, **CI)
+    monkeypatch.setenv("CLOUDONIX_API_TOKEN", new_token())
+    assert "from the environment variable CLOUDONIX_API_TOKEN" in modules.refusal(api_token=modules.OMIT, **CI)
 
 
 def test_a_missing_token_suggests_the_controller(modules):
