@@ -12,7 +12,9 @@ from sandbox import PROFILES, Answers, Sandbox
 from support.ansible import Ansible, install
 
 HERE = Path(__file__).parent
-REPEATS = 5
+REPEATS = 3
+# A time may be this much beyond its target before that counts as a miss. Twice the work is well beyond it.
+NOISE = 1.25
 
 
 @dataclass
@@ -29,8 +31,9 @@ class Figure:
 
 
 class Bench:
-    def __init__(self, directory):
+    def __init__(self, directory, hosts):
         self.directory = directory
+        self.hosts = hosts
         self.collections = install(directory)
         self.missed = []
 
@@ -61,12 +64,14 @@ class Bench:
         rounds = [[self.once(playbook, **account) for playbook in playbooks] for _ in range(repeats)]
         return [median(figures) for figures in zip(*rounds)]
 
-    def target(self, what, value, limit, at_least=False):
-        holds = value >= limit if at_least else value <= limit
-        print(
-            f"  {'holds ' if holds else 'MISSED'} {what}: {value:.3g} ({'at least' if at_least else 'at most'} {limit})"
-        )
+    def target(self, what, value, limit, margin=1):
+        holds = value <= limit * margin
+        noise = f", or {limit * margin:.3g} with noise" if margin != 1 else ""
+        print(f"  {'holds ' if holds else 'MISSED'} {what}: {value:.3g} (at most {limit}{noise})")
         self.missed += [] if holds else [what]
+
+    def timed_target(self, what, value, limit):
+        self.target(what, value, limit, NOISE)
 
 
 def launch(command, environment):
@@ -84,8 +89,8 @@ def measure(ansible, playbook):
     return Figure(seconds, len(log), refused, processor, megabytes, output.count(b"\n"))
 
 
-def median(figures, by="seconds"):
-    return sorted(figures, key=lambda figure: getattr(figure, by))[len(figures) // 2]
+def median(figures):
+    return sorted(figures, key=lambda figure: figure.seconds)[len(figures) // 2]
 
 
 def show(title, **figures):

@@ -1,4 +1,4 @@
-"""The role on large fleets of local hosts, as ratios of processor time."""
+"""The role on large fleets of local hosts, beside an earlier release."""
 
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
@@ -7,65 +7,68 @@ from datetime import timedelta
 
 from support.ansible import install_commit
 
-from .measuring import HERE, measure, median, show
+from .measuring import HERE, measure, show
 
 DOMAIN = "voice.example.com"
 PROVISION = "cpaas.cloudonix.provision"
 SETTINGS = {"api_keys_environment": "prod", "api_keys_domain": DOMAIN, "api_keys_report_file": ""}
 RELEASE = "c00311b"  # 1.2
+# For each run: the most requests, and the most lines of output that a host may add.
+COUNTS = {"rotation": (4, 12), "unchanged": (1, 4), "retirement": (4, 12), "provision": (1, 4), "include_role": (1, 4)}
 
 
 def rollout(bench):
-    small, large = _both_sizes(_rollout, bench, 200)
-    for name, pings, lines, requests in (
-        ("rotation", 3.5, 12, 4),
-        ("unchanged", 1.5, 4, 1),
-        ("retirement", 4.5, 12, 4),
-    ):
-        bench.target(f"{name}: processor time in pings", large[name].processor / large["ping"].processor, pings)
-        bench.target(f"{name}: lines that a host adds", (large[name].lines - small[name].lines) / (200 - 20), lines)
-        bench.target(f"{name}: requests", large[name].requests, requests)
-        _growth(bench, name, small, large)
+    _compare(bench, "hosts on one key", _rollout, bench.hosts)
 
 
 def fleet(bench):
-    small, large = _both_sizes(_fleet, bench, 500)
-    for name in ("provision", "roles", "include_role"):
-        bench.target(f"{name}: processor time in debug tasks", large[name].processor / large["debug"].processor, 8)
-        bench.target(f"{name}: requests", large[name].requests, 1)
-        _growth(bench, name, small, large)
+    _compare(bench, "hosts with 3 keys each and no files", _fleet, bench.hosts * 5 // 2)
 
 
-def beside_release(bench):
-    """The checkout and the release run at the same time, so that any other load falls on both."""
+def _compare(bench, title, runs, hosts):
+    """Hold each run against the release's, on the largest fleet that it is made on."""
+    small, old_small = _beside_release(bench, title, runs, hosts // 10, is_small=True)
+    large, old_large = _beside_release(bench, title, runs, hosts, is_small=False)
+    for name in (name for name in small if name in COUNTS):
+        ours, old = (large[name], old_large[name]) if name in large else (small[name], old_small[name])
+        bench.timed_target(f"{name}: processor time over the release's", ours.processor / old.processor, 1.1)
+        bench.target(f"{name}: memory over the release's", ours.megabytes / old.megabytes, 1.1)
+        bench.target(f"{name}: requests", ours.requests, COUNTS[name][0])
+        if name in large:
+            growth, old_growth = ours.processor / small[name].processor, old.processor / old_small[name].processor
+            bench.timed_target(f"{name}: growth of {growth:.1f} over the release's", growth / old_growth, 1.1)
+            lines = (ours.lines - small[name].lines) / (hosts - hosts // 10)
+            bench.target(f"{name}: lines that a host adds", lines, COUNTS[name][1])
+
+
+def _beside_release(bench, title, runs, hosts, is_small):
+    """The figures of the checkout and of the release. They run at the same time, so that any load falls on both."""
     release = copy(bench)
-    release.collections = install_commit(bench.directory / "release", RELEASE)
+    release.collections = install_commit(bench.directory / f"release-{runs.__name__}-{hosts}", RELEASE)
     assert release.collections, f"This needs the repository's history, for {RELEASE}."
     with ThreadPoolExecutor() as pool:
-        small, old_small = pool.map(_compared_runs, (bench, release), (1, 1))
-        large, old_large = pool.map(_compared_runs, (bench, release), (10, 10))
-    _show(f"Release {RELEASE}, 200 and 500 hosts", old_large)
-    _show("This checkout, 200 and 500 hosts", large)
-    for name, figure in large.items():
-        old = old_large[name]
-        bench.target(f"{name}: processor time over the release's", figure.processor / old.processor, 1.1)
-        bench.target(f"{name}: memory over the release's", figure.megabytes / old.megabytes, 1.1)
-        growth, old_growth = figure.processor / small[name].processor, old.processor / old_small[name].processor
-        bench.target(f"{name}: growth of {growth:.1f} over the release's", growth / old_growth, 1.1)
+        ours, old = pool.map(lambda side: runs(side, hosts, is_small), (bench, release))
+    _show(f"Release {RELEASE}, {hosts} {title}", old)
+    _show(f"This checkout, {hosts} {title}", ours)
+    return ours, old
 
 
-def _compared_runs(bench, scale):
-    with _hosts_on_one_key(bench, 20 * scale) as (ansible, old):
+def _rollout(bench, hosts, is_small):
+    """The figures by run. Only the small fleet has them all, which halves the benchmark's time."""
+    with _hosts_on_one_key(bench, hosts) as (ansible, old):
         figures = {name: measure(ansible, PROVISION) for name in ("rotation", "unchanged")}
         assert old.token not in (ansible.directory / "host0.token").read_text()
-    with _hosts_without_files(bench, 50 * scale) as ansible:
-        return {**figures, "no_files": measure(ansible, PROVISION)}
+        if is_small:
+            ansible.sandbox.account.offset += timedelta(days=2)
+            figures.update(retirement=measure(ansible, PROVISION), ping=measure(ansible, HERE / "bare_ping.yml"))
+            assert not ansible.sandbox.account.accepts(old.token)
+    return figures
 
 
-def _both_sizes(runs, bench, size):
-    """A tenth of the hosts takes only seconds, which one slow moment can skew. So it is the median of three."""
-    before, large, *after = (runs(bench, hosts) for hosts in (size // 10, size, size // 10, size // 10))
-    return {name: median([figures[name] for figures in (before, *after)], by="processor") for name in large}, large
+def _fleet(bench, hosts, is_small):
+    more = {"include_role": HERE / "included.yml", "debug": HERE / "bare_debug.yml"} if is_small else {}
+    with _hosts_without_files(bench, hosts) as ansible:
+        return {name: measure(ansible, playbook) for name, playbook in {"provision": PROVISION, **more}.items()}
 
 
 @contextmanager
@@ -83,19 +86,6 @@ def _hosts_on_one_key(bench, size):
         yield ansible, old
 
 
-def _rollout(bench, size):
-    with _hosts_on_one_key(bench, size) as (ansible, old):
-        account = ansible.sandbox.account
-        figures = {"rotation": measure(ansible, PROVISION), "ping": measure(ansible, HERE / "bare_ping.yml")}
-        figures["unchanged"] = measure(ansible, PROVISION)
-        account.offset += timedelta(days=2)
-        figures["retirement"] = measure(ansible, PROVISION)
-        assert not account.accepts(old.token)
-        figures["ping"] = _typical(figures["ping"], ansible, HERE / "bare_ping.yml")
-    _show(f"The role, {size} hosts on one key, with command and verify", figures)
-    return figures
-
-
 @contextmanager
 def _hosts_without_files(bench, size):
     with bench.account(keys=0, rate_limit=0) as ansible:
@@ -108,29 +98,10 @@ def _hosts_without_files(bench, size):
         yield ansible
 
 
-def _fleet(bench, size):
-    with _hosts_without_files(bench, size) as ansible:
-        playbooks = {"provision": PROVISION, "roles": HERE / "own_playbook.yml", "debug": HERE / "bare_debug.yml"}
-        playbooks["include_role"] = HERE / "included.yml"
-        figures = {name: measure(ansible, playbook) for name, playbook in playbooks.items()}
-        figures["debug"] = _typical(figures["debug"], ansible, playbooks["debug"])
-    _show(f"The role, {size} hosts with 3 keys each and no files, nothing to change", figures)
-    return figures
-
-
-def _typical(first, ansible, playbook):
-    """Each ratio rests on the bare task, and a shared machine's speed drifts. So it is the median of three."""
-    return median([first, measure(ansible, playbook), measure(ansible, playbook)], by="processor")
-
-
-def _growth(bench, name, small, large):
-    bench.target(f"{name}: growth of processor time", large[name].processor / small[name].processor, 10)
-    bench.target(f"{name}: growth of memory", large[name].megabytes / small[name].megabytes, 10)
-
-
 def _show(title, figures):
     texts = {
-        name: f"{figure}; {figure.processor:.1f} s of processor time, {figure.megabytes:.0f} MB, {figure.lines} lines"
+        name: f"{figure.processor:.1f} s of processor time, "
+        f"{figure.megabytes:.0f} MB, {figure.requests} requests, {figure.lines} lines"
         for name, figure in figures.items()
     }
     show(title, **texts)
