@@ -49,9 +49,9 @@ simulate:  ## Play 100,000 simulated fleets against the role's core; try ARGS=--
 	@$(PYTHON) -m simulation $(ARGS)
 
 sandbox:  ## Serve a stand-in for the Cloudonix API; try ARGS=--help
-	@$(PYTHON) -m sandbox $(ARGS)
+	@$(PYTHON) -m sandbox --env-file .build/sandbox.env $(ARGS)
 
-bench: $(RUN)/.ready  ## Measure speed and requests, beside playbooks of plain uri tasks
+bench: $(RUN)/.ready  ## Measure speed and requests, and fail if they have got worse
 	@$(RUN)/python -m benchmark $(ARGS)
 
 matrix:  ## Run the integration tests on every supported ansible-core, and the transport's on urllib3 1.26

@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shlex
 from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
@@ -15,6 +16,7 @@ def parse_arguments():
     parser.add_argument("--port", type=int, default=0, help="default: any that is free")
     parser.add_argument("--rate-limit", type=int, default=10, help="requests per 10 s; 0 for none (default: 10)")
     parser.add_argument("--state-file", type=Path, help="write the URL, the token and the process id there, as JSON")
+    parser.add_argument("--env-file", type=Path, help="write the settings there for a shell, and the token beside it")
     parser.add_argument(
         "--owner",
         action="append",
@@ -37,6 +39,17 @@ def parse_arguments():
     return arguments
 
 
+def write_settings(path, sandbox):
+    """Write a file that points a shell at the sandbox, and return its path."""
+    token_file = path.with_suffix(".token")
+    path.parent.mkdir(parents=True, exist_ok=True)
+    token_file.touch(mode=0o600)
+    token_file.write_text(f"{sandbox.token}\n")
+    variables = f"CLOUDONIX_API_URL={sandbox.url} CLOUDONIX_API_TOKEN_FILE={shlex.quote(str(token_file))}"
+    path.write_text(f"unset CLOUDONIX_API_TOKEN\nexport {variables}\n")
+    return path
+
+
 def main():
     arguments = parse_arguments()
     chosen = {question.name: answer for question in fields(Answers) if (answer := getattr(arguments, question.name))}
@@ -53,6 +66,8 @@ def main():
         for owner in account.owners[1:]:
             print(f"  {owner.level:12}", "/".join(step.name for step in owner.chain[1:]))
         exports = f"export CLOUDONIX_API_URL={sandbox.url}\nexport CLOUDONIX_API_TOKEN={sandbox.token}\n"
+        if arguments.env_file:
+            exports = f". {shlex.quote(str(write_settings(arguments.env_file.resolve(), sandbox)))}\n"
         print(
             f"\nRun this in another shell. Ctrl-C stops the sandbox, and it forgets its keys.\n\n{exports}", flush=True
         )
