@@ -125,7 +125,7 @@ class CallbackModule(CallbackBase):
     CALLBACK_VERSION, CALLBACK_TYPE, CALLBACK_NAME, seen = 2.0, "aggregate", "stopper", []
 
     def v2_playbook_on_task_start(self, task, is_conditional):
-        self.seen.append(task.action.rpartition(".")[2])
+        self.seen.append(task.args.get("step"))
         if os.environ["STOP_AT"] == f"{self.seen[-1]} {self.seen.count(self.seen[-1])}":
             open(os.environ["STOPPED"], "w").close()
             time.sleep(600)
@@ -143,15 +143,15 @@ def kill_processes_with(variable):
 @pytest.mark.parametrize(
     "point",
     [
-        "_provision 1",
+        "provision 1",
         "POST",
-        "_move 1",
+        "update 1",
         "wrote web1",
         "restarted web1",
         "wrote web2",
-        "_retire 1",
+        "remove 1",
         "DELETE",
-        "_check 1",
+        "check_after_removal 1",
     ],
 )
 def test_after_a_killed_run_every_token_works_and_the_next_run_finishes(fleet, ansible, sandbox, point):

@@ -86,7 +86,7 @@ def test_retire_gets_past_a_dead_host_but_not_past_a_successor_that_does_not_wor
         order = ("-e", "api_keys_retire=billing", "--limit", "!dead")
         fleet.provision("--limit", "!dead")
         key_named(sandbox, "prod:billing~2").works_from = sandbox.api.monotonic() + 3600
-        assert fleet.provision(*order, fails=True).says("The service refuses the token")
+        assert fleet.provision(*order, fails=True).says("Cloudonix refuses the token")
         assert names(sandbox) == ["prod:billing", "prod:billing~2"]
         key_named(sandbox, "prod:billing~2").works_from = 0
         run = fleet.provision(*order)

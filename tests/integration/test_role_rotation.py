@@ -44,7 +44,7 @@ def failed_delivery(fleet):
     obstacle.mkdir()
     run = fleet.run(fails=True)
     obstacle.rmdir()
-    return run, "web2 (its delivery or a handler did not finish)"
+    return run, "web2 (its update did not finish)"
 
 
 def failed_handler(fleet, **play):
@@ -52,7 +52,7 @@ def failed_handler(fleet, **play):
     run = fleet.run(play=play, fails=True)
     (fleet.home("web2") / "broken").unlink()
     assert fleet.token("web2") != fleet.token("web2", "running")
-    return run, "web2 (its delivery or a handler did not finish)"
+    return run, "web2 (its update did not finish)"
 
 
 def serial_that_stops(fleet):

@@ -41,7 +41,7 @@ class Client:
             reply = self._write("POST", key.home, body={"name": key.stored_name}, backoff=backoff)
         except Refused as refusal:
             if refusal.status == 404 and key.scope == "subscriber":
-                raise CloudonixError(f"{refusal}. This service seems to make no keys for subscribers") from None
+                raise CloudonixError(f"{refusal}. Cloudonix seems to make no keys for subscribers") from None
             raise
         try:
             return parse_key(reply.json()).at(key.home)

@@ -114,11 +114,11 @@ class Execution:
         if seen and not (cause := flaw(asked, seen, self._client.connection.include_user_keys) or ""):
             return
         if self._creations[step].ours is False:
-            raise CloudonixError(f"Asked by another run for {asked} in {asked.home}, the service {cause}.")
+            raise CloudonixError(f"Asked by another run for {asked} in {asked.home}, Cloudonix {cause}.")
         wider = {"customer": ACCOUNT, "domain": Scope(asked.home.domain)}
         self.done.add(step)  # until it is undone
         self._undo(step, made.at(wider.get(made.scope, asked.home)))
-        raise CloudonixError(f"Asked for {asked} in {asked.home}, the service {cause}. It has been deleted again.")
+        raise CloudonixError(f"Asked for {asked} in {asked.home}, Cloudonix {cause}. It has been deleted again.")
 
     def _undo(self, step: Step, made: Key) -> None:
         self._client.delete(made)
