@@ -68,7 +68,7 @@ ecosystem: collection $(IMPORTER)/.ready  ## Run the Ansible community's linters
 sanity: $(DEV)/.ready  ## Run ansible-test sanity, on the newest ansible-core
 	$(DEV)/python -m scripts.sanity
 
-docs: collection  ## Generate docs/reference.md and CHANGELOG.md
+docs: collection  ## Generate docs/reference/options.md and CHANGELOG.md
 	$(DEV)/python -m scripts.reference
 	$(DEV)/antsibull-changelog generate
 

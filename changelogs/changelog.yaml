@@ -257,7 +257,7 @@ releases:
           changed. If you use ``tasks``, purge all that has recorded those runs: AWX
           job events, ansible-runner''s artifacts, ARA''s database, junit reports
           and the files of other callbacks. Then treat each key with ``tasks`` as
-          leaked, with every key that its token could list, and rotate them as docs/leaked-token.md
+          leaked, with every key that its token could list, and rotate them as docs/guides/leaked-token.md
           describes.'
     fragments:
       - callbacks.yml

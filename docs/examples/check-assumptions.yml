@@ -1,5 +1,5 @@
 ---
-# Finds out how Cloudonix answers the open questions in docs/service.md, which says how to run this.
+# Finds out how Cloudonix answers the open questions in docs/internals/cloudonix-api.md, which says how to run this.
 - name: Check the open assumptions on a scratch domain
   hosts: localhost
   gather_facts: false
@@ -18,7 +18,9 @@
       include_user_keys: true
     ansible.builtin.uri:
       headers:
-        Authorization: "Bearer {{ lookup('env', 'CLOUDONIX_API_TOKEN') | trim }}"
+        Authorization: >-
+          Bearer {{ (lookup('env', 'CLOUDONIX_API_TOKEN')
+          or lookup('file', lookup('env', 'CLOUDONIX_API_TOKEN_FILE'))) | trim }}
       body_format: json
       follow_redirects: none
       use_netrc: false

@@ -1,9 +1,11 @@
 """Every example in the README, the manual and the plugins' own documentation."""
 
+import ast
 import json
 import os
 import re
 import shutil
+import sys
 import sysconfig
 from datetime import timedelta
 
@@ -11,18 +13,21 @@ import pytest
 import yaml
 
 from sandbox import PROFILES
+from sandbox.__main__ import write_settings
 from support.ansible import ROOT
 from support.checks import key_named, names
-from support.manual import blocks
-from support.pairs import APPLICATION
+from support.fleet import ROLE
+from support.manual import PAGES, blocks, missing_output
+from support.pairs import APPLICATION, DOMAIN
 from support.services import Services, script
 
 # test_platforms.py runs the examples of awx.md.
-PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if blocks(page) and page.stem != "awx"]
+PAGES_WITH_EXAMPLES = [page for page in PAGES if blocks(page) and page.stem != "awx"]
 
 
 def relocate(text, directory):
-    """Examples deliver under /etc and /srv, which become folders of each host."""
+    """Examples deliver under /etc and /srv, which become folders of each host. The repository is a folder too."""
+    text = text.replace("https://example.com/cpaas/cloudonix.git", f"file://{directory}/clone")
     return re.sub(r"/(etc/billing|srv/ivr)/", rf"{directory}/hosts/{{{{ inventory_hostname }}}}/", text)
 
 
@@ -30,6 +35,7 @@ def relocate(text, directory):
 def project(ansible, sandbox, account, voice, checkout, tmp_path):
     """A reader's directory: a clone with the example inventory, whose keys were made 100 days ago."""
     shutil.copytree(checkout, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns(".git"))
+    (tmp_path / "clone").symlink_to(checkout)
     shutil.copytree(ROOT / "docs/examples", tmp_path, dirs_exist_ok=True)
     for host in ("localhost", "stage1", "voice1", "voice2"):
         (tmp_path / "hosts" / host).mkdir(parents=True, exist_ok=True)
@@ -54,55 +60,111 @@ def project(ansible, sandbox, account, voice, checkout, tmp_path):
         script(tmp_path / "bin" / program, f'echo {program} "$@" >>~/systemctl.log')
     # CI runs the targets themselves.
     ansible.write("bin/make", f'#!/bin/sh\nexec {shutil.which("make")} --dry-run "$@"\n').chmod(0o755)
-    ansible.environment.update(HOME=tmp_path, PIP_NO_INDEX=1)
+    del ansible.environment["CLOUDONIX_API_TOKEN"]
+    ansible.environment.update(HOME=tmp_path, PIP_NO_INDEX=1, CLOUDONIX_API_TOKEN_FILE=tmp_path / "cloudonix.token")
     return tmp_path
 
 
+def has_token(sandbox, path, name):
+    return key_named(sandbox, name).token in path.read_text()
+
+
+def restarts(home):
+    return [line for line in (home / "systemctl.log").read_text().splitlines() if "stage1" not in line]
+
+
+# What each page's examples must have done, given the sandbox and the reader's directory.
 OUTCOMES = {
-    "README": lambda sandbox, home: (home / "ci.token").read_text().strip() == key_named(sandbox, "ci").token,
-    "scopes": lambda sandbox, home: {"ivr", "rig", "rig-phone"} <= set(names(sandbox)),
+    "README": lambda sandbox, home: has_token(sandbox, home / "hosts/voice2/cloudonix.token", "production:billing~2"),
+    "tutorial": lambda sandbox, home: (
+        names(sandbox) == ["ci", "production:billing~2"]
+        and (home / "keys-tutorial/voice2/restarts.log").read_text() == "restarted\n" * 2
+    ),
+    "real-account": lambda sandbox, home: '"domain": "staging.example.com"' in (home / "output").read_text(),
     "environments": lambda sandbox, home: (
-        [line.split()[0] for line in (home / "systemctl.log").read_text().splitlines() if "stage1" not in line]
-        == ["restart", "supervisorctl", "curl"] * 2
+        [line.split()[0] for line in restarts(home)] == ["restart", "supervisorctl", "curl"] * 2
     ),
-    "adoption": lambda sandbox, home: "replaces:" in (home / "output").read_text() and "Billing" not in names(sandbox),
-    "delivery": lambda sandbox, home: (
-        key_named(sandbox, "production:billing").token in (home / "hosts/voice2/billing.yml").read_text()
+    "ini-inventory": lambda sandbox, home: restarts(home) == ["restart billing"] * 2,
+    "restart-services": lambda sandbox, home: [line.split()[0] for line in restarts(home)] == ["restart", "curl"] * 2,
+    "rotate": lambda sandbox, home: (
+        [name for name in names(sandbox) if "billing" in name]
+        == ["production:billing~2", "staging:billing", "staging:billing~2"]
     ),
-    "rotation": lambda sandbox, home: (
-        "production:ivr~2" in names(sandbox) and not sandbox.account.accepts(sandbox.token)
+    "remove": lambda sandbox, home: (
+        names(sandbox) == ["production:billing", "production:phone-voice1", "production:phone-voice2"]
     ),
-    "jobs": lambda sandbox, home: (
-        [name for name in names(sandbox) if "billing" in name] == ["production:billing~2", "staging:billing"]
-        and names(sandbox).count("phone") == 5
-        and json.loads((home / "report.json").read_text())["finished"]
+    "deliver-anywhere": lambda sandbox, home: has_token(
+        sandbox, home / "hosts/voice2/billing.yml", "production:billing"
     ),
-    "audit": lambda sandbox, home: sandbox.log and not sandbox.writes,
-    "leaked-token": lambda sandbox, home: not sandbox.account.accepts((home / "leaked.token").read_text()),
-    "service": lambda sandbox, home: sandbox.writes and len(names(sandbox)) == 7,
+    "own-playbook": lambda sandbox, home: restarts(home) == ["supervisorctl restart billing"] * 2,
+    "take-over-keys": lambda sandbox, home: "Billing" not in names(sandbox),
+    "audit": lambda sandbox, home: json.loads((home / "report.json").read_text())["finished"] and not sandbox.writes,
+    "make-keys": lambda sandbox, home: [name for name in names(sandbox) if ":" not in name] == ["rig", "rig-phone"],
+    "token-in-a-variable": lambda sandbox, home: has_token(sandbox, home / "reports.ini", "reports"),
+    "rotate-with-the-module": lambda sandbox, home: (
+        has_token(sandbox, home / "ci.token", "ci~2") and "ci" not in names(sandbox)
+    ),
+    "key-per-subscriber": lambda sandbox, home: names(sandbox).count("phone") == 5,
+    "provisioning-token": lambda sandbox, home: (
+        has_token(sandbox, home / "cloudonix.token", "provisioning~2") and not sandbox.account.accepts(sandbox.token)
+    ),
+    "leaked-token": lambda sandbox, home: (
+        all(key.created > sandbox.account.now() - timedelta(days=1) for key in sandbox.account.live())
+        and has_token(sandbox, home / "ci.token", "ci~2")
+    ),
+    "upgrade": lambda sandbox, home: "was installed successfully" in (home / "output").read_text(),
+    "cloudonix-api": lambda sandbox, home: sandbox.writes and len(names(sandbox)) == 7,
 }
 
 
-@pytest.mark.system
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
-def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
-    lines = ["set -e"]
-    if page.stem == "adoption":
-        by_hand = sandbox.account.add_key("Billing", sandbox.account.customer)
+def prepare_for(page, ansible, sandbox, project):
+    """Give the reader what the page takes for granted. What is returned are variables for the page's shell."""
+    account = sandbox.account
+    if page == "take-over-keys":
+        by_hand = account.add_key("Billing", account.customer)
         for host in ("voice1", "voice2"):
             ansible.write(f"hosts/{host}/cloudonix.token", by_hand.token)
-        ansible.write("inventory/group_vars/all/hurry.yml", {"api_keys_grace_period": 0})
-        (project / "inventory/group_vars/all.yml").rename(project / "inventory/group_vars/all/main.yml")
+        ansible.write("inventory/hurry.yml", {"all": {"vars": {"api_keys_grace_period": 0}}})
+    if page in ("rotate-with-the-module", "leaked-token"):
+        account.add_key("ci", account.owner(**DOMAIN), timedelta(days=100))
+    if page == "ini-inventory":
+        local = {"ansible_connection": "local", "ansible_python_interpreter": sys.executable}
+        ansible.write("group_vars/all.yml", {**local, "ansible_service_mgr": "systemd"})
+    if page == "upgrade":
+        ansible.write("requirements.yml", {"collections": [{"name": f"file://{project}/clone", "type": "git"}]})
+    if page == "tutorial":
+        account.keys = {sandbox.token: account.keys[sandbox.token]}
+        write_settings(project / ".build/sandbox.env", sandbox)
+    if page not in ("tutorial", "real-account", "upgrade"):
+        return {}
+    # These install the collection themselves, and pip finds its packages among the tests' own.
+    packages = os.pathsep.join((ansible.environment["PYTHONPATH"], sysconfig.get_path("purelib")))
+    return {"ANSIBLE_COLLECTIONS_PATH": None, "PYTHONPATH": packages}
+
+
+@pytest.mark.system
+@pytest.mark.parametrize("page", PAGES_WITH_EXAMPLES, ids=lambda page: page.stem)
+def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
+    variables = prepare_for(page.stem, ansible, sandbox, project)
+    lines = ["set -e"]
     for name, text in blocks(page):
         if name:
-            assert name.startswith("inventory/") or name in "".join(text for name, text in blocks(page) if not name)
-            text = f"cat >{name} <<'END'\n{relocate(text, project)}END"
+            text = f"mkdir -p $(dirname {name}); cat >{name} <<'END'\n{relocate(text, project)}END"
         lines.append(text)
-    # The README installs the collection itself, and pip finds its packages among the tests' own.
-    packages = os.pathsep.join((ansible.environment["PYTHONPATH"], sysconfig.get_path("purelib")))
-    installed = {"ANSIBLE_COLLECTIONS_PATH": None, "PYTHONPATH": packages} if page.stem == "README" else {}
-    ansible.write("output", ansible.command("bash", ansible.write("page.sh", "\n".join(lines)), **installed).output)
-    assert OUTCOMES[page.stem](sandbox, project)
+    output = ansible.command("bash", ansible.write("page.sh", "\n".join(lines)), **variables).output
+    ansible.write("output", output)
+    assert OUTCOMES[page.stem](sandbox, project), output
+    assert not missing_output(page, re.sub(rf"{project}/hosts/\w+/", "/etc/billing/", output)), output
+
+
+def test_the_troubleshooting_pages_quote_what_the_code_prints():
+    trees = [ast.parse(path.read_text()) for path in ROOT.glob("plugins/**/*.py")]
+    texts = [node.value for tree in trees for node in ast.walk(tree) if isinstance(node, ast.Constant)]
+    pages = [page.read_text() for page in ROOT.glob("docs/troubleshooting/*.md")]
+    quotes = [quote for page in pages for quote in re.findall(r"^> (.*)", page, re.MULTILINE)]
+    parts = [part.strip(" ,") for quote in quotes for part in quote.split("…")]
+    assert len(parts) > 50
+    assert [part for part in parts if not any(part in text for text in texts if isinstance(text, str))] == []
 
 
 def test_the_plugins_examples_run(ansible, sandbox, account, project):
@@ -118,6 +180,15 @@ def test_the_plugins_examples_run(ansible, sandbox, account, project):
     assert [
         name for name in names(sandbox) if ":" not in name
     ] == "billing ci-deploy ci-phone ci-reports ivr leaked softphone softphone softphone".split()
+
+
+@pytest.mark.system
+def test_the_roles_examples_run(ansible, sandbox, project):
+    (role,) = json.loads(ansible.command("ansible-doc", "--json", "-t", "role", ROLE).output).values()
+    ansible.write("group_vars/all.yml", {"ansible_service_mgr": "systemd"})
+    examples = "".join(role["entry_points"][name]["examples"] for name in ("main", "audit"))
+    ansible.tasks(yaml.safe_load(relocate(examples, project)))
+    assert has_token(sandbox, project / "hosts/localhost/cloudonix.token", "production:billing~2")
 
 
 @pytest.mark.system
@@ -187,10 +258,18 @@ def test_the_assumptions_playbook_works_under_the_newer_spec(ansible, sandbox, a
     assert names(sandbox) == []
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [*PAGES, ROOT / "CONTRIBUTING.md", ROOT / "SECURITY.md"], ids=lambda page: str(page.relative_to(ROOT))
+)
 def test_links_lead_somewhere(page):
     for path, anchor in re.findall(r"\]\((?!https:)([^)#]*)#?([^)]*)\)", page.read_text()):
-        assert (page.parent / path).exists()
+        target = page.parent / path if path else page
+        assert target.exists()
         if anchor:
-            text = (page.parent / path if path else page).read_text().lower().replace(",", "")
-            assert f"# {anchor.replace('-', ' ')}\n" in text
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def test_the_manuals_index_has_every_page():
+    index = (ROOT / "docs/README.md").read_text()
+    assert [page for page in ROOT.glob("docs/*/*.md") if f"({page.relative_to(ROOT / 'docs')})" not in index] == []

@@ -118,8 +118,8 @@ def controller(collections, sandbox):
         host.write("/usr/local/bin/ansible-playbook", '#!/bin/sh\nexec python3 -m ansible.cli.playbook "$@"\n', 0o755)
         host.run("useradd", "--create-home", "ansible")
         host.run("install", "-d", TEXTFILES)  # as Debian's prometheus-node-exporter ships it
-        settings = f"CLOUDONIX_API_TOKEN={sandbox.token}\nCLOUDONIX_API_URL={sandbox.url}\n"
-        host.write("/etc/cloudonix-keys.env", settings, 0o600)
+        host.write("/etc/cloudonix-keys.env", f"CLOUDONIX_API_URL={sandbox.url}\n", 0o600)
+        host.write("/etc/cloudonix-keys.token", f"{sandbox.token}\n", 0o644)
         for path in EXAMPLES.glob("cloudonix-keys.*"):
             host.write(f"/etc/systemd/system/{path.name}", path.read_text())
         yield host

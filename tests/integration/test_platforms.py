@@ -30,7 +30,7 @@ WITHOUT_MITOGEN = "ESTABLISH LOCAL CONNECTION"  # at -vvv, from the connection t
 
 
 def test_ansible_runner_stores_no_secret_in_its_events(fleet, ansible, sandbox):
-    credential_type = {name: yaml.safe_load(text) for name, text in blocks(ROOT / "docs/awx.md")}
+    credential_type = {name: yaml.safe_load(text) for name, text in blocks(ROOT / "docs/guides/awx.md")}
     credential = {"api_token": sandbox.token, "api_url": sandbox.url}
     assert [field["id"] for field in credential_type["awx-inputs.yml"]["fields"]] == list(credential)
     injected = {

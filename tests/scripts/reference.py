@@ -1,4 +1,4 @@
-"""Write docs/reference.md from the plugins' own documentation or, with --check, fail if it is stale."""
+"""Write docs/reference/options.md from the plugins' own documentation or, with --check, fail if it is stale."""
 
 import json
 import subprocess
@@ -9,7 +9,7 @@ from antsibull_docs_parser.parser import Context, parse
 
 from support.ansible import ROOT
 
-PAGE = ROOT / "docs/reference.md"
+PAGE = ROOT / "docs/reference/options.md"
 PLUGINS = [("module", "api_key"), ("module", "api_key_info"), ("module", "scope_info"), ("lookup", "api_key")]
 
 
@@ -56,7 +56,7 @@ def sections():
     plugins = [(kind, name, documentation(kind, name)) for kind, name in PLUGINS]
     options = [found["doc"]["options"] for *_, found in plugins]
     shared = {name: option for name, option in options[0].items() if all(name in other for other in options)}
-    yield "# Reference"
+    yield "# Options, return values and variables"
     yield "`make docs` generates this page from the plugins' documentation, which `ansible-doc` shows with examples."
     yield from ("## Options of all modules and the lookup", table("Option", shared))
     for kind, name, found in plugins:
@@ -74,7 +74,7 @@ def main():
     if "--check" not in sys.argv:
         PAGE.write_text(page)
     elif PAGE.read_text() != page:
-        sys.exit("docs/reference.md is stale. Run `make docs`.")
+        sys.exit("docs/reference/options.md is stale. Run `make docs`.")
 
 
 if __name__ == "__main__":

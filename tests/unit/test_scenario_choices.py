@@ -15,5 +15,5 @@ def test_a_sample_has_every_value():
 
 
 def test_each_excuse_is_a_row_of_the_manual():
-    table = (ROOT / "docs/proof.md").read_text().partition("## What the role cannot know")[2]
+    table = (ROOT / "docs/reference/proof.md").read_text().partition("## What the role cannot know")[2]
     assert [excuse for excuse in PREVIEW_EXCUSES if f"\n| {excuse}." not in table] == []

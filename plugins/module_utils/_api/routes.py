@@ -2,7 +2,7 @@
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
 """Which path leads to a scope's keys, for this token, on this service. All of it is learnt by reading.
 
-docs/service.md lists the answers that Cloudonix may give, and what follows from each.
+docs/internals/cloudonix-api.md lists the answers that Cloudonix may give, and what follows from each.
 """
 
 from __future__ import annotations

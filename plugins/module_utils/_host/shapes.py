@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The shapes of a service that the role knows, and what each stands for. docs/proof.md has them as a table."""
+"""The shapes of a service that the role knows, and what each stands for. docs/reference/proof.md lists them."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""A host's evidence of what it was given. docs/receipts.md describes the stored form."""
+"""A host's evidence of what it was given. docs/internals/receipts.md describes the stored form."""
 
 from __future__ import annotations
 

@@ -36,4 +36,6 @@ def test_a_seed_always_tells_the_same_story():
 
 @pytest.mark.parametrize("exception", promises.EXCEPTIONS)
 def test_the_manual_lists_each_thing_that_the_simulation_excuses(exception):
-    assert f"| {exception}" in (ROOT / "docs/proof.md").read_text().partition("## What the role cannot know")[2]
+    assert (
+        f"| {exception}" in (ROOT / "docs/reference/proof.md").read_text().partition("## What the role cannot know")[2]
+    )

@@ -12,7 +12,7 @@ ONE, OTHER = (Receipt("prod", f"prod:{name}", f"/etc/{name}") for name in "ab")
 
 
 def test_the_documented_form_is_read_whole_and_written_back_alike(tmp_path):
-    text = re.search(r"```text\n(\{.*?)```", (ROOT / "docs/receipts.md").read_text(), re.DOTALL)[1]
+    text = re.search(r"```text\n(\{.*?)```", (ROOT / "docs/internals/receipts.md").read_text(), re.DOTALL)[1]
     path = tmp_path / "receipts.json"
     path.write_text(text)
     (receipt,) = read_receipts(path)

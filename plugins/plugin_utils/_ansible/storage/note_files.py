@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The files in which the controller keeps its notes. docs/receipts.md describes them."""
+"""The files in which the controller keeps its notes. docs/internals/receipts.md describes them."""
 
 from __future__ import annotations
 

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""All that can happen to a receipt. docs/receipts.md has the same as a table."""
+"""All that can happen to a receipt. docs/internals/receipts.md has the same as a table."""
 
 from __future__ import annotations
 

@@ -349,5 +349,6 @@ def test_a_case_fails_without_each_blocker(monkeypatch, situations, name, use):
 
 
 def test_the_manual_lists_each_blocker():
-    table = (ROOT / "docs/proof.md").read_text().partition("## Blockers")[2]
-    assert [name for name in blockers.KINDS if f"`{name}`" not in table] == []
+    lines = (ROOT / "docs/troubleshooting/old-keys.md").read_text().splitlines()
+    headings = {line.removeprefix("## ") for line in lines if line.startswith("## ")}
+    assert headings == {*blockers.KINDS, blockers.NEXT_RUN.kind.name}

@@ -1,4 +1,4 @@
-"""The table of transitions in docs/receipts.md."""
+"""The table of transitions in docs/internals/receipts.md."""
 
 from dataclasses import replace
 
