@@ -307,3 +307,17 @@ def test_a_second_role_call_that_sends_another_key_to_the_same_file_is_refused(s
     (error,) = story.play(replace(SITE, calls=("role a", "role b"))).statuses["prod"].errors
     assert "are both sent to /a on h1, by two calls of the role" in error
     assert story.keys() == ["prod:a"]
+
+
+def test_a_token_that_came_by_hand_gets_its_restart_though_an_earlier_play_has_forced_the_old_key_out(story):
+    story.add("h1", "none")
+    late, world = story.add("h2", "command"), story.world
+    story.run()
+    late.installed = True
+    world.start(late)
+    by_hand = world.add_key("prod:a", 2)
+    world.machines["h2"].files[late.path] = by_hand.token, world.now.timestamp()
+    world.machines["h2"].stores.clear()
+    late.excuse = promises.RECEIPTS_LOST
+    run = story.play(replace(DAILY, two_plays=True), retire=("a",))
+    assert "run the command of prod:a" in run.statuses["prod"].hosts["h2"].actions

@@ -33,6 +33,7 @@ class Keys:
     api_result: ProvisionResult
     made: Collection[Wanted]  # by this role call
     new: Collection[object]  # the identities of the keys that this run has made
+    forced_out: Collection[object]  # the identities of those whose old key api_keys_retire has deleted in this run
     managed: Collection[int | None]  # the ids of all that a definition, or pruning, sees to
     is_declared: Callable[[Key], bool]  # by the inventory
     handlers: Handlers
@@ -50,6 +51,7 @@ class Destination:
     file: FileState | None
     key: Key | None  # None for an absent one
     older: Sequence[Key]  # the working keys that it replaces, newest first
+    had_older: bool  # it had such a key until api_keys_retire acted, in an earlier call of this run
 
     @property
     def wanted(self) -> Wanted:
@@ -65,8 +67,9 @@ class Destination:
 
     @property
     def has_unrecorded_token(self) -> bool:
-        """Whether the file has the new token, no receipt says how it got there, and an older key still lives."""
-        return self.stored is None and bool(self.older) and self.file is not None and self.file.token == self.token
+        """Whether the file has the new token, no receipt says how it got there, and this run has met an older key."""
+        has_token = self.file is not None and self.file.token == self.token
+        return self.stored is None and has_token and (bool(self.older) or self.had_older)
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,7 @@ def to_destination(
         file=view.file_state(first.place, first.file_state),
         key=plan.keys.get(first.wanted),
         older=plan.predecessors.get(first.wanted, []),
+        had_older=first.wanted.identity in keys.forced_out,
     )
 
 

@@ -91,6 +91,12 @@ def plan_hosts(
         api_result,
         made={step.wanted for step in api_result.done if step.phase == MAKE and step.wanted},
         new=made_keys(calls).keys(),
+        forced_out={
+            step.wanted.identity
+            for removal in state.removals_of(environment)
+            for step in removal.api_result.done
+            if step.wanted and step.key.id in removal.overridden
+        },
         managed=managed(state.calls) | {step.key.id for step in api_result.plan.steps},
         is_declared=lambda key: ":" in (key.name or "") and key.name not in own_names and declared().has(key),
         handlers=state.play.handlers,
