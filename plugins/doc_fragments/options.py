@@ -100,7 +100,7 @@ options:
   scope:
     description:
       - The level of the owner. It must agree with O(domain), O(application) and O(subscriber).
-      - Alone, it means the owner of O(api_token). V(customer) is the whole account.
+      - V(customer) is the whole account. Any other level needs its owner too, unless O(api_token) is that owner's.
     type: str
     choices: [customer, domain, application, subscriber]
 """

@@ -9,8 +9,9 @@ short_description: List Cloudonix API keys
 version_added: 1.0.0
 description:
   - Lists the keys of a scope or, with no scope, all that the token can see. A key must pass every filter given.
-  - O(scope) with no owner, as in O(scope=application), lists every key of that scope that the token sees. Add
-    O(domain) to stay within one domain.
+  - O(scope) with no owner, as in O(scope=application), lists the keys of exactly that scope, of all owners that the
+    token sees. Add O(domain) to stay within one domain. The token's own scope means its own owner, so
+    O(scope=customer) lists the whole account.
   - If O(name) or O(name_pattern) fits no key but nearly fits one, a warning names that key.
   - No token is returned or printed unless O(reveal_token=true).
 author:
@@ -21,7 +22,7 @@ extends_documentation_fragment:
   - cpaas.cloudonix.options.info
 options:
   include_children:
-    description: Whether to include the keys of the scopes below the one asked for.
+    description: Whether to include the keys below the owner that is asked for.
     type: bool
     default: true
   name:

@@ -148,3 +148,12 @@ def test_the_table_is_plain_text_under_the_default_callback_and_a_result_under_a
     run = ansible.playbook("cpaas.cloudonix.audit", ANSIBLE_STDOUT_CALLBACK="minimal")
     assert all(line.lstrip().startswith('"ID') for line in run.output.splitlines() if "FINGERPRINT" in line)
     assert run.says("prod:old domain voice.example.com 91d")
+
+
+@pytest.mark.thorough
+def test_the_check_after_a_leak_warns_of_a_narrow_token_and_of_a_time_to_come(ansible, account, voice):
+    narrow = ansible.write("narrow.token", account.add_key("narrow", voice).token)
+    variables = f"api_keys_issued_after=2999-01-01 api_keys_audit_unmanaged=true api_keys_api_token_file={narrow}"
+    run = ansible.playbook("cpaas.cloudonix.audit", "--limit", "staging", "-e", variables)
+    assert run.says("The audit has seen only the keys of domain voice.example.com")
+    assert run.says("api_keys_issued_after is in the future")

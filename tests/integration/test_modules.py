@@ -87,7 +87,7 @@ def test_a_failure_part_way_returns_what_was_done(ansible, sandbox):
 
 
 def test_without_a_token_the_message_says_where_to_put_one(ansible):
-    assert ansible.tasks([api_key(**CI)], fails=True, CLOUDONIX_API_TOKEN=None).says("Set api_token, or the")
+    assert ansible.tasks([api_key(**CI)], fails=True, CLOUDONIX_API_TOKEN=None).says("Set api_token_file or api_token")
 
 
 def test_values_survive_yaml_and_templating(ansible, sandbox, account, voice):
@@ -188,7 +188,8 @@ def test_the_lookup_gives_the_current_token_or_an_error(ansible, sandbox, accoun
 
 @pytest.mark.every_core
 def test_the_lookup_warns_if_the_plays_environment_names_another_account(ansible, sandbox, account, voice):
-    other = account.add_key("billing", voice)
+    account.add_key("billing", voice)
+    other = account.add_key("other", voice)
     ansible.write("group_vars/all.yml", {"other": other.token})
 
     def warns(environment, options=""):

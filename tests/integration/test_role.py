@@ -92,7 +92,7 @@ def test_bad_definitions_fail_by_host_and_print_no_secret(fleet, ansible, sandbo
         "two": ({"api_keys_max_age": "2d"}, "in two ways (max_age)"),
         "lost": ({"api_keys_environment": "lost", "api_keys_domain": "typo.example.com"}, "not know domain 'typo"),
         "misspelt": ({"api_keys_environment": None, "api_keys_enviroment": "a"}, "Did you mean api_keys_environment?"),
-        "rate": ({"api_keys_environment": "r", "api_keys_rate_limit": -1}, "rate_limit is api_keys_rate_limit"),
+        "rate": ({"api_keys_environment": "r", "api_keys_rate_limit": -1}, "In the role, see api_keys_rate_limit"),
         "unquoted": (
             {"api_keys_environment": "n", "api_keys_definitions": [{"name": "a", "subscriber": 15555550100}]},
             "a number that starts with + or 0 needs quotes",

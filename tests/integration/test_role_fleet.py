@@ -168,7 +168,7 @@ def test_a_failing_handler_stops_the_rollout_and_the_environment_gets_its_summar
     old = fleet.start_on_old_key("web1", "web2")
     (fleet.home("web1") / "broken").touch()
     run = fleet.run(fails=True)
-    assert run.says("prod: 1 key on 2 hosts; 1 rotated.")
+    assert run.says("prod: 1 key on 2 hosts; 1 rotation unfinished.")
     assert fleet.token("web1") != fleet.token("web2") == old.token
 
 
@@ -183,9 +183,9 @@ def test_a_run_once_handler_restarts_each_host_whatever_the_rollout(fleet, sandb
 def test_environments_whose_hosts_have_all_failed_or_are_out_of_reach_get_their_summary(fleet):
     with closed_port() as away:
         fleet.declare(production=({"web1": away, "web2": away}, ROTATING))
-        assert fleet.provision(fails=True).says("prod: 0 keys on 2 hosts; nothing changed. Unfinished: web1, web2")
+        assert fleet.provision(fails=True).says("prod: 2 hosts; nothing changed. Unfinished: web1, web2")
     fleet.declare(production=({"web1": {}}, {**ROTATING, "api_keys_max_age": "soon"}))
-    assert fleet.provision(fails=True).says("prod: 0 keys on 1 host; nothing changed. Unfinished: web1 (failed).")
+    assert fleet.provision(fails=True).says("prod: 1 host; nothing changed. Unfinished: web1 (failed).")
 
 
 @system
@@ -227,7 +227,7 @@ def test_a_rollout_that_fails_day_after_day_has_one_successor(fleet, sandbox, ac
     for _ in range(3):
         run = fleet.provision(fails=True)
         account.offset += timedelta(days=1)
-    assert run.says("Not rotated again")
+    assert run.says("Carried on with the last rotation")
     assert names(sandbox) == BOTH
 
 

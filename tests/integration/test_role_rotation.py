@@ -44,7 +44,7 @@ def failed_delivery(fleet):
     obstacle.mkdir()
     run = fleet.run(fails=True)
     obstacle.rmdir()
-    return run, "web2 (its update did not finish)"
+    return run, "web2 (a file could not be written)"
 
 
 def failed_handler(fleet, **play):

@@ -241,7 +241,7 @@ def test_the_summary_of_a_failed_verify_says_that_the_host_was_rolled_back(fleet
     assert f"web1 {reason}" in summary
     assert "rotated" not in summary
     assert "handler" not in summary
-    page = re.search(r"See attendance in (\S+?\.md)", " ".join(run.output.split()))[1]
+    page = re.search(r"Seeattendancein(\S+?\.md)", "".join(run.output.split()))[1]  # older versions wrap it
     assert "## attendance" in Path(page).read_text()
 
 

@@ -39,3 +39,13 @@ def test_a_key_stays_while_another_environments_file_has_its_token(fleet, ansibl
     ansible.write("t", key_named(sandbox, "prod:billing~2").token)
     fleet.run("--limit", "production")
     assert not sandbox.account.accepts(old.token)
+
+
+@pytest.mark.thorough
+def test_no_definition_overwrites_the_token_file_and_a_bare_option_is_no_variable(fleet, ansible, sandbox):
+    path = ansible.write("hosts/web1/token", sandbox.token)
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_api_token_file": str(path)}))
+    run = fleet.provision("-e", "max_age=90d", fails=True)
+    assert run.says("is the file of the provisioning token")
+    assert run.says("The role does not read max_age. Did you mean api_keys_max_age?")
+    assert not sandbox.writes

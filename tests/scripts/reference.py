@@ -56,6 +56,7 @@ def sections():
     plugins = [(kind, name, documentation(kind, name)) for kind, name in PLUGINS]
     options = [found["doc"]["options"] for *_, found in plugins]
     shared = {name: option for name, option in options[0].items() if all(name in other for other in options)}
+    del shared["domain"]  # scope_info means something else by it
     yield "# Options, return values and variables"
     yield "`make docs` generates this page from the plugins' documentation, which `ansible-doc` shows with examples."
     yield from ("## Options of all modules and the lookup", table("Option", shared))

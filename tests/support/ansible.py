@@ -51,7 +51,8 @@ def galaxy(directory, *arguments):
 
 def build(directory):
     galaxy(directory, "build", "--force", "--output-path", directory, ROOT)
-    return next(directory.glob("cpaas-cloudonix-*.tar.gz"))
+    version = yaml.safe_load((ROOT / "galaxy.yml").read_text())["version"]
+    return directory / f"cpaas-cloudonix-{version}.tar.gz"
 
 
 def install(directory, source=None):

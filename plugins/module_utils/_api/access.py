@@ -85,8 +85,9 @@ class Access:
         if self.key:
             owner = Scope(**{name: getattr(self.key, name) or value for name, value in vars(owner).items() if value})
         holder = f"a token of {level} scope" if getattr(owner, level) == SELF else f"the token of {owner}"
+        file = f" in {self._connection.token_file}" if self._connection.token_file else ""
         return CloudonixError(
-            f"api_token is too narrow: it is {holder}, and does not reach {scope}. "
+            f"{'The token' if file else 'api_token'}{file} is too narrow: it is {holder}, and does not reach {scope}. "
             "Check the names, or use a token of that scope or of one above it."
         )
 

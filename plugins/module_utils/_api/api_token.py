@@ -27,6 +27,7 @@ class ApiToken:
 
     token: str = field(repr=False)
     origin: str  # in words
+    path: str | None = None  # of its file, without symbolic links
 
 
 def find_api_token(options: Mapping[str, Any], environment: Mapping[str, str]) -> ApiToken:
@@ -78,4 +79,6 @@ def _from_file(option: str, given: str) -> ApiToken:
     except (OSError, CloudonixError) as error:
         cause = error.strerror if isinstance(error, OSError) else error
         raise CloudonixError(f"Cannot read {option} {path}: {cause}.") from None
-    return ApiToken(mask_on_screen(read_token(f"{option} {path}", text)), f"the token in {path}")
+    return ApiToken(
+        mask_on_screen(read_token(f"{option} {path}", text)), f"the token in {path}", os.path.realpath(path)
+    )

@@ -35,6 +35,7 @@ class Connection:
     rate_window: float
     include_user_keys: bool
     token_origin: str  # in words
+    token_file: str | None
 
 
 def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
@@ -57,6 +58,7 @@ def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
         rate_window=read_seconds("rate_window", options["rate_window"]),
         include_user_keys=bool(options["include_user_keys"]),
         token_origin=api_token.origin,
+        token_file=api_token.path,
     )
 
 

@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 import copy
+import re
 import traceback
 from typing import Any, Callable
 
@@ -49,6 +50,8 @@ class CloudonixModule(AnsibleModule):
                 "Each entry of api_keys must have options, as in '- name: billing'. In an ad-hoc command, write JSON: "
                 """-a '{"domain": "voice.example.com", "api_keys": [{"name": "billing"}]}'"""
             )
+        if re.match(r"Unsupported parameters [^:]*: [^.]*\brotate\b|value of state .* got: rotate", msg):
+            msg += " To rotate a key now, set issued_after to the present time."
         super().fail_json(msg, **result)
 
     def run(self, work: Work) -> None:

@@ -60,4 +60,7 @@ def removable(found: Iterable[str], own: Collection[str], is_dead: Callable[[str
 
 
 def left_alone(place: object, key: object) -> str:
-    return f"{place} is left as it is: what it holds is not a token of {key}, nor one that no longer works."
+    return (
+        f"{place} is left as it is: it holds something other than just a token of {key}, or one that no longer works. "
+        "For a line in an env file, give format: env and variable."
+    )

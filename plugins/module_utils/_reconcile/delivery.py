@@ -7,8 +7,10 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import cast
 
+from .._api.connection import Connection
 from .._files.ownership import left_alone, removable
 from .._files.token_file import inspect
+from .._model.errors import CloudonixError
 from .._model.key import Key
 from .._model.token import TOKEN_SHAPE, fingerprint
 from .._model.values import Warn
@@ -52,7 +54,20 @@ class Delivery:
                 for token in file.tokens if step.phase == DELIVER else []:
                     key = live_keys.with_token(fingerprint(token))
                     if key and key.active and key.id not in managed:
-                        warn(unmanaged(file.destination, key))
+                        warn(unmanaged(file.destination, key, step.key))
+
+    def protect_token_file(self, connection: Connection, matches: Matches, live_keys: LiveKeys) -> None:
+        """Fail if the provisioning token's own file would get a key other than its successor."""
+        for wanted, file in self._files.items():
+            is_own_key = any(key.token == connection.token for key in matches.families[wanted])
+            if wanted.present and file.path == connection.token_file and not is_own_key:
+                own = live_keys.with_token(fingerprint(connection.token))
+                whose = f", which is that of {own} in {own.place}" if own else ""
+                raise CloudonixError(
+                    f"dest {file.destination.path} holds the token that this task runs with{whose}. It would be "
+                    f"overwritten by {wanted}. To rotate that token, give its own name and scope. Otherwise give "
+                    "another dest."
+                )
 
     def carry_out(self, step: Step, key: Key) -> None:
         wanted = cast(Wanted, step.wanted)  # only a pruned key has none, and it has no file

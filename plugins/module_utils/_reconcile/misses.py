@@ -22,7 +22,7 @@ def missed_removal(wanted: Wanted, in_scope: NearKeys, anywhere: NearKeys) -> st
     if near:
         return (
             f"There is no {wanted}, so nothing is revoked. {did_you_mean(near)} "
-            "Give its exact name and owner, or its id. If not, this state: absent has done its work and can go."
+            "If so, give its exact name and owner. If not, your key is gone already, and you can drop this entry."
         )
     if wanted.generation is not None:
         return f"There is no {wanted}. It is revoked already, or belongs somewhere else."

@@ -39,6 +39,7 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
         live_keys = LiveKeys(client)
         live = live_keys.read(wanted_keys, pruning, check_mode, warn)
         matches = match(wanted_keys, live)
+        delivery.protect_token_file(connection, matches, live_keys)
         delivery.find_removable(matches, live_keys, warn)
         plan = make_plan(matches, pruning, live, delivery.is_done, rotate_limit)
         delivery.check(plan.steps, matches, live_keys, warn)

@@ -186,7 +186,7 @@ def _retire(plan: Plan, wanted: Wanted, family: list[Key], newest: Key, live: Li
         if key.generation < newest.generation and key.token == live.token:
             plan.warnings.append(
                 f"This task runs with the token of {key}, which is not retired while in use. "
-                f"Switch api_token to its successor '{newest.stored_name}'; a later run will retire the old one."
+                f"A later task retires it, once that runs with the token of '{newest.stored_name}'."
             )
         elif grace_end(successors, wanted.grace_period, live.now) <= live.now:
             plan.steps.append(Step("retire", REVOKE, key, wanted))
@@ -221,7 +221,8 @@ def _revoke(action: str, key: Key, wanted: Wanted, live: Live) -> Step:
     in_use = key.token == live.token
     if (in_use or (key.is_user and wanted.name is None)) and not wanted.force:
         reason = "this task is using its token" if in_use else "it is a user key, which a person logs in with"
-        raise CloudonixError(f"Refusing to {action} {key}: {reason}. Set force: true if that is what you mean.")
+        first = " Switch to another token first." if in_use else ""
+        raise CloudonixError(f"Refusing to {action} {key}: {reason}.{first} Set force: true to go ahead all the same.")
     return Step(action, REVOKE_OWN if in_use else REVOKE, key, wanted)
 
 

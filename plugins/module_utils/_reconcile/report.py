@@ -42,8 +42,12 @@ def to_lines(actions: Iterable[Mapping[str, Any]]) -> list[str]:
     return [f"{action['action']} {describe(action)}" for action in actions]
 
 
-def unmanaged(place: object, key: Key, verb: str = "holds") -> str:
-    advice = f"To retire it after the grace period, add this line to the definition: replaces: {key.id}"
+def unmanaged(place: object, key: Key, new: Key, verb: str = "holds") -> str:
+    """The warning that the token of a live key which nothing manages is overwritten with that of a new one."""
+    advice = f"To retire it after the grace period, add this option: replaces: {key.id}"
+    if key.name == new.name:
+        owner = " and ".join(f"{option}: {name}" for option, name in key.home.options.items())
+        advice = f"It has the same name but another owner. If you meant that key, give {owner}. {advice}"
     if key.is_user:
         advice = "It is a user key, so delete it yourself if nobody needs it."
     return f"{place} {verb} the token of {key} in {key.place}, which nothing here manages and so stays valid. {advice}"

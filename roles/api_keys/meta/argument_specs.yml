@@ -44,7 +44,7 @@ argument_specs:
       api_keys_definitions:
         description:
           - The host's keys. Every variable whose name starts with C(api_keys_definitions__) is added to the list.
-          - The options up to O(api_keys_definitions[].unsafe_writes) are those of M(cpaas.cloudonix.api_key).
+          - The options for the key and its file work as in M(cpaas.cloudonix.api_key).
         type: list
         elements: dict
         default: []

@@ -1,4 +1,5 @@
 import os
+from datetime import timedelta
 
 import pytest
 
@@ -76,3 +77,19 @@ def test_the_two_variables_must_agree(modules, sandbox, account, voice, token_fi
         assert reconcile(modules)["api_key"]
     monkeypatch.setenv("CLOUDONIX_API_TOKEN", account.add_key("other", voice).token)
     assert "give different tokens" in reconcile(modules)["msg"]
+
+
+@pytest.mark.parametrize("check_mode", [True, False])
+def test_the_token_file_takes_its_own_successor_and_no_other_key(modules, sandbox, token_file, check_mode):
+    (link := token_file.with_name("link")).symlink_to(token_file)
+    options = {
+        "api_token": modules.OMIT,
+        "api_token_file": str(token_file),
+        "dest": str(link),
+        "check_mode": check_mode,
+    }
+    for other in ({"name": "ci", **DOMAIN}, {"name": "Default", "scope": "customer"}):
+        assert "which is that of key 'provisioning'" in modules.refusal(**other, **options)
+    sandbox.account.offset += timedelta(days=2)
+    assert modules.api_key(name="provisioning", scope="customer", max_age="1d", **options)["changed"]
+    assert (sandbox.token in token_file.read_text()) == check_mode

@@ -225,3 +225,10 @@ def test_a_list_in_place_of_one_name_points_to_api_keys(modules, option):
 @pytest.mark.parametrize("owner", [{"scope": "domain"}, {"scope": "application", "domain": "voice.example.com"}])
 def test_a_scope_without_its_owner_says_which_option_to_add(modules, owner):
     assert f"Add {owner['scope']}: NAME" in modules.refusal(name="ci", **owner)
+
+
+def test_a_key_that_overwrites_its_namesake_names_the_owner_that_was_left_out(modules, tmp_path):
+    options = {"name": "ivr", "domain": "voice.example.com", "dest": str(tmp_path / "token")}
+    modules.api_key(**options, application="main-ivr")
+    modules.api_key(**options, check_mode=True)
+    assert "application: main-ivr" in modules.warnings[0]

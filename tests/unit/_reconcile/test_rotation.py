@@ -112,6 +112,6 @@ def test_the_token_in_use_gets_a_successor_and_is_retired_once_out_of_use(module
     account.offset += 2 * DAY
     options = {"name": "provisioning", "scope": "customer", "max_age": "1d", "grace_period": 0, "force": True}
     assert summary(modules.api_key(**options)) == [("rotate", "provisioning", 2)]
-    assert "Switch api_token to its successor 'provisioning~2'" in modules.warnings[0]
+    assert "once that runs with the token of 'provisioning~2'" in modules.warnings[0]
     successor = key_named(sandbox, "provisioning~2").token
     assert summary(modules.api_key(api_token=successor, **options)) == [("retire", "provisioning", 1)]

@@ -5,7 +5,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -26,7 +26,7 @@ from ..._core.config.misspelt_variables import (
 from ..internals.action import RoleAction
 from ..internals.values import plain
 from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
-from .paths import check_dest, find_tasks
+from .paths import check_dest, find_tasks, protect_token_file
 from .sources import Sources, definition_variables, find_sources
 from .variables import (
     DEFINITION,
@@ -87,6 +87,8 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
         ENVIRONMENT not in {*play.set_by_tasks(), *play.extra_variables}
         and environment_of(action, action.host, inventory) == environment
     )
+    if action.is_local and not audit:
+        protect_token_file(definitions, credentials)
     cut_off = settings["issued_after"] if audit else None
     return Declaration(
         settings=read_settings(settings, credentials, action.warn_once),
@@ -131,11 +133,18 @@ def _check_spelling(action: RoleAction, lists: Mapping[str, Any], may_fail: bool
                 f"{misspelt.message} Nothing was changed for this host. If the variable is your own, rename it."
             )
         action.warn_once(misspelt.message)
-    # Only a warning, since the list may be meant for a task of the module.
-    if MODULES_LIST in action.variables and is_modules_list(_value_of(action, MODULES_LIST), DEFINITION):
-        misspelt = MisspeltVariable(MODULES_LIST, DEFINITIONS, is_option=False)
+    for misspelt in _named_as_in_module(action):
         if not _is_users_own(action, misspelt, None, entries, names):
             action.warn_once(misspelt.message)
+
+
+def _named_as_in_module(action: RoleAction) -> Iterator[MisspeltVariable]:
+    """The variables that have the name of an option of the module. They may be meant for a task of the module."""
+    if MODULES_LIST in action.variables and is_modules_list(_value_of(action, MODULES_LIST), DEFINITION):
+        yield MisspeltVariable(MODULES_LIST, DEFINITIONS, is_option=False)
+    if action.variables.get("_api_keys_required"):  # a shipped playbook, which has no such task
+        given = sorted(set(VARIABLES).intersection(action.play.extra_variables))
+        yield from (MisspeltVariable(name, name, is_option=False) for name in given)
 
 
 def _value_of(action: RoleAction, variable: str) -> object:

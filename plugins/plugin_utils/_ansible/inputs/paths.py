@@ -6,14 +6,14 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ....module_utils._model.errors import CloudonixError
 from ..._core.config.consumer import TaskFile
-from ..._core.config.definitions import Definition
+from ..._core.config.definitions import Credentials, Definition
 from ..internals.action import RoleAction
-from ..internals.values import plain
+from ..internals.values import find_own_token, plain
 
 _COLLECTION = os.path.realpath(f"{__file__}/../../../../..")
 
@@ -93,3 +93,17 @@ def _notified(task: Mapping[str, Any]) -> list[str]:
 
 def _is_ours(directory: str) -> bool:
     return os.path.realpath(directory) == os.path.join(_COLLECTION, "playbooks")
+
+
+def protect_token_file(definitions: Sequence[Definition], credentials: Credentials) -> None:
+    """Fail if a definition of a local host would write to the file of the provisioning token."""
+    token = find_own_token(credentials.options, {**os.environ, **credentials.environment})
+    if token is None or token.path is None:
+        return
+    for definition in definitions:
+        dest = os.path.expanduser(os.path.expandvars((definition.file or {}).get("dest", "")))
+        if dest and os.path.realpath(dest) == token.path:
+            raise CloudonixError(
+                f"dest {dest} is the file of the provisioning token, which {definition.name} would overwrite. "
+                "Give another dest. To rotate the provisioning token, use the module api_key."
+            )

@@ -123,9 +123,9 @@ def read_prune(settings: Mapping[str, Any]) -> bool:
 
 
 def with_variable_names(message: str) -> str:
-    """The message with the role's variables in place of the module's options."""
-    named = [f"{name} is api_keys_{name}" for name in VARIABLES if "_" in name and re.search(rf"\b{name}\b", message)]
-    return f"{message} In the role, {' and '.join(named)}." if named else message
+    """The message, followed by the role's variables for the module's options that it names."""
+    named = [f"api_keys_{name}" for name in VARIABLES if "_" in name and re.search(rf"\b{name}\b", message)]
+    return f"{message} In the role, see {', '.join(named)}." if named else message
 
 
 def _identity(credentials: Credentials) -> dict[str, str]:

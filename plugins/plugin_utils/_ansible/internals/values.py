@@ -8,7 +8,7 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
-from ....module_utils._api.api_token import TOKEN_OPTIONS, find_api_token
+from ....module_utils._api.api_token import TOKEN_OPTIONS, ApiToken, find_api_token
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import fingerprint, unwrap
 
@@ -34,13 +34,19 @@ def token_fingerprint(value: object) -> str:
     return fingerprint(unwrap(str(value)).encode(errors="replace").decode())
 
 
-def api_token_fingerprint(options: Mapping[str, Any], environment: Mapping[str, str]) -> str:
-    """The fingerprint of the provisioning token that these options or variables give. Empty if they give none."""
+def find_own_token(options: Mapping[str, Any], environment: Mapping[str, str]) -> ApiToken | None:
+    """The provisioning token that these options or variables give. None if they give none that can be used."""
     given = {name: os.path.expandvars(str(options[name])) for name in TOKEN_OPTIONS if options.get(name) is not None}
     try:
-        return fingerprint(find_api_token(given, environment).token)
+        return find_api_token(given, environment)
     except CloudonixError:  # the call to the API says why
-        return ""
+        return None
+
+
+def api_token_fingerprint(options: Mapping[str, Any], environment: Mapping[str, str]) -> str:
+    """The fingerprint of that token, or else an empty text."""
+    found = find_own_token(options, environment)
+    return fingerprint(found.token) if found else ""
 
 
 def is_template(value: object) -> bool:

@@ -13,7 +13,16 @@ from ansible.utils.display import Display
 
 from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import ListRequest, ProvisionResult
-from ..._core.output.audit import FINDINGS, HOST_FINDINGS, Entry, examine, note_older_keys, select, unmanaged
+from ..._core.output.audit import (
+    FINDINGS,
+    HOST_FINDINGS,
+    Entry,
+    cut_off_warnings,
+    examine,
+    note_older_keys,
+    select,
+    unmanaged,
+)
 from ..._core.output.metrics import FIRST_WORDS, to_metrics
 from ..._core.output.table import to_table
 from ..._core.removal.evidence import Evidence, delivered
@@ -124,6 +133,8 @@ def _entries(action: RoleAction, state: RunState) -> list[Entry]:
         known = {*state.environments, *(state.inventory.environments.values() if state.inventory else ())}
         entries += unmanaged(visible.values(), entries, known, {n for call in calls for n in call.api_result.platform})
         note_older_keys(state, entries)
+    for warning in cut_off_warnings(state, action.flag("audit_unmanaged")):
+        action.warn(warning)
     return entries
 
 

@@ -5,7 +5,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 from typing import Any
@@ -23,6 +23,7 @@ from ..removal.evidence import Evidence
 from ..run.conflicts import declaring
 from ..run.run_state import CheckBefore, RunState
 from ..state.host_receipts import HostView
+from ..words import some
 from .report import key_row
 from .status import CURRENT, KeyStatus, status
 
@@ -122,15 +123,33 @@ def note_older_keys(state: RunState, entries: Iterable[Entry]) -> None:
 
     This is the check after a leak, so it also covers a key whose definition has a cut-off of its own, or none.
     """
-    cut_offs: dict[str, datetime] = {}
-    for call in state.calls:
-        of_hosts = [declaration.issued_after for record, declaration in declaring(state, call.environment)]
-        if all(of_hosts):
-            cut_offs[call.environment] = min(filter(None, of_hosts))
+    cut_offs = _cut_offs(state)
     for entry in entries:
         cut_off = cut_offs.get(entry.environment) if entry.environment else max(cut_offs.values(), default=None)
         if cut_off and entry.key.id is not None:
             entry.note("overdue", entry.key.issued is None or entry.key.issued < cut_off)
+
+
+def cut_off_warnings(state: RunState, covers_unmanaged: bool) -> Iterator[str]:
+    """What would make a check against api_keys_issued_after mislead."""
+    cut_offs = _cut_offs(state)
+    if any(cut_off > state.now(environment) for environment, cut_off in cut_offs.items()):
+        yield "api_keys_issued_after is in the future, so every key is overdue. A time without an offset is UTC."
+    results = [call.api_result for call in state.calls]
+    own_keys = [key for result in results for key in result.visible if key.fingerprint == result.own_fingerprint]
+    if cut_offs and covers_unmanaged and own_keys and all(key.scope != "customer" for key in own_keys):
+        places = some(dict.fromkeys(f"{key.scope} {owner_of(key.public()) or key.owner[1]}" for key in own_keys))
+        yield f"The audit has seen only the keys of {places}. To check the whole account, run it with a customer token."
+
+
+def _cut_offs(state: RunState) -> dict[str, datetime]:
+    """By environment, its api_keys_issued_after, if all its hosts have one."""
+    cut_offs = {}
+    for call in state.calls:
+        of_hosts = [declaration.issued_after for record, declaration in declaring(state, call.environment)]
+        if all(of_hosts):
+            cut_offs[call.environment] = min(filter(None, of_hosts))
+    return cut_offs
 
 
 def in_order(entries: Iterable[Entry]) -> list[Entry]:

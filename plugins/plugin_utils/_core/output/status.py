@@ -155,8 +155,8 @@ def _current(
     hosts = _holders(evidence, key) | {
         host for host in declarers if host not in behind and not _lacks(evidence, host, key)
     }
-    due = wanted.due_by_age(key) if key.active else None
-    return KeyStatus(key, CURRENT, None if due == NEVER else due, tuple(sorted(hosts)))
+    due = wanted.issued_after if wanted.is_distrusted(key) else wanted.due_by_age(key)
+    return KeyStatus(key, CURRENT, due if key.active and due != NEVER else None, tuple(sorted(hosts)))
 
 
 def _lacks(evidence: Evidence, host: str, key: Key) -> bool:

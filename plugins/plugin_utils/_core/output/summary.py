@@ -25,7 +25,11 @@ def summary(status: Status) -> str:
     """The one line that sums up an environment."""
     keys = sum(entry.state == CURRENT for entry in status.keys)
     hosts = sum(host.took_part for host in status.hosts.values())
-    parts = [f"{status.environment}: {count(keys, 'key')} on {count(hosts, 'host')}; {_changes(status)}."]
+    has_failed = bool(status.errors) or any(host.failure and host.took_part for host in status.hosts.values())
+    size = count(hosts, "host")
+    if keys or not has_failed:  # a run that has failed may not have got as far as counting them
+        size = f"{count(keys, 'key')} on {size}"
+    parts = [f"{status.environment}: {size}; {_changes(status)}."]
     parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
     held = _held(status)
     behind = {name: host.failure for name, host in status.hosts.items() if host.failure not in (None, LATER_BATCH)}
@@ -110,7 +114,7 @@ def _groups(status: Status) -> dict[str, list[Key]]:
         heading = f"Old keys stay until {max(ends)}" + (" at the latest" if len(ends) > 1 else "")
         groups[heading] = [key for end, key in overlaps]
     groups["Due, but beyond api_keys_rotate_limit"] = status.beyond_limit
-    groups["Not rotated again, since its last rotation had yet to reach every host"] = status.unfinished
+    groups["Carried on with the last rotation, and made no new key"] = status.unfinished
     groups["No old generation to retire"] = status.nothing_to_retire
     return groups
 

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The audit's rows as text. Each key has a line of columns, and under it what would not fit into one."""
+"""The audit's rows as text. Each key has a line of columns, and under it its dates, hosts and blockers."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any
 
 from ..words import some, with_reasons
 
-WIDTH = 108  # a callback may indent and quote each line, which brings it to 120
+WIDTH = 108  # of the lines under a row. A callback may indent and quote each, which brings it to 120
 _COLUMNS = ("id", "key", "scope", "owner", "age", "fingerprint")
 _WIDEST_COLUMN = 34  # a longer value pushes only its own line out
 _MOST_HOSTS = 4
@@ -23,14 +23,9 @@ def to_table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
     widths = [max(len(cell) for cell in column if len(cell) <= _WIDEST_COLUMN) for column in zip(*cells)]
     heads = ["  ".join(cell.ljust(width) for cell, width in zip(line, widths)) for line in cells]
     indent = " " * (widths[0] + 4)
-    title = f"{heads[0]}  FINDING"
-    lines = [title] if len(title) <= WIDTH else _wrapped(heads[0].rstrip(), "", indent)
+    lines = [f"{heads[0]}  FINDING"]
     for head, row in zip(heads[1:], rows):
-        findings = ", ".join(row["findings"]) or "-"
-        if len(f"{head}  {findings}") <= WIDTH:
-            lines.append(f"{head}  {findings}")
-        else:
-            lines += _wrapped(head, "", indent) + (_wrapped(findings, indent, indent) if row["findings"] else [])
+        lines.append(f"{head}  {', '.join(row['findings']) or '-'}")  # never wrapped, so that grep finds the whole row
         for detail in _details(row):
             lines += _wrapped(detail, indent, f"{indent}  ")
     return lines
@@ -40,7 +35,7 @@ def _details(row: Mapping[str, Any]) -> Iterator[str]:
     """The lines that stand under a key's row."""
     facts = []
     if row["due"]:
-        facts.append(f"{'goes from' if row['blockers'] else 'due'} {row['due'][:16].replace('T', ' ')} UTC")
+        facts.append(f"{'grace period ends' if row['blockers'] else 'due'} {row['due'][:16].replace('T', ' ')} UTC")
     if row["consumers"]:
         facts.append(f"on {some(row['consumers'], _MOST_HOSTS)}")
     if facts:
@@ -50,11 +45,12 @@ def _details(row: Mapping[str, Any]) -> Iterator[str]:
         shown = {host: reason for host, reason in sorted(row["hosts"].items()) if reason in reasons[:_MOST_HOSTS]}
         more = len(row["hosts"]) - len(shown)
         yield with_reasons(shown, _MOST_HOSTS) + (f"; and {more} more" if more else "")
-    for blocker in row["blockers"][:_MOST_HOSTS]:
+    blockers = [blocker for blocker in row["blockers"] if not blocker["until"]]  # that time is in the line above
+    for blocker in blockers[:_MOST_HOSTS]:
         hosts, reason = blocker["hosts"], blocker["reason"]
         yield f"waits for {some(hosts, _MOST_HOSTS)} ({reason})" if hosts else f"waits for {reason}"
-    if len(row["blockers"]) > _MOST_HOSTS:
-        yield f"and for {len(row['blockers']) - _MOST_HOSTS} more, which api_keys_audit lists"
+    if len(blockers) > _MOST_HOSTS:
+        yield f"and for {len(blockers) - _MOST_HOSTS} more, which api_keys_audit lists"
 
 
 def _wrapped(text: str, first: str, rest: str) -> list[str]:

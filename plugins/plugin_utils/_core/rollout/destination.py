@@ -220,7 +220,8 @@ def _unmanaged_keys(destination: Destination, receipt: Receipt, keys: Keys) -> t
             continue
         if key.id in keys.managed or keys.is_declared(key) or key.id in result.platform:
             continue
-        warnings.append(unmanaged(destination.where, key, "holds" if digest == receipt.fingerprint else "held"))
+        verb = "holds" if digest == receipt.fingerprint else "held"
+        warnings.append(unmanaged(destination.where, key, destination.key, verb))
         if not key.is_user and digest != result.own_fingerprint:
             stranded.append(digest)
     return stranded, warnings

@@ -9,9 +9,10 @@ def row(key, **fields):
     return {**usual, "key": key, **fields}
 
 
-def test_a_key_on_500_hosts_fits_into_120_columns_and_a_few_lines():
+def test_what_stands_under_a_key_on_500_hosts_fits_into_120_columns_and_a_few_lines():
     blockers = [
-        {"hosts": [host], "reason": f"PID {n} (billing.service) has the old token"} for n, host in enumerate(HOSTS)
+        {"hosts": [host], "reason": f"PID {n} (billing.service) has the old token", "until": None}
+        for n, host in enumerate(HOSTS)
     ]
     rows = [
         row(
@@ -30,7 +31,7 @@ def test_a_key_on_500_hosts_fits_into_120_columns_and_a_few_lines():
         row("production:a-rather-long-name-of-a-key-that-somebody-chose~12"),
     ]
     lines = to_table(rows)
-    assert max(len(f'        "{line}",') for line in lines) <= 120
+    assert max(len(f'        "{line}",') for line in lines if line.startswith(" ")) <= 120
     assert len(lines) < 25
     words = " ".join(lines).split()
     assert all(item["key"] in words for item in rows)
@@ -38,6 +39,9 @@ def test_a_key_on_500_hosts_fits_into_120_columns_and_a_few_lines():
     assert "and 496 more" in " ".join(words)
 
 
-def test_the_header_stays_one_line_where_findings_go_under_their_rows():
+def test_findings_stay_on_their_keys_line_however_long_that_is():
     lines = to_table([row("production:phone-voice1~2", findings=["old_generation"])])
-    assert [line.split()[0] for line in lines] == ["ID", "1042", "old_generation"]
+    assert [(line.split()[1], line.split()[-1]) for line in lines] == [
+        ("KEY", "FINDING"),
+        ("production:phone-voice1~2", "old_generation"),
+    ]
