@@ -99,7 +99,9 @@ OUTCOMES = {
     "own-playbook": lambda sandbox, home: restarts(home) == ["supervisorctl restart billing"] * 2,
     "take-over-keys": lambda sandbox, home: "Billing" not in names(sandbox),
     "audit": lambda sandbox, home: json.loads((home / "report.json").read_text())["finished"] and not sandbox.writes,
-    "make-keys": lambda sandbox, home: [name for name in names(sandbox) if ":" not in name] == ["rig", "rig-phone"],
+    "make-keys": lambda sandbox, home: (
+        [name for name in names(sandbox) if ":" not in name] == ["ivr", "rig", "rig-phone"]
+    ),
     "token-in-a-variable": lambda sandbox, home: has_token(sandbox, home / "reports.ini", "reports"),
     "rotate-with-the-module": lambda sandbox, home: (
         has_token(sandbox, home / "ci.token", "ci~2") and "ci" not in names(sandbox)
