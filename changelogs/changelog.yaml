@@ -127,10 +127,19 @@ releases:
         - api_keys role - ``replaces`` refuses a key that the inventory declares for
           other hosts, and ``delegate_to`` is refused where it sends two hosts to
           one file. Remove either.
+        - 'api_keys role - ``state: absent`` in the variables of some hosts is refused
+          under ``--limit`` too, if the inventory declares the key for another host
+          that has its token. To take a key from one host, remove that host''s definition.'
         - api_keys role - ``tasks`` that fail under a play's ``ignore_errors``, or
           that ``--skip-tags`` leaves out, no longer count as a delivery, nor a handler
           whose failure is ignored as a restart. Put ``ignore_errors`` on the one
           task that may fail.
+        - api_keys role - a condition on ``roles`` or ``import_role`` that reads ``api_keys_result``
+          warns, since the role can make it false before it has delivered. Put it
+          on ``include_role``.
+        - api_keys role - a handler that a definition's ``tasks`` notify is made up
+          by the next run if it failed or was never reached. The old key used to be
+          retired without it.
         - api_keys role - a host holds a key that another playbook gave it, or that
           it had in the environment which it has left. A restart that is owed is made
           up under any ``become``.
@@ -142,25 +151,12 @@ releases:
         - api_keys role - a play in check mode no longer affects a real one after
           it. The role works when a ``rescue`` tries it again, when two roles depend
           on it with no parameters, and under a play's ``PYTHONHOME``.
-        - 'api_keys role - a role call no longer prunes the keys of a like call that
-          was skipped before it, as by a condition in a loop or by ``--start-at-task``.
-          So the keys of a call that you remove from a loop now need ``state: absent``.'
-        - 'api_keys role - ``state: absent`` in the variables of some hosts is
-          refused under ``--limit`` too, if the inventory declares the key for
-          another host that has its token. To take a key from one host, remove that
-          host''s definition.'
-        - api_keys role - with no grace period, a key that ``replaces`` names is no
-          longer retired while the run that made its replacement has plays to come.
-          If the last play does not call the role, the next run retires it.
-        - api_keys role - a handler that a definition's ``tasks`` notify is made up
-          by the next run if it failed or was never reached. The old key used to be
-          retired without it.
         - api_keys role - a role call is refused if it sends a key to the file or
           variable that an earlier call of the run has given another key. They used
           to overwrite each other on every run. Give each its own.
-        - api_keys role - a condition on ``roles`` or ``import_role`` that reads
-          ``api_keys_result`` warns, since the role can make it false before it has
-          delivered. Put it on ``include_role``.
+        - 'api_keys role - a role call no longer prunes the keys of a like call that
+          was skipped before it, as by a condition in a loop or by ``--start-at-task``.
+          So the keys of a call that you remove from a loop now need ``state: absent``.'
         - api_keys role - a rollout that keeps failing has one successor. Hosts on
           a revoked key are served even after another host has failed.
         - api_keys role - a run that another has overtaken fails, and no longer writes
@@ -183,6 +179,9 @@ releases:
           consumer, and the old key waits for both. If a receipt of 1.1 names a play
           that has since been renamed, the next rotation waits for that play; clear
           it once with ``api_keys_retire``.
+        - api_keys role - with no grace period, a key that ``replaces`` names is no
+          longer retired while the run that made its replacement has plays to come.
+          If the last play does not call the role, the next run retires it.
         - provision and audit playbooks - they fail if no host of the inventory has
           ``api_keys_environment``. Check ``-i`` and the names of the files in ``group_vars``.
       major_changes:
@@ -218,14 +217,14 @@ releases:
         - 'api_key, api_keys role - writing a bare token to a new file named like
           ``.env`` warns. Set ``format: env`` and ``variable``; the assignment then
           replaces the bare token, which used to stay as a line of its own.'
+        - api_keys role - Ansible's task that validates the role's arguments no longer
+          runs, which halves a run with nothing to deliver on a large fleet. The role
+          checks the variables that it reads, and its parameters, itself.
         - 'api_keys role - ``restart`` or ``reload`` without ``verify`` takes 5 seconds
           longer on each host, in which the service must stay up. Set ``settle: 0``
           for the old pace.'
         - 'api_keys role - a definition whose name starts with its environment, such
           as ``production:billing``, warns. Write ``billing``, with ``replaces: production:production:billing``.'
-        - api_keys role - Ansible's task that validates the role's arguments no longer
-          runs, which halves a run with nothing to deliver on a large fleet. The role
-          checks the variables that it reads, and its parameters, itself.
         - api_keys role - a rotation makes two module calls on each host, and prints
           about half as much.
         - api_keys role - a variable that is close to one of the role's, or is a definition's
@@ -241,8 +240,8 @@ releases:
           node_exporter can serve several inventories. Existing series start anew.
           There are two more metrics, ``consumers`` and ``blocker``.
         - 'api_keys role - hosts that only a handler restarts now take turns, which
-          takes longer. Set ``api_keys_rollout: 100%`` to change them together,
-          unless that handler has ``run_once``.'
+          takes longer. Set ``api_keys_rollout: 100%`` to change them together, unless
+          that handler has ``run_once``.'
         - api_keys role - the audit's table and rows have each key's id, due date,
           hosts and blockers, and there are the findings ``platform``, ``consumer_down``
           and ``old_token``. A script that reads the table should read ``api_keys_audit``
@@ -269,3 +268,126 @@ releases:
         name: scope_info
         namespace: ''
     release_date: '2026-12-23'
+  1.3.0:
+    changes:
+      bugfixes:
+        - HAProxy recipes - they keep sticky clients off a restarting server, restore
+          its earlier state, and work with a frontend that is named like its backend.
+          Copy both again. A server that a killed run of the old recipe left in ``drain``
+          must be set to ``ready`` by hand.
+        - api_key, api_keys role - a file whose group the user cannot keep is refused
+          before a key is made, in check mode too.
+        - api_key, api_keys role - a key stays if any text in its domain's profile
+          has its token.
+        - api_key, api_keys role - a successor fails its trial if the old and the
+          new token both get HTTP 401.
+        - 'api_keys role - ``state: absent`` waits until the services that get another
+          key in its place have really restarted.'
+        - api_keys role - a damaged note on the controller holds keys, under the new
+          blocker ``damaged_notes``, until each playbook has run once and the file
+          is deleted.
+        - api_keys role - a failed unit that is not enabled and that nothing wants,
+          and a failed job of a timer, are not started.
+        - api_keys role - a file that has the new token and no receipt gets its consumer
+          restarted once, while an older key lives.
+        - api_keys role - a file that was ``dest`` only until a symbolic link was
+          switched holds no key.
+        - api_keys role - a host of an earlier batch or play is checked over the connection
+          that its own play had, and the key stays if another machine answers.
+        - api_keys role - a host whose vault file cannot be opened is named and waited
+          for, and no longer fails the run or the audit.
+        - api_keys role - a key stays if another environment is provisioned with it,
+          or picks it by its id, fingerprint or token.
+        - api_keys role - a mode or an owner that would lock a named service out of
+          its token file is refused before any change.
+        - api_keys role - a oneshot that a named service requires, and that reads
+          the file, is run again. That includes a service that is stopped or idle.
+        - api_keys role - a oneshot that comes before a named service is run first,
+          in systemd's order. One that is only listed before it holds the old key,
+          as does a unit that is neither a service, a target, a timer, a path nor
+          a socket.
+        - api_keys role - a run says when it retires a key whose consumer was not
+          verified, and names the files that pruning leaves behind.
+        - api_keys role - a service that ends with success and is started again counts
+          as healthy.
+        - api_keys role - a socket with ``Accept=yes`` can be named in ``restart``.
+        - api_keys role - a unit that has several names in the definitions is restarted
+          once.
+        - api_keys role - a unit with ``RefuseManualStop=`` or ``RefuseManualStart=``,
+          or whose file is gone, is refused before any change.
+        - api_keys role - after a failed update, the summary says that the host was
+          rolled back and why, and does not count the key as rotated.
+        - api_keys role - check mode warns of a change of mode and of a restart that
+          may need ``become``, and foresees the restart of a target's services.
+        - api_keys role - old keys wait for a later call of the role under any name,
+          behind a condition, in an included file or role, or in a later play. A call
+          that only may come holds a key for one run.
+        - api_keys role - rolling back restores the file's mode and owner.
+        - api_keys role - the controller's notes count under every spelling of ``api_url``
+          and ``customer``.
+        - api_keys role - the key of a removed definition is not pruned while its
+          service runs and its file has the token.
+        - api_keys role - the old key stays after a ``reload`` that cannot deliver
+          the file, until the service is restarted.
+        - api_keys role - the old key stays while a hard link, or a mount of the replaced
+          file, has its token.
+        - api_keys role - the old key stays while a service that an earlier run has
+          named, and this one does not, runs on it.
+        - api_keys role - the old key stays while any process of a restarted unit
+          is older than the token, as with ``KillMode=process`` or a target that only
+          wants its service, or while its start time cannot be read.
+        - api_keys role - the output of a failed ``command`` or ``verify`` hides a
+          token that is in Base64, or wrapped.
+        - api_keys role - the report says ``failed`` after any failure of the role,
+          in whichever batch.
+        - api_keys role - under ``any_errors_fatal``, hosts that are drained are resumed
+          before the play ends.
+        - api_keys role - under an ansible-core in which tokens cannot be masked for
+          callbacks, definitions with ``tasks`` are refused.
+        - api_keys role - without systemd, a service counts as stopped only if its
+          script or its manager says so. Otherwise the old key stays.
+        - provision and audit playbooks - they run where ``free``, ``host_pinned``
+          or their Mitogen forms are configured.
+      minor_changes:
+        - All modules and the lookup - ``api_token_file`` or ``CLOUDONIX_API_TOKEN_FILE``
+          gives the provisioning token in a file. In the role it is ``api_keys_api_token_file``.
+        - Errors say what to write for an address in ``domain``, a list in ``name``,
+          definitions that come as text, a Python that is too old, and a consumer
+          that cannot restart without the token of an absent key.
+        - api_key lookup - it warns if the play's ``environment`` sets another token
+          or address than it uses.
+        - 'api_key, api_keys role - ``newline: false`` writes a raw token with no
+          final newline.'
+        - 'api_key, api_keys role - ``state: absent`` warns if the key is under another
+          owner. That costs one request in a task whose absent keys are gone.'
+        - api_key_info - ``scope`` with no owner lists every key of that scope.
+        - api_keys role - a key from before its ``issued_after`` has that time as
+          ``due``, in the audit, the report and the metrics.
+        - api_keys role - a variable ``api_keys`` that looks like a list of definitions
+          gets a warning. A list of names in brackets is read from ``-e NAME=[a,b]``.
+        - api_keys role - a warning about a key that is kept names its blockers, and
+          the page of the manual that explains them.
+        - api_keys role - some tasks have new names, and an error of the API fails
+          under a task of its own.
+        - api_keys role - the audit's table is plain text under the default callback,
+          with each key's findings on its own line.
+        - api_keys role - with ``api_keys_issued_after`` and ``api_keys_audit_unmanaged``,
+          the audit calls every older key ``overdue``, whoever manages it.
+      release_summary: The role keeps an old key whenever it cannot tell that a consumer
+        has moved, common mistakes explain themselves, and the manual is new. Playbooks
+        and stored state of all earlier releases keep working. The bugfixes name each
+        case in which a run now waits or refuses, and ``docs/guides/upgrade.md`` has
+        the steps.
+      security_fixes:
+        - If you cache the facts of a local host, the cache holds ``CLOUDONIX_API_TOKEN``.
+          Delete the cache, rotate that token, and use ``CLOUDONIX_API_TOKEN_FILE``.
+        - The manual's steps for a leaked token left keys alive that the role does
+          not manage. If you have followed them, go through ``docs/guides/leaked-token.md``
+          from its second step, with the time of that leak.
+        - 'api_key - a ``key_token`` that is not a token, such as the name of a file,
+          now fails. With ``state: absent`` it used to pass as a revocation. ``api_key_info``
+          fails on it too.'
+    fragments:
+      - newcomers.yml
+      - unknown-keeps-the-key.yml
+    release_date: '2026-12-24'
