@@ -77,6 +77,6 @@ def _gist(run):
 
 
 def _warnings(run):
-    """Without the numbers in them, and without the ids of keys that a preview has not made."""
+    """Without the numbers in them, the ids of keys that a preview has not made, and a summary's "check mode"."""
     found = re.findall(r"^\[WARNING\]: (.*?)(?=^\[|^[a-z]+: |^$)", run.output, re.MULTILINE | re.DOTALL)
-    return sorted({re.sub(r" ?\(id \d+\)|\d+", "", " ".join(text.split())) for text in found})
+    return sorted({re.sub(r" ?\((id \d+|check mode)\)|\d+", "", " ".join(text.split())) for text in found})
