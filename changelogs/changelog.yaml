@@ -282,7 +282,8 @@ releases:
         - api_key, api_keys role - a successor fails its trial if the old and the
           new token both get HTTP 401.
         - 'api_keys role - ``state: absent`` waits until the services that get another
-          key in its place have really restarted.'
+          key in its place have really restarted, on all of the environment''s
+          hosts.'
         - api_keys role - a damaged note on the controller holds keys, under the new
           blocker ``damaged_notes``, until each playbook has run once and the file
           is deleted.

@@ -48,9 +48,15 @@ def blocker(name: str, for_absent: Callable[[Check], Check] | None = None, **opt
 
 
 def _in_deleting_play(check: Check) -> Check:
-    """The check, for only the hosts of the plays that have declared the key absent."""
+    """The check, for only the hosts of the plays that have declared the key absent.
+
+    Where another key takes its place, the consumers are meant to go on running. Then it is for all hosts.
+    """
 
     def limited(candidate: Candidate, evidence: Evidence) -> Blockers:
+        if _hosts_where_replaced(candidate, evidence):
+            yield from check(candidate, evidence)
+            return
         in_play = {host for play in evidence.deleting_plays[candidate.key.id].values() for host in play.hosts}
         for found in check(candidate, evidence):
             if hosts := tuple(host for host in found.hosts if host in in_play):
@@ -63,14 +69,18 @@ def _where_replaced(check: Check) -> Check:
     """The check, for only the hosts on which another key has taken the absent key's place."""
 
     def limited(candidate: Candidate, evidence: Evidence) -> Blockers:
-        receipts = evidence.receipts_on(candidate.key.fingerprint)
-        replaced = {host for host, receipt in receipts if receipt.sources and _has_other_token(receipt, candidate)}
+        replaced = _hosts_where_replaced(candidate, evidence)
         for found in check(candidate, evidence) if replaced else ():
             hosts = tuple(host for host in found.hosts if host in replaced)
             if hosts or not found.hosts:
                 yield replace(found, hosts=hosts)
 
     return limited
+
+
+def _hosts_where_replaced(candidate: Candidate, evidence: Evidence) -> set[str]:
+    receipts = evidence.receipts_on(candidate.key.fingerprint)
+    return {host for host, receipt in receipts if receipt.sources and _has_other_token(receipt, candidate)}
 
 
 def _has_other_token(receipt: Receipt, candidate: Candidate) -> bool:

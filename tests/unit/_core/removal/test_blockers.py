@@ -171,6 +171,7 @@ CASES = {
         "attendance",
         "skipped",
     ),
+    "absent and replaced, host of another play": ("delete", lambda s: s.with_host("prod"), "attendance", "not in this"),
     "sure call, retiring": ("retire", lambda s: s.play(calls_again=Verdict.YES), "later_call", "next call"),
     "sure call, pruning": ("prune", lambda s: s.play(calls_again=Verdict.YES), "later_call", "next call"),
     "possible call, retiring": ("retire", lambda s: s.play(calls_again=Verdict.UNKNOWN), "later_call", "may come"),
@@ -269,7 +270,6 @@ HARMLESS = {
     "a stopped service": ("prune", lambda s: s.other_receipt(former_services=["b"]).service("b", state="stopped")),
     "an old process that rereads": ("reload", lambda s: s.service(starts=[OLD])),
     "an old process that the preview would restart": ("preview", lambda s: s.service(starts=[OLD])),
-    "absent, a host of another play": ("delete", lambda s: s.with_host("prod")),
 }
 
 
