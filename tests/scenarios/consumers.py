@@ -88,6 +88,7 @@ class Consumer:
     def end_processes(self, pids=None):
         if pids := self._running() if pids is None else pids:
             self.machine.run("sh", "-c", f"kill -KILL {' '.join(pids)}", check=False)
+            wait_for(lambda: not any(map(self._is_alive, pids)))
 
     def remove(self):
         self.stop()

@@ -1,6 +1,7 @@
 """One scenario as it stands on the machines and in the sandbox, with the things that an operator does to it."""
 
 import shutil
+import time
 from datetime import timedelta
 
 from support.ansible import ROOT
@@ -84,6 +85,7 @@ class Site:
         if event == "down":
             self._down = {**self._closed_port, "ansible_ssh_args": "-F /dev/null"}
         if event == "by_hand":
+            time.sleep(0.1)  # the role takes a process that has started within 50 ms before a write for a later one
             successor = self._add_key("billing~2")
             for consumer in self.consumers.values():
                 consumer.give(successor.token)
