@@ -28,7 +28,6 @@ def main(profile="docs"):
         variables = environment(
             DIRECTORY,
             ANSIBLE_COLLECTIONS_PATH=install(DIRECTORY),
-            ANSIBLE_DISPLAY_SKIPPED_HOSTS=False,
             ANSIBLE_CALLBACK_RESULT_FORMAT="yaml",
             CLOUDONIX_API_URL=sandbox.url,
             CLOUDONIX_API_TOKEN=sandbox.token,
@@ -109,7 +108,7 @@ def is_consumers(request):
 
 def abridge(output):
     """The sections of ansible-playbook's output that have something to read."""
-    output = re.sub(r"(?m)^(ok: \[\w+\]( => \(item=\w+\))?|included: .*|    changed: \w+)\n", "", output)
+    output = re.sub(r"(?m)^((ok|skipping): \[\w+\]( => \(item=\w+\))?|included: .*|    changed: \w+)\n", "", output)
     sections = [section.strip() for section in output.replace(f"{DIRECTORY}/inventory/../", "").split("\n\n")]
     return "\n".join(section for section in sections if "\n" in section and not section.startswith("PLAY"))
 
