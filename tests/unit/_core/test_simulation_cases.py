@@ -321,11 +321,3 @@ def test_a_token_that_came_by_hand_gets_its_restart_though_an_earlier_play_has_f
     late.excuse = promises.RECEIPTS_LOST
     run = story.play(replace(DAILY, two_plays=True), retire=("a",))
     assert "run the command of prod:a" in run.statuses["prod"].hosts["h2"].actions
-
-
-def test_an_absent_key_waits_for_a_host_of_its_own_play_that_cannot_be_reached(story):
-    first, second = story.add("h1", "restart"), story.add("h2", "restart")
-    story.run()
-    first.absent = second.absent = True
-    story.world.machines["h2"].reachable = False
-    assert "attendance" in story.run()

@@ -21,7 +21,8 @@ def test_a_command_that_never_stops_printing_is_ended_and_shows_a_short_tail(mon
 
 def test_much_output_is_no_failure_and_its_end_is_shown_without_tokens():
     assert run("head -c 20000000 /dev/zero") is None
-    assert run(f"seq 1000000; sleep 0.2; seq 100; echo {new_token()}; exit 3").endswith("99\n100\n<token>")
+    until_trimmed = "while [ $(wc -c </proc/$$/fd/1) -gt 1048576 ]; do sleep 0.05; done"
+    assert run(f"seq 1000000; {until_trimmed}; seq 100; echo {new_token()}; exit 3").endswith("99\n100\n<token>")
 
 
 def test_a_timeout_ends_the_commands_children(tmp_path):

@@ -113,6 +113,8 @@ def ready(kind, name="a"):
         story.world.add_key("prod:stray")
     if kind in ("replace", "delete"):
         entry.name, entry.replaces = "b", f"prod:{name}" if kind == "replace" else None
+    if kind == "revoke":  # absent, with no key in its place
+        entry.absent, entry.verify = True, None
     if kind == "delete":
         story.world.entries.append(Entry(entry.source, "h1", name, "none", None, "gone", absent=True))
     return replace(story.play(DAILY, check_mode=kind == "preview").state, removals=[])
@@ -166,7 +168,7 @@ CASES = {
     "unreachable": ("retire", lambda s: s.with_host("prod").play(unreachable={"h2"}), "attendance", "unreachable"),
     "unreadable host": ("retire", lambda s: s.with_host(":").inventory(unreadable={"h2"}), "attendance", "vault"),
     "absent, host of the play": (
-        "delete",
+        "revoke",
         lambda s: s.with_host("prod").play(hosts=("h1", "h2")),
         "attendance",
         "skipped",
@@ -270,6 +272,7 @@ HARMLESS = {
     "a stopped service": ("prune", lambda s: s.other_receipt(former_services=["b"]).service("b", state="stopped")),
     "an old process that rereads": ("reload", lambda s: s.service(starts=[OLD])),
     "an old process that the preview would restart": ("preview", lambda s: s.service(starts=[OLD])),
+    "absent, a host of another play": ("revoke", lambda s: s.with_host("prod")),
 }
 
 
