@@ -172,7 +172,8 @@ class Site:
             if self.scenario.file == "0644" or (self.scenario.file == "new" and consumer.runs_as_nobody):
                 consumer.options["mode"] = "0644"
         self._write_inventory(LATER_OPTIONS.get(self.scenario.known, ()), is_installing=self.scenario.file == "new")
-        older = {"ANSIBLE_COLLECTIONS_PATH": collections} if collections else {}
+        # What some ansible-core finds deprecated in an earlier release is no fault of today's code.
+        older = {"ANSIBLE_COLLECTIONS_PATH": collections, "ANSIBLE_DEPRECATION_WARNINGS": False} if collections else {}
         self.ansible.playbook(self._playbook, "-e", "api_keys_prune=false", **older)
         for consumer in self.consumers.values():
             consumer.options.clear()
