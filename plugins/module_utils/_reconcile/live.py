@@ -187,7 +187,9 @@ def _misses_absent_key(
     wanted_keys: Sequence[Wanted], owned: Mapping[Scope, list[Key]], within: Mapping[Scope | None, list[Key]]
 ) -> bool:
     """Whether a key that is to be revoked is not in the scope that was given for it."""
+    absent = [wanted for wanted in wanted_keys if wanted.scope and not wanted.present]
+    if not absent:
+        return False
     found: set[object] = {(scope, key.name) for scope, keys in owned.items() for key in keys}
     found |= {(scope, pick) for scope, keys in within.items() for key in keys for pick in (key.id, key.fingerprint)}
-    absent = (wanted for wanted in wanted_keys if wanted.scope and not wanted.present)
     return any((wanted.scope, wanted.name or wanted.fingerprint or wanted.id) not in found for wanted in absent)
