@@ -54,9 +54,10 @@ from ansible.errors import AnsibleLookupError
 from ansible.plugins.lookup import LookupBase
 from ansible.utils.display import Display
 
-from ..module_utils._api.api_token import FILE_VARIABLE, TOKEN_OPTIONS, TOKEN_VARIABLE
+from ..module_utils._api.api_token import FILE_VARIABLE, TOKEN_OPTIONS
 from ..module_utils._entry.options import CONNECTION, SCOPE, validate
 from ..module_utils._model.errors import CloudonixError
+from ..module_utils._model.token import TOKEN_VARIABLE
 from ..module_utils._reconcile.query import current_tokens
 from ..plugin_utils._ansible.internals.task_environment import task_environment
 

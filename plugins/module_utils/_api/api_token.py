@@ -11,10 +11,9 @@ from typing import Any
 
 from .._files.encoding import decode
 from .._model.errors import CloudonixError
-from .._model.token import TOKEN_SHAPE, mask_on_screen
+from .._model.token import TOKEN_SHAPE, TOKEN_VARIABLE, mask_on_screen
 from .._model.values import read_token
 
-TOKEN_VARIABLE = "CLOUDONIX_API_TOKEN"
 FILE_VARIABLE = "CLOUDONIX_API_TOKEN_FILE"
 TOKEN_OPTIONS = ("api_token", "api_token_file")
 REMOTE_HINT = "If the task runs on a remote host, add delegate_to: localhost to call the API from the controller."

@@ -12,12 +12,13 @@ from ansible.module_utils.common.arg_spec import ArgumentSpecValidator
 
 from .._model.errors import CloudonixError
 from .._model.scope import LEVELS
+from .._model.token import TOKEN_VARIABLE
 
 Spec = dict[str, dict[str, Any]]
 
 # Names are "raw" because "str" would hide that YAML has read 0101 as the number 65.
 CONNECTION: Spec = {
-    "api_token": {"type": "str", "no_log": True, "fallback": (env_fallback, ["CLOUDONIX_API_TOKEN"])},
+    "api_token": {"type": "str", "no_log": True, "fallback": (env_fallback, [TOKEN_VARIABLE])},
     "api_token_file": {"type": "path", "no_log": False},
     "api_url": {
         "type": "str",

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import IO, NamedTuple
 
 from .._model.operations import Run
-from .._model.token import TOKEN_SHAPE, redact_output
+from .._model.token import TOKEN_SHAPE, TOKEN_VARIABLE, redact_output
 from .deadline import Deadline
 
 _SHOWN_CHARACTERS, _SHOWN_LINES = 2000, 20  # from the end of the output
@@ -33,7 +33,7 @@ class _Failure(NamedTuple):
 def run_command(run: Run, deadline: Deadline) -> str | None:
     """What went wrong, if anything."""
     inherited = {name: value for name, value in os.environ.items() if not TOKEN_SHAPE.search(value)}
-    inherited.pop("CLOUDONIX_API_TOKEN", None)
+    inherited.pop(TOKEN_VARIABLE, None)
     environment = {**inherited, **run.variables}
     if run.retry_for is None:
         failure = _once(run.argv, environment, deadline.cap(run.timeout))

@@ -13,6 +13,7 @@ try:
 except ImportError:  # ansible-core before 2.22
     register_secret = None
 
+TOKEN_VARIABLE = "CLOUDONIX_API_TOKEN"  # of the environment, with the provisioning token
 TOKEN_SHAPE = re.compile(r"XI[0-9A-Za-z]{32}")
 # What RFC 6750 allows in a bearer token. None of it needs quoting in a header or an env file.
 BEARER_SYNTAX = re.compile(r"[0-9A-Za-z._~+/-]+=*")

@@ -13,10 +13,10 @@ from ansible.module_utils.parsing.convert_bool import boolean
 from ansible.plugins.action import ActionBase
 from ansible.utils.display import Display
 
-from ....module_utils._api.api_token import TOKEN_OPTIONS, TOKEN_VARIABLE
+from ....module_utils._api.api_token import TOKEN_OPTIONS
 from ....module_utils._entry.options import CONNECTION
 from ....module_utils._model.errors import CloudonixError
-from ....module_utils._model.token import TOKEN_SHAPE, redact
+from ....module_utils._model.token import TOKEN_SHAPE, TOKEN_VARIABLE, redact
 from ..._core.config.definitions import Connection, Credentials
 from ..storage.store import Store
 from .connections import record_connection
