@@ -8,6 +8,7 @@ _ROLE_FAILURE = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 _AUDIT = "api_keys : Check the definitions]"  # its first task. An audit writes no report
+_MASKED_SUMMARY = '"msg": "$REDAC'  # ansible-core 2.22 masks the environment's name, if that is vaulted
 
 
 def assert_one_outcome(run):
@@ -25,4 +26,5 @@ def assert_one_outcome(run):
         summary = environment["summary"]
         failed = [name for name, host in environment["hosts"].items() if host["outcome"] in ("failed", "unreachable")]
         assert all(name in summary for name in failed[:5]), f"REPORT: '{summary}' leaves out {failed}"
-        assert run.says(summary), f"REPORT: the run does not print '{summary}'\n{run.output}"
+        printed = summary.partition(":")[2] if run.says(_MASKED_SUMMARY) else summary
+        assert run.says(printed), f"REPORT: the run does not print '{summary}'\n{run.output}"
