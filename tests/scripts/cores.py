@@ -16,8 +16,8 @@ CORES = {
     "2.17": ("3.11", "3.12", "3.10"),
     "2.18": ("3.11", "3.12", "3.13"),
     "2.19": ("3.11", "3.12", "3.13"),
-    "2.20": ("3.12", "3.13", "3.14"),
-    "2.21": ("3.12", "3.13", "3.14"),
+    "2.20": ("3.13", "3.12", "3.14"),
+    "2.21": ("3.13", "3.12", "3.14"),
     "2.22": ("3.13", "3.14"),
 }
 OLDEST, *_, NEWEST = CORES
@@ -26,21 +26,35 @@ LATEST = "latest"  # whatever the package index has now
 
 def find_python(*versions):
     """One of these that the machine has, or else the first from conda-forge, or else None."""
-    for version in versions:
-        # The system's own goes first, since it is an optimized build and pyenv's are not.
-        installed = [shutil.which(f"python{version}", path=folders) for folders in ("/usr/bin", None)]
-        for path in filter(None, (*installed, *_pyenv().glob(f"versions/{version}.*/bin/python"))):
-            if subprocess.run([path, "-c", "import ensurepip"], capture_output=True).returncode == 0:
-                return path
-    directory = venvs.ROOT / f".build/python-{versions[0]}"
-    if (directory / "bin/python").exists() or conda.install(directory, f"python={versions[0]}"):
+    on_path = [shutil.which(f"python{version}") for version in versions]
+    of_pyenv = [path for version in versions for path in _pyenv().glob(f"versions/{version}.*/bin/python")]
+    return _first_usable([*on_path, *of_pyenv]) or _from_conda(versions[0])
+
+
+def find_fast_python(*versions):
+    """The system's own or conda-forge's, which are optimized builds as pyenv's are not. Or else any, or None."""
+    of_system = [shutil.which(f"python{version}", path="/usr/bin") for version in versions]
+    return _first_usable(of_system) or _from_conda(versions[0]) or find_python(*versions)
+
+
+def _first_usable(pythons):
+    """The first that can make an environment, or None."""
+    for python in filter(None, pythons):
+        if subprocess.run([python, "-c", "import ensurepip"], capture_output=True).returncode == 0:
+            return python
+    return None
+
+
+def _from_conda(version):
+    directory = venvs.ROOT / f".build/python-{version}"
+    if (directory / "bin/python").exists() or conda.install(directory, f"python={version}"):
         return directory / "bin/python"
     return None
 
 
 def set_up(core, *packages, name=None):
     """The Python of an environment with this ansible-core and pytest, or None if there is no Python for it."""
-    python = find_python(*CORES[core])
+    python = find_fast_python(*CORES[core])
     if not python:
         return None
     packages = (f"ansible-core~={core}.0", "-r", "tests/requirements-pytest.txt", *packages)

@@ -39,7 +39,7 @@ def run_core(core, arguments):
     if core != OLDEST:
         return pytest(f"{label}, short run", python, *SHORT_RUN, *arguments)
 
-    old_python = cores.find_python(MODULE_PYTHON)
+    old_python = cores.find_fast_python(MODULE_PYTHON)
     if not old_python:
         skipped = {f"modules on Python {MODULE_PYTHON}": cores.why_skipped(MODULE_PYTHON)}
         return {**pytest(label, python, *WHOLE_SUITE, *arguments), **skipped}
