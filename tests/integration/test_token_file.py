@@ -1,10 +1,12 @@
 """The provisioning token in a file, for the modules, the lookup and the role."""
 
+from datetime import timedelta
+
 import pytest
 
 from support.ansible import api_key, api_key_info
 from support.checks import fingerprint, key_named
-from support.fleet import PRODUCTION, ROTATING, billing
+from support.fleet import PRODUCTION, ROTATING, a_play, billing
 from support.pairs import DOMAIN
 
 
@@ -39,6 +41,28 @@ def test_a_key_stays_while_another_environments_file_has_its_token(fleet, ansibl
     ansible.write("t", key_named(sandbox, "prod:billing~2").token)
     fleet.run("--limit", "production")
     assert not sandbox.account.accepts(old.token)
+
+
+@pytest.mark.thorough
+def test_a_key_stays_while_a_later_play_is_provisioned_with_it_in_any_way(fleet, ansible, sandbox, account, voice):
+    ways = ("variable", "defaults", "environment", "shell")
+    old = {way: account.add_key(f"prod:{way}", voice, age=timedelta(days=100)) for way in (*ways, "unused")}
+    files = {way: str(ansible.write(way, key.token)) for way, key in old.items()}
+    keywords = {
+        "variable": {"vars": {"api_keys_api_token_file": "{{ file }}"}},
+        "defaults": {"module_defaults": {"group/cpaas.cloudonix.all": {"api_token_file": "{{ file }}"}}},
+        "environment": {"environment": {"CLOUDONIX_API_TOKEN_FILE": "{{ file }}"}},
+        "shell": {},
+    }
+    fleet.declare(production=({"web1": {}}, {}))
+    own = {"api_keys_definitions": [{"name": way} for way in old], "api_keys_api_token": sandbox.token}
+    plays = [a_play(vars={**ROTATING, **own})]
+    for way in ways:
+        variables = {**PRODUCTION, "api_keys_environment": way, "api_keys_definitions": [{"name": "later"}]}
+        variables.update(keywords[way].pop("vars", {}), file=files[way])
+        plays.append(a_play(vars=variables, **keywords[way]))
+    fleet.playbook(plays, CLOUDONIX_API_TOKEN=None, CLOUDONIX_API_TOKEN_FILE=files["shell"])
+    assert [way for way, key in old.items() if account.accepts(key.token)] == list(ways)
 
 
 @pytest.mark.thorough

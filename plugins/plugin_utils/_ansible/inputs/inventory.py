@@ -177,7 +177,7 @@ def _provisioning_token(action: RoleAction, host: str, variables: Mapping[str, A
             options[option] = plain(action.variables["hostvars"][host][name]) if is_template(value) else value
     except Exception:  # as from a vault whose password this run lacks
         return ""
-    return api_token_fingerprint(options, {**os.environ, **action.credentials().environment})
+    return api_token_fingerprint(options, action.credentials().environment)
 
 
 def _misnamed(action: RoleAction) -> str | None:

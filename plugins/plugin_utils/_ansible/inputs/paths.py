@@ -97,7 +97,7 @@ def _is_ours(directory: str) -> bool:
 
 def protect_token_file(definitions: Sequence[Definition], credentials: Credentials) -> None:
     """Fail if a definition of a local host would write to the file of the provisioning token."""
-    token = find_own_token(credentials.options, {**os.environ, **credentials.environment})
+    token = find_own_token(credentials.options, credentials.environment)
     if token is None or token.path is None:
         return
     for definition in definitions:

@@ -130,10 +130,9 @@ def with_variable_names(message: str) -> str:
 
 def _identity(credentials: Credentials) -> dict[str, str]:
     """What must be equal among an environment's hosts. It holds no secret."""
-    variables = {**os.environ, **credentials.environment}
-    url = credentials.options.get("api_url") or variables.get("CLOUDONIX_API_URL")
+    url = credentials.options.get("api_url") or {**os.environ, **credentials.environment}.get("CLOUDONIX_API_URL")
     return {
-        "api_token": api_token_fingerprint(credentials.options, variables),
+        "api_token": api_token_fingerprint(credentials.options, credentials.environment),
         "api_url": fingerprint(ascii(unwrap(str(url)))),
         "customer": str(credentials.options.get("customer", "self")),
     }

@@ -21,7 +21,7 @@ from ..._core.config.definitions import Connection, Credentials
 from ..storage.store import Store
 from .connections import record_connection
 from .play import PlayInspector
-from .values import plain
+from .values import MODULE_GROUP, plain
 
 Result = dict[str, Any]
 
@@ -126,12 +126,17 @@ class RoleAction(ActionBase):
         """
         options = {}
         for defaults in self._task.module_defaults or []:
-            shared = defaults.get("group/cpaas.cloudonix.all") or {}
+            shared = defaults.get(MODULE_GROUP) or {}
             options.update({name: value for name, value in self.template(shared).items() if name in CONNECTION})
         own = {name: value for name in CONNECTION if (value := self.setting(name)) is not None}
         if own.keys() & TOKEN_OPTIONS:
             options = {name: value for name, value in options.items() if name not in TOKEN_OPTIONS}
         return Credentials({**options, **own}, self._environment)
+
+    @property
+    def inherited_token(self) -> dict[str, str]:
+        """The shell's variable with the provisioning token, if any, which this process hides from local hosts."""
+        return dict(_INHERITED)
 
     def connection(self) -> Connection:
         """How this task reaches its host."""

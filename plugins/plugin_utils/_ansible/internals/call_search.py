@@ -23,11 +23,12 @@ from ansible.playbook.block import Block
 from ansible.playbook.conditional import Conditional
 from ansible.playbook.helpers import load_list_of_blocks
 
-from ....module_utils._api.api_token import TOKEN_OPTIONS
+from ....module_utils._api.api_token import FILE_VARIABLE, TOKEN_OPTIONS
+from ....module_utils._model.token import TOKEN_VARIABLE
 from ....module_utils._model.verdict import Verdict
 from ..._core.config.play import UNDETERMINED, LaterPlays
 from .changing_variables import Changes, action_of
-from .values import api_token_fingerprint, is_template, plain
+from .values import MODULE_GROUP, api_token_fingerprint, is_template, plain
 
 ENTRY = "call.yml"  # which the one task of the role's main.yml includes
 _ROLE_PATH = os.path.realpath(f"{__file__}/../../../../../roles/api_keys")
@@ -64,8 +65,11 @@ class CallSearch:
         calls = self._calls(tasks[position:], hosts, ())
         return reduce(or_, (comes for call in calls for comes in call.comes.values()), Verdict.NO)
 
-    def in_later_plays(self, tasks_before: Sequence[Any], plays: Sequence[Any]) -> LaterPlays:
-        """The environments for which the later plays may call the role, and their provisioning tokens."""
+    def in_later_plays(self, tasks_before: Sequence[Any], plays: Sequence[Any], shell: Mapping[str, str]) -> LaterPlays:
+        """The environments for which the later plays may call the role, and their provisioning tokens.
+
+        `shell` has the variables of the shell that this process has taken out of its own environment.
+        """
         environments, tokens = set[str](), dict[object, str]()
         self._changes = self._changes.after(task for task in tasks_before if not _is_ours(task))
         for play in plays:
@@ -81,7 +85,7 @@ class CallSearch:
                     environment = self._value(variables.get("api_keys_environment"), variables, "api_keys_environment")
                     environments.update([] if environment is None else [str(environment).strip()])
                     if (play._uuid, environment) not in tokens:  # the hosts of an environment must agree on it
-                        tokens[play._uuid, environment] = self._token_fingerprint(variables)
+                        tokens[play._uuid, environment] = self._token_fingerprint(call.task, variables, shell)
         return LaterPlays(frozenset(environments), frozenset(filter(None, tokens.values())))
 
     def _calls(self, tasks: Iterable[Any], hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
@@ -201,14 +205,23 @@ class CallSearch:
         except AnsibleError:
             return UNDETERMINED
 
-    def _token_fingerprint(self, variables: Mapping[str, Any]) -> str:
-        """The fingerprint of the provisioning token as it is now. Empty if that cannot be had."""
+    def _token_fingerprint(self, task: Any, variables: Mapping[str, Any], shell: Mapping[str, str]) -> str:
+        """The fingerprint of a call's provisioning token as it is now. Empty if that cannot be had."""
+        templar = self._templar.copy_with_new_env(available_variables=variables)
+
+        def pick(names: Sequence[str], layers: Iterable[Any]) -> dict[str, Any]:
+            """Those of the names that have a value, each from the last layer that has it."""
+            whole = (templar.template(layer) if is_template(layer) else layer for layer in layers)
+            given = {name: layer[name] for layer in whole for name in names if name in (layer or {})}
+            return {name: value for name, value in plain(templar.template(given)).items() if value is not None}
+
         try:
-            templar = self._templar.copy_with_new_env(available_variables=variables)
-            options = {name: plain(templar.template(variables.get(f"api_keys_{name}"))) for name in TOKEN_OPTIONS}
+            options = pick(TOKEN_OPTIONS, [{name: variables.get(f"api_keys_{name}") for name in TOKEN_OPTIONS}])
+            options = options or pick(TOKEN_OPTIONS, [item.get(MODULE_GROUP) for item in task.module_defaults or ()])
+            environment = {} if options else pick((TOKEN_VARIABLE, FILE_VARIABLE), task.environment or ())
         except AnsibleError:
             return ""
-        return api_token_fingerprint(options, {})
+        return api_token_fingerprint(options, {**shell, **{name: str(text) for name, text in environment.items()}})
 
     def _variables_of(self, task: Any, host: Any) -> Mapping[str, Any]:
         return dict(self._manager.get_vars(play=self._play, host=host, task=task))

@@ -198,7 +198,8 @@ class PlayInspector:
         to_come, iterator = _plays_to_come(), self._loop[1]
         with suppress(Exception):  # this ansible-core is not as we know it
             if to_come is not None:
-                return self._search.in_later_plays(iterator.all_tasks[iterator.cur_task :], to_come[0])
+                tasks = iterator.all_tasks[iterator.cur_task :]
+                return self._search.in_later_plays(tasks, to_come[0], self._action.inherited_token)
         return LaterPlays(frozenset({UNDETERMINED}))
 
     @property

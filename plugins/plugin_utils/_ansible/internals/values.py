@@ -12,6 +12,8 @@ from ....module_utils._api.api_token import TOKEN_OPTIONS, ApiToken, find_api_to
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import fingerprint, unwrap
 
+MODULE_GROUP = "group/cpaas.cloudonix.all"  # in module_defaults
+
 
 def plain(value: Any) -> Any:
     """A templated value in Python's own types: decrypted, untagged, and without what `omit` stands for."""
@@ -35,10 +37,13 @@ def token_fingerprint(value: object) -> str:
 
 
 def find_own_token(options: Mapping[str, Any], environment: Mapping[str, str]) -> ApiToken | None:
-    """The provisioning token that these options or variables give. None if they give none that can be used."""
+    """The provisioning token that these options or variables give. None if they give none that can be used.
+
+    `environment` is what Ansible adds to that of this process.
+    """
     given = {name: os.path.expandvars(str(options[name])) for name in TOKEN_OPTIONS if options.get(name) is not None}
     try:
-        return find_api_token(given, environment)
+        return find_api_token(given, {**os.environ, **environment})
     except CloudonixError:  # the call to the API says why
         return None
 
