@@ -121,6 +121,8 @@ class TestTheAdvice:
         "outdated": "stale_service",
         "unprivileged": "stale_service",
         "renamed": "stale_service",
+        "wildcard": "stale_service",
+        "timed": "copy",
     }
 
     @pytest.fixture(scope="class")
@@ -182,6 +184,19 @@ class TestTheAdvice:
         host.run("systemctl", "start", unprivileged.unit)
         unprivileged.define(reload=unprivileged.unit, settle=0)
 
+        wildcard = site.add("wildcard")
+        wildcard.use_env_file()
+        forgetful = "ExecStart=/usr/bin/env -i /bin/sleep 600"  # so that its environment does not give it away
+        wildcard.install("ExecStart=", forgetful, "ExecReload=/bin/echo", f"EnvironmentFile={wildcard.home}/tok*")
+        host.run("systemctl", "start", wildcard.unit)
+        wildcard.define(reload=wildcard.unit, settle=0)
+
+        timed = site.add("timed")
+        timed.install("Type=oneshot")
+        host.write(f"{UNITS}/{timed.unit}.timer", "[Timer]\nOnActiveSec=1d\n")
+        host.run("systemctl", "start", f"{timed.unit}.timer")
+        timed.define(restart=timed.unit, max_age="1y")
+
         renamed = site.add("renamed")
         renamed.start()
         renamed.define(restart=renamed.unit, max_age="1y")
@@ -189,10 +204,11 @@ class TestTheAdvice:
         dropped = site.add("dropped")
         dropped.start()
         dropped.define(restart=dropped.unit, max_age="1y")
-        site.run("cpaas.cloudonix.provision", "--limit", "dropped,renamed", fails=False)
+        site.run("cpaas.cloudonix.provision", "--limit", "dropped,renamed,timed", fails=False)
         host.write(f"{UNITS}/other.service", UMBRELLA)
         renamed.define(restart="other", max_age="90d", settle=0)
-        dropped.variables.update(api_keys_definitions=[], api_keys_prune=True)
+        for consumer in (dropped, timed):
+            consumer.variables.update(api_keys_definitions=[], api_keys_prune=True)
 
         with socket.create_connection((host.address, accepting.port)) as connection:
             connection.sendall(b"?")
@@ -201,7 +217,9 @@ class TestTheAdvice:
             held = {name for name in cls.CHECKS if site[name].old_key_works}
             for name in held:
                 advice = advice_for(first, f"{name}:billing", cls.CHECKS[name])
-                for command in re.findall(r"(?:systemctl [\w-]+|kill|rm) [\w/@.-]*\w", advice):
+                if name == "timed":  # of its three remedies, the one that must also stop the timer
+                    advice = advice.split(", ")[1]
+                for command in re.findall(r"(?:systemctl [\w-]+(?: \S+\.timer)?|kill|rm) [\w/@.-]*\w", advice):
                     host.run("sh", "-c", command)
             assert "take it out of restart and restart it through command" in first.warnings(unordered)
             unordered.define(
