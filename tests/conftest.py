@@ -16,6 +16,16 @@ def pytest_addoption(parser):
     group.addoption("--scenario", action="append", default=[], metavar="NAME", help="run this one; may be repeated")
     group.addoption("--sample", nargs="?", const=0, type=int, metavar="SEED", help="run a few that have every value")
     group.addoption("--commit", help="try the collection as it was at this commit")
+    parser.addoption("--half", type=int, choices=(0, 1), help="run only every other test that is marked thorough")
+
+
+def pytest_collection_modifyitems(config, items):
+    half = config.getoption("--half")
+    if half is not None:
+        thorough = [item for item in items if item.get_closest_marker("thorough")]
+        left_out = [item for item in thorough[1 - half :: 2] if not item.get_closest_marker("every_core")]
+        config.hook.pytest_deselected(items=left_out)
+        items[:] = [item for item in items if item not in left_out]
 
 
 @pytest.fixture(autouse=True)

@@ -19,7 +19,8 @@ TOO_OLD_PYTHONS = ("3.6", "3.8")
 OLD_URLLIB3 = "1.26"
 TRANSPORT_TESTS = tuple(f"tests/unit/_api/test_{name}.py" for name in ("connection", "waiting", "creating_once"))
 WHOLE_SUITE = ("-n", "3", "--dist", "worksteal", "-m", "not system", "tests/integration")
-SHORT_RUN = ("-m", "every_core", "tests/integration")
+SHORT_RUN = ("-n", "2", "--dist", "worksteal", "-m", "every_core", "tests/integration")
+HALVES = {OLDEST: 0, NEWEST: 1}
 
 
 def pytest(label, python, *arguments, **variables):
@@ -69,11 +70,15 @@ def main():
         "--core", action="append", default=[], choices=[*CORES, LATEST], help="run this version; may be repeated"
     )
     parser.add_argument("--urllib3", action="store_true", help=f"run the transport's tests on urllib3 {OLD_URLLIB3}")
+    parser.add_argument(
+        "--divide", action="store_true", help=f"run each thorough test on {OLDEST} or on {NEWEST}, and not on both"
+    )
     options, arguments = parser.parse_known_args()
     runs_all = not (options.core or options.urllib3)
     outcomes = {}
     for core in CORES if runs_all else options.core:
-        outcomes.update(run_latest(arguments) if core == LATEST else run_core(core, arguments))
+        half = [f"--half={HALVES[core]}"] if options.divide and core in HALVES else []
+        outcomes.update(run_latest(arguments) if core == LATEST else run_core(core, [*half, *arguments]))
     if runs_all or options.urllib3:
         outcomes.update(run_old_urllib3(arguments))
     for label, outcome in outcomes.items():
