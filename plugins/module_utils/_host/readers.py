@@ -8,7 +8,8 @@ from collections.abc import Sequence
 
 from .._files.token_file import TokenFile
 from .._model.errors import CloudonixError
-from .shapes import Shape, copiers, readers, shape_of
+from .copiers import copiers
+from .shapes import Shape, readers, shape_of
 from .unit_files import can_read, given_at_start, user_of
 from .units import read_unit
 

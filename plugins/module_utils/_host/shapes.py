@@ -84,16 +84,6 @@ def readers(unit: Unit, files: Sequence[str]) -> list[Unit]:
     return list(map(read_unit, [any_instance] if unit["Accept"] == "yes" else unit.related("Triggers")))
 
 
-def copiers(unit: Unit, files: Sequence[str], seen: Collection[str] = ()) -> list[Unit]:
-    """The oneshots through which one of the files reaches the unit, as when one renders a configuration. In order."""
-    found = []
-    for name in unit.related("Requires", "BindsTo", "Wants") if files else ():
-        if name.endswith(".service") and name not in seen and (other := read_unit(name)).is_oneshot:
-            earlier = copiers(other, files, {*seen, unit.id})
-            found += [*earlier, other] if earlier or mentions(other, files) else []
-    return found
-
-
 def is_reloaded_with(unit: Unit, part: Unit) -> bool:
     """Whether a reload of the unit can reach one of the services that it stands for."""
     has_command = bool(unit["ExecReload"]) and "/true ;" not in unit["ExecReload"]

@@ -26,11 +26,11 @@ from .._model.operations import (
     Start,
 )
 from .._model.verdict import Verdict
+from .copiers import copiers
 from .deadline import Deadline
 from .shapes import (
     Member,
     Shape,
-    copiers,
     is_meant_to_run,
     is_reloaded_with,
     members,
