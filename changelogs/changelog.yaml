@@ -303,6 +303,9 @@ releases:
           its token file is refused before any change.
         - api_keys role - a oneshot that a named service requires, and that reads
           the file, is run again. That includes a service that is stopped or idle.
+        - api_keys role - a oneshot that has the file's path and comes before a named
+          service holds the old key if it has failed, was skipped, or has not run between
+          the token's writing and the service's start.
         - api_keys role - a oneshot that comes before a named service is run first,
           in systemd's order. One that is only listed before it holds the old key,
           as does a unit that is neither a service, a target, a timer, a path nor

@@ -10,6 +10,7 @@ import pytest
 
 from support.advice import advice_for
 from support.checks import fingerprint
+from support.pairs import DOMAIN
 from support.systemd import USER
 from support.units import running_site
 from support.waiting import wait_for
@@ -31,11 +32,23 @@ def requiring(name):
     return f"[Unit]\nRequires={name}.service\nAfter={name}.service"
 
 
-def add_renderer(consumer, *lines):
+def wanting(name):
+    return f"[Unit]\nWants={name}.service\nAfter={name}.service"
+
+
+def add_settled_key(consumer, **options):
+    """Give the consumer's host a second definition, whose file has its token already."""
+    account = consumer.sandbox.account
+    key = account.add_key(f"{consumer.environment}:ivr", account.owner(**DOMAIN))
+    consumer.host.write(f"{consumer.home}/ivr", f"{key.token}\n", 0o600)
+    consumer.variables["api_keys_definitions__ivr"] = [{"name": "ivr", "dest": f"{consumer.home}/ivr", **options}]
+
+
+def add_renderer(consumer, *lines, seconds=0):
     """A oneshot that makes the token that the program reads from the definition's dest. Gives its name."""
     home, name = consumer.home, f"{consumer.unit}-render"
     consumer.host.write(f"{home}/source", f"{consumer.old.token}\n", 0o600)
-    consumer.host.write(f"{home}/render", f"#!/bin/sh\ncp {home}/source {home}/token\n", 0o755)
+    consumer.host.write(f"{home}/render", f"#!/bin/sh\nsleep {seconds}\ncp {home}/source {home}/token\n", 0o755)
     consumer.host.write(
         f"{UNITS}/{name}.service", "\n".join(["[Service]\nType=oneshot", f"ExecStart={home}/render", *lines])
     )
@@ -73,6 +86,55 @@ class TestShapesThatMove:
         site.host.run("systemctl", "start", "second")
         shared.define(restart=[shared.unit, "second"], settle=0)
 
+        indirect = site.add("indirect")
+        renderer = add_renderer(indirect, "RemainAfterExit=yes")
+        site.host.write(f"{UNITS}/prepared.target", requiring(renderer))
+        indirect.start("[Unit]\nRequires=prepared.target\nAfter=prepared.target")
+        indirect.define(restart=indirect.unit, settle=0)
+
+        requisite = site.add("requisite")
+        renderer = add_renderer(requisite, "RemainAfterExit=yes")
+        site.host.run("systemctl", "start", renderer)
+        requisite.start(f"[Unit]\nRequisite={renderer}.service\nAfter={renderer}.service")
+        requisite.define(restart=requisite.unit, settle=0)
+
+        # systemd does not wait for this one, nor order the next one.
+        simple = site.add("simple")
+        renderer = add_renderer(simple, "Type=simple", "RemainAfterExit=yes", seconds=1)
+        simple.start(wanting(renderer))
+        simple.define(restart=simple.unit, settle=0)
+
+        racing = site.add("racing")
+        racing.start(f"[Unit]\nWants={add_renderer(racing, seconds=1)}.service")
+        racing.define(restart=racing.unit, settle=2)
+
+        beside = site.add("beside")
+        renderer = add_renderer(beside, "RemainAfterExit=yes", f"[Unit]\nBefore={beside.unit}.service")
+        site.host.write(f"{UNITS}/{beside.unit}.target", f"[Unit]\nWants={beside.unit}.service {renderer}.service\n")
+        beside.start(f"[Unit]\nPartOf={beside.unit}.target")
+        site.host.run("systemctl", "start", f"{beside.unit}.target")
+        beside.define(restart=f"{beside.unit}.target", settle=0)
+
+        watched = site.add("watched")
+        renderer = add_renderer(watched, seconds=2)
+        site.host.write(f"{UNITS}/{renderer}.path", f"[Path]\nPathChanged={watched.home}/source\n")
+        site.host.run("systemctl", "start", f"{renderer}.path")
+        watched.start()
+        watched.define(restart=watched.unit, settle=0)
+
+        # Nothing refers to it, so systemd forgets its runs, and only the journal shows that it was not skipped.
+        conditional = site.add("conditional")
+        renderer = add_renderer(conditional, f"[Unit]\nBefore={conditional.unit}.service\nConditionPathExists=/etc")
+        conditional.start()
+        conditional.define(restart=[renderer, conditional.unit], settle=0)
+
+        # Only the definition of another key names its oneshot.
+        borrowed = site.add("borrowed")
+        renderer = add_renderer(borrowed, "RemainAfterExit=yes")
+        borrowed.start(wanting(renderer))
+        borrowed.define(restart=borrowed.unit, settle=0)
+        add_settled_key(borrowed, restart=renderer)
+
         job = site.add("job")
         job.install("Type=oneshot")
         site.host.write(f"{UNITS}/{job.unit}.timer", "[Timer]\nOnActiveSec=1ms\nAccuracySec=1ms\n")
@@ -89,12 +151,18 @@ class TestShapesThatMove:
         looping.define(restart=looping.unit, settle=3)
         return site.run()
 
-    @pytest.mark.parametrize("name", ["required", "unnamed", "remote", "shared", "job"])
+    FOUND = ("unnamed", "remote", "shared", "indirect", "requisite", "simple", "racing", "beside", "borrowed")
+
+    @pytest.mark.parametrize("name", [*FOUND, "required", "watched", "conditional", "job"])
     def test_the_consumer_is_restarted_once_on_the_new_token(self, site, run, name):
         consumer = site[name]
         assert consumer.running_key() is consumer.new, run.output
         assert consumer.starts() == [consumer.old, consumer.new]
         assert not consumer.old_key_works, run.output
+
+    @pytest.mark.parametrize("name", FOUND)
+    def test_the_run_names_the_oneshot_that_it_has_found(self, site, run, name):
+        assert f"restart {site[name].unit}-render.service" in run.output
 
     def test_the_run_says_that_an_inactive_unit_was_not_verified(self, site, run):
         assert "was not verified on inactive" in run.warnings(site["inactive"])
@@ -123,6 +191,11 @@ class TestTheAdvice:
         "renamed": "stale_service",
         "wildcard": "stale_service",
         "timed": "copy",
+        "broken": "stale_service",
+        "skipped": "stale_service",
+        "misordered": "stale_service",
+        "booted": "stale_service",
+        "neighboured": "stale_service",
     }
 
     @pytest.fixture(scope="class")
@@ -184,6 +257,34 @@ class TestTheAdvice:
         host.run("systemctl", "start", unprivileged.unit)
         unprivileged.define(reload=unprivileged.unit, settle=0)
 
+        # These two oneshots do nothing while /run/not-now exists.
+        broken = site.add("broken")
+        broken.start(wanting(add_renderer(broken, "ExecStartPre=/bin/test ! -e /run/not-now")))
+        broken.define(restart=broken.unit, settle=0)
+
+        skipped = site.add("skipped")
+        host.write("/run/not-now", "")
+        renderer = add_renderer(skipped, "[Unit]\nConditionPathExists=!/run/not-now")
+        skipped.start(requiring(renderer))
+        skipped.define(restart=[renderer, skipped.unit], settle=0)
+
+        misordered = site.add("misordered")
+        renderer = add_renderer(misordered, "RemainAfterExit=yes")
+        host.run("systemctl", "start", renderer)
+        misordered.start()
+        misordered.define(restart=[misordered.unit, renderer], settle=0)
+
+        booted = site.add("booted")
+        renderer = add_renderer(booted, "RemainAfterExit=yes", f"[Unit]\nBefore={booted.unit}.service")
+        host.run("systemctl", "start", renderer)
+        booted.start()
+        booted.define(restart=booted.unit, settle=0)
+
+        neighboured = site.add("neighboured")
+        neighboured.start(RELOAD, wanting(add_renderer(neighboured, "RemainAfterExit=yes")))
+        neighboured.define(reload=neighboured.unit, settle=0)
+        add_settled_key(neighboured, restart="umbrella")
+
         wildcard = site.add("wildcard")
         wildcard.use_env_file()
         forgetful = "ExecStart=/usr/bin/env -i /bin/sleep 600"  # so that its environment does not give it away
@@ -215,6 +316,7 @@ class TestTheAdvice:
             connection.recv(1)
             first = site.run(fails=False)
             held = {name for name in cls.CHECKS if site[name].old_key_works}
+            host.run("rm", "/run/not-now")
             for name in held:
                 advice = advice_for(first, f"{name}:billing", cls.CHECKS[name])
                 if name == "timed":  # of its three remedies, the one that must also stop the timer
@@ -222,9 +324,8 @@ class TestTheAdvice:
                 for command in re.findall(r"(?:systemctl [\w-]+(?: \S+\.timer)?|kill|rm) [\w/@.-]*\w", advice):
                     host.run("sh", "-c", command)
             assert "take it out of restart and restart it through command" in first.warnings(unordered)
-            unordered.define(
-                restart=[], settle=None, command=f"systemctl restart {renderer}; systemctl restart {unordered.unit}"
-            )
+            command = f"systemctl restart {unordered.unit}-render; systemctl restart {unordered.unit}"
+            unordered.define(restart=[], settle=None, command=command)
             return held, first, site.run(fails=False)
 
     @pytest.mark.parametrize("name", CHECKS)
@@ -232,6 +333,10 @@ class TestTheAdvice:
         held, first, second = runs
         assert name in held, first.output
         assert not site[name].old_key_works, second.output
+
+    @pytest.mark.parametrize("name", ["broken", "skipped", "misordered", "booted", "neighboured"])
+    def test_the_advice_for_a_oneshot_moves_its_service(self, site, runs, name):
+        assert site[name].running_key() is site[name].new
 
 
 @pytest.mark.xdist_group("refusing")

@@ -23,11 +23,15 @@ CHOICES = {
     "event": ("rotation", "pruning", "absent", "rejects", "fallback", "down", "by_hand"),
 }  # fmt: skip
 
+# Oneshots that no definition names. The service requires one, does so through a target, or wants one that does not
+# remain active; its target wants one; one is only ordered before it; a path unit starts one.
+UNNAMED = ("required", "indirect", "wanted", "beside", "ordered", "watched")
 # Values that only the scenarios in FAULTS_FOUND have, since each is close to one above.
 VARIANTS = {
     "consumer": ("umbrella",),  # as "wants", under a oneshot in place of a target
-    "reads": ("required", "copied"),  # as "remains", but the oneshot is not named; and a copy by ExecStartPre=
-    "event": ("dropped_name",),  # a rotation, whose definition names another service than the last run's did
+    "reads": ("copied", *UNNAMED),  # a copy by ExecStartPre=, and those oneshots
+    # Rotations: the definition names another service than the last run's did; the oneshot fails, or is skipped.
+    "event": ("dropped_name", "render_fails", "render_skipped"),
 }
 VALUES = {choice: (*values, *VARIANTS.get(choice, ())) for choice, values in CHOICES.items()}
 
@@ -114,7 +118,8 @@ def all_pairs():
 # Faults that need three or more values to meet, which covering the pairs does not promise, or one of the variants.
 FAULTS_FOUND = (
     "required", "required.stopped", "required.target", "required.job.receipts", "umbrella", "umbrella.absent",
-    "reload.copied", "dropped_name.receipts", "roles.serial.v1_2.dropped_name",
+    "reload.copied", "dropped_name.receipts", "roles.serial.v1_2.dropped_name", "indirect", "target.beside",
+    "ordered", "reload.ordered", "watched", "wanted", "wanted.render_fails", "rendered.render_skipped",
 )  # fmt: skip
 
 

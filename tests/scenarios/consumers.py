@@ -5,7 +5,7 @@ from contextlib import suppress
 from support.systemd import USER
 from support.waiting import wait_for
 
-from .choices import INDIRECT, RENDERED, STAYS_UP
+from .choices import INDIRECT, RENDERED, STAYS_UP, UNNAMED
 
 UNITS = "/run/systemd/system"
 MANNERS = {"poller": "once", "job": "once", "worker": "briefly", "survivor": "forks", "failed": "grumbles"}
@@ -15,6 +15,11 @@ SETTINGS = {
     "worker": "Restart=always",
     "job": "Type=oneshot",
     "survivor": "KillMode=process",
+}
+PULLS_IN = {
+    "required": "Requires={unit}-render.service",
+    "indirect": "Requires={unit}-render.target",
+    "wanted": "Wants={unit}-render.service",
 }
 
 
@@ -68,6 +73,8 @@ class Consumer:
         first["umbrella"] = f"{self.unit}-all"
         self.shell(f"systemctl start {' '.join(self._renderers)} {first.get(consumer, '')} {self.unit}")
         wait_for(lambda: any(self._live.iterdir()))
+        if self.scenario.reads == "watched":
+            self.shell(f"systemctl start {self._renderers[0]}.path")
         if consumer in ("stopped", "failed"):
             self.stop()
         if self.scenario.reads == "required":  # its oneshot stays active, and so is not run at the next start
@@ -100,7 +107,7 @@ class Consumer:
 
     def next_token(self):
         """The token that it would get if it started now."""
-        path = f"{self.home}/config" if self.scenario.reads in (*RENDERED, "required") else self.dest
+        path = f"{self.home}/config" if self.scenario.reads in (*RENDERED, *UNNAMED) else self.dest
         return self.machine.run("cat", path, check=False).removeprefix("TOKEN=")
 
     def starts(self):
@@ -134,7 +141,7 @@ class Consumer:
         name = f"{self.unit}-all" if consumer == "umbrella" else name
         # systemd's order must win over the list's.
         names = [name, *self._renderers] if self.scenario.reads == "remains" else [*self._renderers, name]
-        names = [name] if self.scenario.reads == "required" else names
+        names = [name] if self.scenario.reads in UNNAMED else names
         must_watch = consumer == "worker" or self.scenario.event == "rejects"
         return {"reload" if consumer == "reload" else "restart": names, "settle": 1 if must_watch else 0}
 
@@ -146,12 +153,12 @@ class Consumer:
 
     def _units(self):
         consumer, reads, unit = self.scenario.consumer, self.scenario.reads, self.unit
-        source = {"file": self.dest, **dict.fromkeys((*RENDERED, "required", "copied"), f"{self.home}/config")}
+        source = {"file": self.dest, **dict.fromkeys((*RENDERED, *UNNAMED, "copied"), f"{self.home}/config")}
         source, copy = source.get(reads, reads), f"/usr/bin/install -m 644 {self.dest} {self.home}/config"
         service = [
             "[Unit]\nStartLimitIntervalSec=0",
             f"PartOf={unit}.target" if consumer == "target" else "",
-            f"Requires={unit}-render.service" if reads == "required" else "",
+            PULLS_IN.get(reads, "").format(unit=unit),
             f"[Service]\nExecStart=/usr/local/bin/consume {self.home} {source} {MANNERS.get(consumer, 'stays')}",
             "User=nobody" if self.runs_as_nobody else "",
             f"EnvironmentFile={self.dest}" if self.has_variable else "",
@@ -161,22 +168,30 @@ class Consumer:
         ]
         units = {f"{unit}.service": "\n".join([*service, ""])}
         if consumer in ("target", "wants"):
-            units[f"{unit}.target"] = f"[Unit]\nWants={unit}.service\n"
+            also = f"{unit}-render.service" if reads == "beside" else ""
+            units[f"{unit}.target"] = f"[Unit]\nWants={unit}.service {also}\n"
+        if reads == "indirect":
+            units[f"{unit}-render.target"] = f"[Unit]\nRequires={unit}-render.service\n"
+        if reads == "watched":
+            units[f"{unit}-render.path"] = f"[Path]\nPathChanged={self.dest}\n"
         if consumer == "job":
             units[f"{unit}.timer"] = "[Timer]\nOnActiveSec=1d\n"
         if consumer == "umbrella":
             idle = "[Service]\nType=oneshot\nRemainAfterExit=yes\nExecStart=/bin/true\n"
             units[f"{unit}-all.service"] = f"[Unit]\nWants={unit}.service\n{idle}"
         if self._renderers:
-            units[f"{unit}-render.service"] = (
-                f"[Unit]\nBefore={unit}.service\nStartLimitIntervalSec=0\n"
-                f"[Service]\nType=oneshot\nRemainAfterExit={reads != 'rendered'}\nExecStart={copy}\n"
-            )
+            renderer = [
+                f"[Unit]\nBefore={unit}.service\nStartLimitIntervalSec=0",
+                f"ConditionPathExists=!{self.home}/no-render" if self.scenario.event == "render_skipped" else "",
+                f"[Service]\nType=oneshot\nRemainAfterExit={reads not in ('rendered', 'wanted', 'watched')}",
+                f"ExecStartPre=/usr/bin/test ! -e {self.home}/no-render\nExecStart={copy}\n",
+            ]
+            units[f"{unit}-render.service"] = "\n".join(renderer)
         return units
 
     @property
     def _renderers(self):
-        return [f"{self.unit}-render"] if self.scenario.reads in (*RENDERED, "required") else []
+        return [f"{self.unit}-render"] if self.scenario.reads in (*RENDERED, *UNNAMED) else []
 
     @property
     def _login(self):

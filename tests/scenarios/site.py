@@ -82,6 +82,8 @@ class Site:
         if event == "dropped_name":
             for consumer in self.consumers.values():
                 consumer.name_another_service()
+        if event in ("render_fails", "render_skipped"):
+            first.shell(f"touch {first.home}/no-render")
         if event == "down":
             self._down = {**self._closed_port, "ansible_ssh_args": "-F /dev/null"}
         if event == "by_hand":
@@ -96,7 +98,8 @@ class Site:
         """Whether something is wrong that no run can put right."""
         scenario = self.scenario
         return (
-            scenario.event in ("rejects", "fallback", "down", "dropped_name")
+            scenario.event in ("rejects", "fallback", "down", "dropped_name", "render_fails", "render_skipped")
+            or scenario.reads == "ordered"
             or scenario.known == "notes_damaged"
             or scenario.consumer in ("wants", "umbrella", "survivor")
             or (scenario.consumer == "reload" and scenario.reads != "file")
@@ -108,7 +111,7 @@ class Site:
         """Remove the causes that a run cannot remove."""
         self._down = {}
         for consumer in self.consumers.values():
-            consumer.shell(f"rm -f {consumer.home}/only {consumer.home}/fallback")
+            consumer.shell(f"rm -f {consumer.home}/only {consumer.home}/fallback {consumer.home}/no-render")
             if not self.is_declared:
                 consumer.stop()
             elif consumer.runs_as_nobody:

@@ -10,7 +10,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
 
 from .._model.observation import FileState, Observation, Process, UnitName
-from .._model.operations import Operation, Outcome, Record, Start, Write
+from .._model.operations import Copy, Operation, Outcome, Record, Start, Write
 from .._model.receipt import parse_receipts
 
 _KINDS: dict[str, Any] = {kind.__name__: kind for kind in get_args(Operation)}
@@ -96,4 +96,5 @@ def decode_reply(result: Mapping[str, Any]) -> Reply:
 
 
 def _outcome(fields: dict[str, Any]) -> Outcome:
-    return Outcome(**{**fields, "starts": [Start(**start) for start in fields["starts"]]})
+    starts, copies = [Start(**start) for start in fields["starts"]], [Copy(**copy) for copy in fields["copies"]]
+    return Outcome(**{**fields, "starts": starts, "copies": copies})

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 from .._files.token_file import TokenFile
 from .._model.errors import CloudonixError
-from .copiers import copiers
+from .copiers import required_copiers
 from .shapes import Shape, readers, shape_of
 from .unit_files import can_read, given_at_start, user_of
 from .units import read_unit
@@ -25,7 +25,7 @@ def check_readers(file: TokenFile, services: Sequence[str]) -> None:
     units = [unit for unit in named if shape_of(unit, named) is Shape.PREPARATION]
     for unit in () if units else named:
         for service in readers(unit, [file.path]):
-            units += copiers(service, [file.path]) or [service]
+            units += required_copiers(service, [file.path]) or [service]
     for unit in units:
         user = user_of(unit)
         if can_read(unit, user, old) and not can_read(unit, user, new) and not given_at_start(unit, file.path):

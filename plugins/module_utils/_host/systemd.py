@@ -19,6 +19,7 @@ from .._model.operations import (
     RUNNING,
     STOPPED,
     UNKNOWN,
+    Copy,
     Inspect,
     Outcome,
     Restart,
@@ -26,15 +27,15 @@ from .._model.operations import (
     Start,
 )
 from .._model.verdict import Verdict
-from .copiers import copiers
+from .copiers import Copier, find_copiers, last_copy
 from .deadline import Deadline
 from .shapes import (
     Member,
     Shape,
+    comes_before,
     is_meant_to_run,
     is_reloaded_with,
     members,
-    readers,
     shape_of,
     stands_for,
     starts_of,
@@ -65,20 +66,24 @@ class Systemd:
         self._named: dict[str, Unit] = {}
         self._watches: dict[str, list[_Watch]] = {}  # by name, for all that it stands for
         self._failed_before: set[str] = set()  # the parts of a restarted unit that had failed already
-        self._first_copier_ran = math.inf  # on the monotonic clock
+        self._has_run: set[str] = set()  # the oneshots that this request has found and run
         self._is_fresh_from = math.inf  # a unit that has started since then, on the monotonic clock, has the token
 
     def inspect(self, operation: Inspect) -> Outcome:
         """The service's state, and when each of its processes started."""
         unit = self._at_rest(operation.service)
         outcome = self._examine(unit, operation)
-        if outcome.state == STOPPED and not (outcome.problem or operation.verb):
-            return replace(outcome, starts=self._starts(unit, [], operation))  # its next start reads their copies
+        if outcome.state == STOPPED and not (outcome.problem or operation.verb):  # its next start reads their copies
+            copiers = self._copiers(unit, operation)
+            return replace(outcome, copies=_copies([item for item in copiers if item.is_required]))
         if outcome.problem or outcome.state not in (RUNNING, IDLE):
             return outcome
         parts = members(unit, operation.files)
         triggers = [trigger.id for trigger in running_among(unit.related("TriggeredBy"))]
-        outcome = replace(outcome, beyond_reload=self._beyond_reload(unit, parts, operation), triggers=triggers)
+        copiers = [] if operation.verb == "restart" else self._copiers(unit, operation)
+        outcome = replace(
+            outcome, beyond_reload=self._beyond_reload(unit, parts, copiers, operation), triggers=triggers
+        )
         if operation.verb:
             warnings = [
                 f"A reload cannot deliver the token in {path}, since {why}. So the old key stays. Write restart in "
@@ -89,7 +94,8 @@ class Systemd:
         for part in parts:
             if part.unit.id != unit.id and part.unit.state == FAILED and is_meant_to_run(part.unit):
                 return Outcome(state=FAILED, detail=f"{part.unit.id} is {part.unit.summary}")
-        return replace(outcome, starts=self._starts(unit, parts, operation))
+        parts = [part for part in parts if not any(item.unit.id == part.unit.id for item in copiers)]
+        return replace(outcome, starts=self._starts(unit, parts, operation), copies=_copies(copiers))
 
     def restart(self, operation: Restart) -> Outcome:
         """Restart or reload the service, after the oneshots that pass it the token. A stopped one stays so."""
@@ -97,22 +103,35 @@ class Systemd:
         found = self._examine(unit, operation)
         if found.problem:
             return found
-        if not _is_to_start(unit, found.state, operation):
-            will_start_later = found.state in (STOPPED, IDLE, DISUSED) and not self._check_mode
-            return (self._run_copiers(unit, operation) if will_start_later else None) or found
+        is_to_start = _is_to_start(unit, found.state, operation)
+        if not is_to_start and found.state not in (STOPPED, IDLE, DISUSED):  # those will start later
+            return found
+        is_reload = operation.verb == "reload" and found.state == RUNNING and unit.state == RUNNING
+        copiers = self._copiers(unit, operation)
+        first = self._to_run_first([item for item in copiers if item.is_named or not is_reload], operation)
+        self._has_run.update(first)
         if self._check_mode:
             doubt = f"Ansible is not root here, so the {operation.verb} of {unit.name} may need become."
-            return Outcome(warnings=[] if os.geteuid() == 0 or unit.is_imitation else [doubt])
-        parts = [part.unit for part in members(unit, operation.files)]
+            needs_no_become = os.geteuid() == 0 or unit.is_imitation
+            previewed = Outcome(warnings=[] if needs_no_become else [doubt]) if is_to_start else found
+            return replace(previewed, ran_first=first)
+        parts = [part.unit for part in members(unit, operation.files)] if is_to_start else []
         self._failed_before |= {part.id for part in parts if part.id != unit.id and part.state == FAILED}
         self._is_fresh_from = min(self._is_fresh_from, time.monotonic())
-        if operation.verb == "reload" and found.state == RUNNING and unit.state == RUNNING:
-            return self._control("reload", unit)
-        if failure := self._run_copiers(unit, operation):
-            return failure
-        if self._shape(unit, operation) is Shape.PREPARATION:
-            return self._prepare(unit)
-        return self._restart(self._at_rest(unit.name))
+        for watcher in (item.unit for item in copiers if item.is_watcher):
+            self._wait_for_end(watcher)
+        for name in first:
+            if problem := self._prepare(self._at_rest(name)).problem:
+                return Outcome(problem)
+        if not is_to_start:
+            outcome = found
+        elif is_reload:
+            outcome = self._control("reload", unit)
+        elif self._shape(unit, operation) is Shape.PREPARATION:
+            outcome = self._prepare(unit)
+        else:
+            outcome = self._restart(self._at_rest(unit.name))
+        return replace(outcome, ran_first=first)
 
     def settle(self, operation: Settle) -> Outcome:
         """Watch the services, and fail if one goes down or is started again."""
@@ -166,32 +185,33 @@ class Systemd:
         self._named.update((name, read_unit(name)) for name in names if name not in self._named)
         return [self._named[name] for name in names]
 
-    def _unnamed_copiers(self, unit: Unit, operation: Inspect | Restart) -> list[Unit]:
-        """The unit's oneshots that have remained active, which systemd does not run again when it starts the unit."""
-        services = readers(unit, operation.files) if operation.files else []
-        found = {other.id: other for service in services for other in copiers(service, operation.files)}
-        named = {other.id for other in self._others(operation)} if found else set()
-        return [other for other in found.values() if other.state == RUNNING and other.id not in named]
+    def _copiers(self, unit: Unit, operation: Inspect | Restart) -> list[Copier]:
+        if not operation.files or unit.is_imitation:
+            return []
+        others = self._others(operation)
+        later = [] if self._shape(unit, operation) is Shape.PREPARATION else operation.listed_after
+        return [item for path in operation.files for item in find_copiers(unit, path, others, later)]
 
-    def _run_copiers(self, unit: Unit, operation: Restart) -> Outcome | None:
-        """Run each of the unit's unnamed oneshots, unless it has just run. Returns the failure, if one fails."""
-        for name in [copier.name for copier in self._unnamed_copiers(unit, operation)]:
-            self._first_copier_ran = min(self._first_copier_ran, time.monotonic())
-            copier = self._at_rest(name)
-            if not _has_started_since(copier, self._first_copier_ran) and (outcome := self._prepare(copier)).problem:
-                return outcome
-        return None
+    def _to_run_first(self, copiers: Sequence[Copier], operation: Restart) -> list[str]:
+        """The units of those copiers that nothing else runs, and that have not just run."""
+        to_run = dict.fromkeys(item.unit.id for item in copiers if item.is_to_run)
+        others = self._others(operation) if to_run else []
+        in_update = {other.id for other in others if other.name in operation.in_update}
+        return [name for name in to_run if name not in in_update | self._has_run]
 
-    def _beyond_reload(self, unit: Unit, parts: Sequence[Member], operation: Inspect) -> dict[str, str]:
+    def _beyond_reload(
+        self, unit: Unit, parts: Sequence[Member], copiers: Sequence[Copier], operation: Inspect
+    ) -> dict[str, str]:
         """By file, why a reload cannot deliver its token."""
-        if operation.verb == "restart" or not operation.files:
-            return {}
-        is_copied = any(other.is_oneshot for other in self._others(operation))
         found = {}
-        for path in operation.files:
+        for path in () if operation.verb == "restart" else operation.files:
+            own = [item for item in copiers if item.file == path]
+            for item in own:
+                if "reload" not in item.runs_before and (item.is_required or last_copy(item)):
+                    found[path] = f"{item.unit.id} passes it on to {item.service.id} only at its start"
+            oneshots = [other for other in self._others(operation) if other.is_oneshot]
             for part in parts:
-                for copier in () if is_copied else copiers(part.unit, [path]):
-                    found[path] = f"{copier.id} passes it on to {part.unit.id} only at its start"
+                is_copied = bool(own) or any(comes_before(oneshot, part.unit) for oneshot in oneshots)
                 if not (unit.is_trigger or is_reloaded_with(unit, part.unit)):
                     found[path] = f"{unit.id} does not pass a reload on to {part.unit.id}"
                 if why := beyond_reload(part.unit, path, is_copied):
@@ -201,9 +221,7 @@ class Systemd:
     def _starts(self, unit: Unit, parts: Sequence[Member], operation: Inspect) -> list[Start]:
         # A part that is named itself answers for itself.
         named = {other.id for other in self._others(operation)}
-        own = [part for part in parts if part.unit.id not in named]
-        own += map(Member, self._unnamed_copiers(unit, operation))
-        starts = [start for part in own for start in starts_of(part)]
+        starts = [start for part in parts if part.unit.id not in named for start in starts_of(part)]
         # systemd forgets when a oneshot ran as soon as nothing refers to it. The receipt then stands for that.
         if not starts and unit.started and self._shape(unit, operation) is Shape.PREPARATION:
             return [Start(unit.id, unit.started)]
@@ -213,10 +231,21 @@ class Systemd:
         self._is_fresh_from = time.monotonic()
         systemctl("reset-failed", oneshot.name)
         # A restart would also restart each unit that requires it.
-        return self._control("restart" if oneshot.state == RUNNING else "start", oneshot)
+        outcome = self._control("restart" if oneshot.state == RUNNING else "start", oneshot)
+        if not (outcome.problem or oneshot.is_imitation):
+            self._is_fresh_from = max(self._is_fresh_from, self._wait_for_end(oneshot).moment("ExecMainExit") or 0)
+        return outcome
+
+    def _wait_for_end(self, oneshot: Unit) -> Unit:
+        """The oneshot once its command has ended. systemctl waits for that only with Type=oneshot."""
+        time_limit = Deadline(min(_PASSING_SECONDS, self._deadline.cap(None) / 2))
+        while (now := read_unit(oneshot.name)).is_at_work and time_limit.cap(None):
+            time.sleep(_PAUSE)
+        return now
 
     def _restart(self, unit: Unit) -> Outcome:
-        running = [self._at_rest(part.unit.name) for part in members(unit, ()) if part.follows]
+        parts = (part.unit for part in members(unit, ()) if part.follows and part.unit.id not in self._has_run)
+        running = [self._at_rest(part.name) for part in parts]
         running = [part for part in running if part.state != STOPPED or part.id == unit.id]
         if running and all(_has_started_since(part, self._is_fresh_from) for part in running):
             return Outcome()  # systemd has restarted it along with an earlier one
@@ -263,8 +292,11 @@ class Systemd:
 
 def _has_started_since(unit: Unit, moment: float) -> bool:
     """Whether the unit runs, and has started since that moment of the monotonic clock."""
-    started = unit["InactiveExitTimestampMonotonic"]
-    return unit.state == RUNNING and started.isdigit() and int(started) / 1e6 > moment
+    return unit.state == RUNNING and (unit.moment("InactiveExit") or 0) > moment
+
+
+def _copies(copiers: Sequence[Copier]) -> list[Copy]:
+    return list(filter(None, map(last_copy, copiers)))
 
 
 def _is_to_start(unit: Unit, state: str, operation: Restart) -> bool:

@@ -51,6 +51,11 @@ def mentions(unit: Unit, files: Collection[str], settings: str = r"\w+") -> bool
     return not paths.isdisjoint(files)
 
 
+def has_condition(unit: Unit) -> bool:
+    """Whether systemd may skip the unit, and call that a success."""
+    return bool(re.search(r"^\s*(Exec)?Condition\w*\s*=\s*\S", _text_of(unit), re.MULTILINE))
+
+
 def user_of(unit: Unit) -> str | None:
     """The user that its processes run as, unless that is root."""
     if unit["DynamicUser"] == "yes":

@@ -21,7 +21,8 @@ _PROPERTIES = (
     "RestartUSec,ControlGroup,MainPID,ExecMainStartTimestamp,ActiveEnterTimestamp,InactiveExitTimestampMonotonic,"
     "Triggers,TriggeredBy,Accept,ConsistsOf,BoundBy,BindsTo,Wants,WantedBy,Requires,RequiredBy,Upholds,UpheldBy,"
     "Before,After,FragmentPath,EnvironmentFiles,BindPaths,BindReadOnlyPaths,User,Group,SupplementaryGroups,DynamicUser,"
-    "PropagatesReloadTo,ExecReload,WorkingDirectory,RefuseManualStart,RefuseManualStop"
+    "PropagatesReloadTo,ExecReload,WorkingDirectory,RefuseManualStart,RefuseManualStop,RemainAfterExit,"
+    "Requisite,ExecMainStatus,ExecMainStartTimestampMonotonic,ExecMainExitTimestampMonotonic"
 )
 _TRIGGERS = (".socket", ".timer", ".path")
 _ANSWER_SECONDS = 60.0
@@ -113,6 +114,11 @@ class Unit:
                 return calendar.timegm(time.strptime(stamp[0], "%Y-%m-%d %H:%M:%S UTC")) + 1
         return None
 
+    def moment(self, event: str) -> float | None:
+        """When an event such as ExecMainExit last happened, on the monotonic clock. None if it has not."""
+        given = self[f"{event}TimestampMonotonic"]
+        return int(given) / 1e6 if given.isdigit() and int(given) else None
+
     @property
     def is_imitation(self) -> bool:
         """Whether another program stands in for systemctl, as in many containers, and knows nothing of processes."""
@@ -125,7 +131,13 @@ class Unit:
 
     @property
     def is_oneshot(self) -> bool:
-        return self["Type"] == "oneshot"
+        """Whether it does its work and ends. A plain service does so too, if it has remained active after its exit."""
+        return self["Type"] == "oneshot" or (self["Type"] in ("simple", "exec") and self["SubState"] == "exited")
+
+    @property
+    def is_at_work(self) -> bool:
+        """For a oneshot: whether its command runs, or is about to."""
+        return self["SubState"] == "running" or self["ActiveState"] == "activating" or self.state == PASSING
 
     @property
     def is_job(self) -> bool:
@@ -164,7 +176,25 @@ def running_instances(template: str) -> list[str]:
 
 def ended_well_since(unit: Unit, since: float) -> Verdict:
     """Whether each end of the unit since then was a success. Once it runs again, only the journal knows."""
-    entries = _run("journalctl", "--quiet", "--output=json", f"--since=@{since:.3f}", "_PID=1", f"UNIT={unit.id}")[0]
+    entries = _journal(unit, f"--since=@{since:.3f}")
     if _ENDED_BADLY in entries:
         return Verdict.NO
     return Verdict.YES if _ENDED_WELL in entries else Verdict.UNKNOWN
+
+
+def last_success(oneshot: Unit) -> float | None:
+    """When it last ran with success, by the host's clock. None if it has since failed, or if nothing tells."""
+    if oneshot.state == FAILED or oneshot["ActiveState"] == "activating":
+        return None
+    if oneshot.moment("ExecMainStart") and (oneshot.state == RUNNING or oneshot["ExecMainStatus"] == "0"):
+        return oneshot.started
+    if oneshot["RemainAfterExit"] == "yes":  # the journal would take its stop for its run
+        return None
+    entry = _journal(oneshot, "--lines=1", f"MESSAGE_ID={_ENDED_WELL}", f"MESSAGE_ID={_ENDED_BADLY}")
+    stamp = re.search(r'"__REALTIME_TIMESTAMP" *: *"(\d+)"', entry)
+    return int(stamp[1]) / 1e6 if stamp and _ENDED_WELL in entry else None
+
+
+def _journal(unit: Unit, *options: str) -> str:
+    """What systemd has logged about the unit, as lines of JSON."""
+    return _run("journalctl", "--quiet", "--output=json", *options, "_PID=1", f"UNIT={unit.id}")[0]

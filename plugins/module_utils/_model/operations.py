@@ -39,6 +39,7 @@ class Restart:
     files: list[str] = field(default_factory=list)
     listed_after: list[str] = field(default_factory=list)
     is_locked_out: bool = False  # its old token is revoked, which may be why it has failed
+    in_update: list[str] = field(default_factory=list)  # all the services that this update restarts or reloads
 
 
 @dataclass(frozen=True)
@@ -121,6 +122,20 @@ class Start:
 
 
 @dataclass(frozen=True)
+class Copy:
+    """The last run of a oneshot that may pass a file's token on to a service."""
+
+    file: str
+    oneshot: str
+    service: str
+    time: float | None  # of its last success, by the host's clock. None if that is unknown
+    has_failed: bool = False
+    has_condition: bool = False  # by which systemd may have skipped it
+    is_late: bool = False  # the service had started before it ended
+    runs_before: list[str] = field(default_factory=list)  # of "start", "restart" and "reload" of the service
+
+
+@dataclass(frozen=True)
 class Outcome:
     """How an operation went."""
 
@@ -130,6 +145,8 @@ class Outcome:
     detail: str = ""  # about that state
     prepares: bool = False  # it is a oneshot that comes before another named service, and no consumer itself
     starts: list[Start] = field(default_factory=list)  # of all that the service stands for, under systemd
+    copies: list[Copy] = field(default_factory=list)
+    ran_first: list[str] = field(default_factory=list)  # the oneshots that Restart has found and run
     triggers: list[str] = field(default_factory=list)  # the active timers, paths and sockets that start it
     beyond_reload: dict[str, str] = field(default_factory=dict)  # by file, why only a restart brings it its token
     warnings: list[str] = field(default_factory=list)

@@ -129,7 +129,7 @@ def _result(action: RoleAction, update: OpenUpdate, progress: Progress) -> Resul
         action.warn(warning)
     lines = replace(progress, done=new).lines
     if any(item.step.rollback for item in new) and not any(item.step.rollback for item in update.progress.done):
-        first_of_rollback = len([item for item in new if item.line and not item.step.rollback])
+        first_of_rollback = sum(len(item.lines) for item in new if not item.step.rollback)
         lines.insert(first_of_rollback, "rolling back")
     result: Result = {"changed": any(item.changed for item in new)}
     if lines:

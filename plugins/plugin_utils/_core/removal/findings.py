@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ....module_utils._model.observation import FileState, Process
-from ....module_utils._model.operations import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED, Outcome, Start
+from ....module_utils._model.operations import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED, Copy, Outcome, Start
 from ....module_utils._model.receipt import Receipt
 from ....module_utils._model.verdict import Verdict
 from ..config.consumer import Consumer
@@ -20,6 +20,7 @@ from ..rollout.host_plan import Delivery
 from ..run.run_state import CheckBefore, HostRecord
 from ..state.host_receipts import digest_of, may_be_on
 from ..words import some
+from .copies import copies_of, reason_for, remedy_for
 
 if TYPE_CHECKING:
     from .evidence import Evidence
@@ -106,19 +107,35 @@ def _of_services(check_before: CheckBefore, definition: Definition, file: FileSt
             reason += f": {outcome.detail}" if outcome.detail not in ("", outcome.state) else ""
             remedy = f"Bring {name} up, or stop it for good (systemctl reset-failed {shlex.quote(name)}), and run again"
             yield Finding(LEFT_DOWN if outcome.state == DISUSED else SERVICE_DOWN, host, reason, remedy, definition)
-        for start in _to_be_new(definition, name, outcome):
-            is_newer = _is_newer(start, written)
-            if is_newer is Verdict.NO or (is_newer is Verdict.UNKNOWN and not definition.consumer.proves_token):
-                yield _stale(host, definition, name, outcome, start, is_newer)
+        yield from _of_order(host, definition, name, outcome, written)
+
+
+def _of_order(host: str, definition: Definition, name: str, outcome: Outcome, written: float | None) -> list[Finding]:
+    """What breaks the order that is proof: the token was written, any oneshots passed it on, the service started."""
+    stale = []
+    for start in _to_be_new(definition, name, outcome):
+        is_newer = _is_newer(start, written)
+        if is_newer is Verdict.NO or (is_newer is Verdict.UNKNOWN and not definition.consumer.proves_token):
+            stale.append(_stale(host, definition, name, outcome, start, is_newer))
+    copies = copies_of(definition, outcome, is_restart_due=bool(stale))
+    if missed := [copy for copy in copies if _is_newer(copy, written) is not Verdict.YES]:
+        return [_stale_copy(host, definition, name, missed)]
+    reads_at_start = name in definition.consumer.restart or _beyond_reload(definition, outcome)
+    late = [copy for copy in copies if copy.is_late and reads_at_start]
+    return [_stale_copy(host, definition, name, late)] if late and not stale else stale
 
 
 def _beyond_restart(check_before: CheckBefore, definition: Definition) -> Iterator[Finding]:
     """For check mode: what would still be on the old token after the restarts and reloads that it has only named."""
     for name in definition.consumer.services:
         outcome = check_before.services.get(name) or Outcome()
-        for start in _to_be_new(definition, name, outcome):
-            if start.is_left_over or not start.follows or name not in definition.consumer.restart:
-                yield _stale(check_before.connection.host, definition, name, outcome, start, Verdict.NO)
+        host, verb = check_before.connection.host, _verb(definition, name)
+        starts = _to_be_new(definition, name, outcome)
+        stale = [start for start in starts if start.is_left_over or not start.follows or verb == "reload"]
+        if missed := [copy for copy in copies_of(definition, outcome, bool(stale)) if verb not in copy.runs_before]:
+            yield _stale_copy(host, definition, name, missed)
+        else:
+            yield from (_stale(host, definition, name, outcome, start, Verdict.NO) for start in stale)
 
 
 def _of_former_services(
@@ -130,8 +147,10 @@ def _of_former_services(
     """
     host, services = check_before.connection.host, check_before.services
     definitions = [item for item in evidence.delivered_by(check_before.connection) if item.place == definition.place]
-    if written == math.inf and not all(item.consumer.services for item in definitions):
-        return  # a command or a handler may restart them
+    unmade = _unmade(evidence).get(host, ()) if written == math.inf else ()
+    is_opaque = any(_may_restart_anything(item) for item in unmade if item.receipt.place == definition.place)
+    if is_opaque and not all(item.consumer.services for item in definitions):
+        return
     named = {start.unit for item in definitions for name in item.consumer.services for start in _starts(services, name)}
     receipts = [receipt for receipt in evidence.receipts_of(host) if receipt.place == definition.place]
     for name in {name for receipt in receipts for name in receipt.former_services}:
@@ -160,14 +179,23 @@ def _beyond_reload(definition: Definition, outcome: Outcome) -> str | None:
     return outcome.beyond_reload.get(definition.file_state.path) if definition.file_state else None
 
 
-def _is_newer(start: Start, written: float | None) -> Verdict:
-    return Verdict.UNKNOWN if start.time is None or written is None else Verdict.of(start.time > written)
+def _is_newer(event: Start | Copy, written: float | None) -> Verdict:
+    return Verdict.UNKNOWN if event.time is None or written is None else Verdict.of(event.time > written)
+
+
+def _verb(definition: Definition, service: str) -> str:
+    return "restart" if service in definition.consumer.restart else "reload"
+
+
+def _stale_copy(host: str, definition: Definition, name: str, copies: Sequence[Copy]) -> Finding:
+    return Finding(STALE_SERVICE, host, reason_for(copies), remedy_for(copies, _verb(definition, name)), definition)
 
 
 def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start: Start, is_newer: Verdict) -> Finding:
     """The finding for a process that may be older than its token."""
     reason = f"the service {start.unit} has run since before its token was written"
-    remedy = f"Run systemctl restart {shlex.quote(start.unit)} there"
+    restart = f"systemctl restart {shlex.quote(start.unit)}"
+    remedy = f"Run {restart} there"
     if is_newer is Verdict.UNKNOWN:
         reason = f"it cannot be told whether {start.unit} has started since its token was written"
         remedy = "Use become, or add a verify that compares $CLOUDONIX_KEY_FINGERPRINT"
@@ -179,7 +207,8 @@ def _stale(host: str, definition: Definition, name: str, outcome: Outcome, start
         remedy += ", and write restart in place of reload"
     elif not start.follows:
         reason = f"{name} does not restart {start.unit}, which has run since before its token was written"
-        remedy += f". For the future, give it PartOf={name}, or name the services in place of the target"
+        remedy = f"If it reads the token, run {restart} there, and for the future give it PartOf={name}. "
+        remedy += "If it does not, name the services in place of the target"
     return Finding(STALE_SERVICE, host, reason, remedy, definition)
 
 
@@ -243,6 +272,11 @@ def _unmade(evidence: Evidence) -> dict[str, list[Delivery]]:
     return unmade
 
 
+def _may_restart_anything(delivery: Delivery) -> bool:
+    """Whether it has a handler, a command or tasks, of which check mode cannot tell what they do."""
+    return bool(delivery.notify) or any(consumer.command or consumer.tasks for consumer in delivery.consumers)
+
+
 def _would_be_replaced(process: Process, unmade: dict[str, list[Delivery]], evidence: Evidence) -> bool:
     """For check mode: whether a restart that it has only named would end this process.
 
@@ -262,7 +296,7 @@ def _would_be_replaced(process: Process, unmade: dict[str, list[Delivery]], evid
                 outcome.state == RUNNING and not (outcome.starts or outcome.prepares) for outcome in outcomes
             )
             restart += [start.unit for outcome in outcomes for start in outcome.starts if start.follows]
-            is_opaque = has_no_unit or item.notify or any(other.command or other.tasks for other in item.consumers)
+            is_opaque = has_no_unit or _may_restart_anything(item)
             had_token = process.fingerprint in {*may_be_on(item.receipt), *item.receipt.left, *item.maybe_on}
             if _is_unit_of(process, restart) or (is_opaque and had_token):
                 return True

@@ -65,6 +65,11 @@ class Done:
     warnings: tuple[str, ...] = ()
     changed: bool = False
 
+    @property
+    def lines(self) -> list[str]:
+        """Its line, after one for each oneshot that the host has found and run first."""
+        return [*(f"restart {name}" for name in self.outcome.ran_first), *filter(None, [self.line])]
+
 
 @dataclass(frozen=True)
 class Progress:
@@ -115,7 +120,7 @@ class Progress:
 
     @property
     def lines(self) -> list[str]:
-        return [item.line for item in self.done if item.line]
+        return [line for item in self.done for line in item.lines]
 
     @property
     def changed(self) -> bool:

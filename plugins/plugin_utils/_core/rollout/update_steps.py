@@ -86,7 +86,8 @@ def tasks(update: Update) -> Steps:
 
 def restart(update: Update) -> Steps:
     """Restart or reload each service."""
-    for name, verb in service_verbs(update, update.deliveries).items():
+    verbs = service_verbs(update, update.deliveries)
+    for name, verb in verbs.items():
         if inspected(update, name).state == MISSING:
             continue
         operation = Restart(
@@ -97,6 +98,7 @@ def restart(update: Update) -> Steps:
             files=_files_of(name, update.deliveries),
             listed_after=_listed_after(update, name),
             is_locked_out=any(item.is_locked_out for item in update.deliveries if name in item.services),
+            in_update=list(verbs),
         )
         line, failing = f"{verb} {name}", f"Could not {verb} {name}: {{}}"
         yield _step(

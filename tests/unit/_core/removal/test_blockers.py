@@ -2,6 +2,7 @@
 
 import ast
 import inspect
+import math
 import sys
 from dataclasses import replace
 from datetime import timedelta
@@ -11,7 +12,7 @@ from types import ModuleType
 import pytest
 
 from plugins.module_utils._model.observation import Process
-from plugins.module_utils._model.operations import FAILED, Outcome, Start
+from plugins.module_utils._model.operations import FAILED, Copy, Outcome, Start
 from plugins.module_utils._model.receipt import AWAITED, BEHIND, MOVED, Receipt
 from plugins.module_utils._model.times import format_time
 from plugins.module_utils._model.verdict import Verdict
@@ -103,7 +104,7 @@ def ready(kind, name="a"):
     entry = story.add("h1", "reload" if kind == "reload" else "restart", verify="works")
     entry.name = name
     story.run()
-    if kind in ("retire", "reload", "preview"):
+    if kind in ("retire", "reload", "preview", "bare preview"):
         story.world.tick(days=31)
     if kind == "grace":
         story.policy = replace(story.policy, grace_period=timedelta(hours=1))
@@ -117,7 +118,9 @@ def ready(kind, name="a"):
         entry.absent, entry.verify = True, None
     if kind == "delete":
         story.world.entries.append(Entry(entry.source, "h1", name, "none", None, "gone", absent=True))
-    return replace(story.play(DAILY, check_mode=kind == "preview").state, removals=[])
+    if kind == "bare preview":  # the definition no longer names its service
+        entry.kind, entry.verify = "bare", None
+    return replace(story.play(DAILY, check_mode=kind.endswith("preview")).state, removals=[])
 
 
 def noted(fingerprint, sources=("other",), actions=(), left=()):
@@ -142,6 +145,8 @@ def behind(s):
 
 
 OLD = Start("app.service", 1.0, 7)
+FRESH = Copy("/a", "render.service", "app.service", math.inf, runs_before=["restart"])
+MISSED = replace(FRESH, time=1.0)
 OF_OTHER = {"sources": ["other"], "consumers": {"other": {"restart b": MOVED}}}
 # By name: the kind of removal, the fact, the blocker that it must bring about, and some of its words.
 CASES = {
@@ -242,6 +247,26 @@ CASES = {
         "stale_service",
         "a reload cannot",
     ),
+    "oneshot not run": ("retire", lambda s: s.service(copies=[MISSED]), "stale_service", "render.service"),
+    "oneshot and service not run": (
+        "retire",
+        lambda s: s.service(copies=[MISSED], starts=[OLD]),
+        "stale_service",
+        "render.service",
+    ),
+    "oneshot failed": (
+        "retire",
+        lambda s: s.service(copies=[replace(FRESH, time=None, has_failed=True)]),
+        "stale_service",
+        "has failed",
+    ),
+    "oneshot late": ("retire", lambda s: s.service(copies=[replace(FRESH, is_late=True)]), "stale_service", "between"),
+    "preview, oneshot not to run": (
+        "preview",
+        lambda s: s.service(copies=[replace(MISSED, runs_before=[])]),
+        "stale_service",
+        "render.service",
+    ),
     "process": ("retire", lambda s: s.seen(processes=[Process(s.old, 7, "job")]), "process", "PID 7"),
     "mount": ("retire", lambda s: s.file(mounted_by=["PID 7"]), "process", "mounted"),
     "verify": (
@@ -272,6 +297,10 @@ HARMLESS = {
     "a stopped service": ("prune", lambda s: s.other_receipt(former_services=["b"]).service("b", state="stopped")),
     "an old process that rereads": ("reload", lambda s: s.service(starts=[OLD])),
     "an old process that the preview would restart": ("preview", lambda s: s.service(starts=[OLD])),
+    "a oneshot that ran in time": ("retire", lambda s: s.service(copies=[FRESH])),
+    "a oneshot of another file": ("retire", lambda s: s.service(copies=[replace(MISSED, file="/b")])),
+    "a oneshot that ran before a reload": ("reload", lambda s: s.service(copies=[replace(FRESH, is_late=True)])),
+    "a oneshot that the preview would run": ("preview", lambda s: s.service(copies=[MISSED])),
     "absent, a host of another play": ("revoke", lambda s: s.with_host("prod")),
 }
 
@@ -290,6 +319,10 @@ def test_the_fact_holds_a_key_that_nothing_else_holds(name):
 def test_the_fact_holds_nothing(name):
     kind, change = HARMLESS[name]
     assert change(Situation(ready(kind))).blockers() == []
+
+
+def test_a_preview_holds_the_key_for_a_service_that_nothing_restarts_any_more():
+    assert holds("bare preview", lambda s: s, "stale_service", "used to be in restart or reload")
 
 
 def yields_in(module):
