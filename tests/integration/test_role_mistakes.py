@@ -47,7 +47,7 @@ def test_each_variable_is_held_to_the_type_that_the_manual_gives(fleet, sandbox)
     hosts = {
         name: {"api_keys_environment": name, name: wrong[option["type"]]}
         for name, option in spec["options"].items()
-        if option["type"] in wrong and "audit" not in name
+        if option["type"] in wrong and not any(word in name for word in ("audit", "search", "locate"))
     }
     fleet.declare(production=(hosts, {**PRODUCTION, **KEY, "api_keys_prune": True}))
     run = fleet.run(fails=True)

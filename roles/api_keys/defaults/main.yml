@@ -21,6 +21,12 @@ api_keys_no_log: true
 api_keys_state_dir: null
 api_keys_report_file: null
 
+api_keys_search_hosts: null
+api_keys_search_paths: null
+api_keys_search_ignore: [DEFAULT]
+api_keys_search_timeout: 60
+api_keys_locate: null
+
 # One-off orders, for extra variables only.
 api_keys_rotate: null
 api_keys_retire: null

@@ -157,6 +157,39 @@ argument_specs:
           - Where a host keeps its receipts.
           - The default is C(cpaas.cloudonix) under E(XDG_STATE_HOME), or else under C(~/.local/state).
         type: str
+      api_keys_search_hosts:
+        description:
+          - The hosts that must have been searched in this run before a key is removed. A pattern such as V(all), or a list.
+          - The default is the hosts of the environment.
+        type: raw
+        version_added: 1.4.0
+      api_keys_search_paths:
+        description:
+          - The files and directories of this host that are searched for copies of a token. A copy there holds an old key.
+          - Each is a glob that starts with V(/) or V(~).
+          - By default a removal searches none, and C(locate) searches C(/etc), C(/opt), C(/srv), C(/usr/local),
+            C(/var/spool/cron), C(/var/www) and the home directories.
+        type: list
+        elements: str
+        version_added: 1.4.0
+      api_keys_search_ignore:
+        description:
+          - Globs of the files and directories whose copies hold no key. C(locate) still shows them.
+          - The entry V(DEFAULT) stands for logs, backups, shell histories, C(.git) and Ansible's temporary files.
+        type: list
+        elements: str
+        default: [DEFAULT]
+        version_added: 1.4.0
+      api_keys_search_timeout:
+        description: How long the search of one host may take. Seconds, or a duration such as V(5min).
+        type: raw
+        default: 60
+        version_added: 1.4.0
+      api_keys_locate:
+        description: Narrows C(locate) to these keys, each given by its name, id or fingerprint.
+        type: list
+        elements: str
+        version_added: 1.4.0
       api_keys_audit_unmanaged:
         description:
           - Makes the audit also list every key that the token sees and no environment owns.

@@ -38,7 +38,7 @@ SETTINGS = (
 )
 _OTHERS = (
     "definitions", "state_dir", "no_log", "report_file", "audit_fail_on", "audit_unmanaged", "audit_hosts",
-    "metrics_file",
+    "metrics_file", "search_paths", "search_ignore", "search_timeout", "search_hosts", "locate",
 )  # fmt: skip
 VARIABLES = sorted({*SETTINGS, *CONNECTION, *_OTHERS})
 # dest is text here because ~ and variables in it are the host's to expand.
