@@ -77,7 +77,7 @@ class Requester:
         backoff: Backoff | None = None,
         token: str = "",
     ) -> Reply:
-        """A 2xx reply, to api_token unless another is given. A POST is repeated only after 429."""
+        """A 2xx reply, to api_token unless another is given. A POST or DELETE is repeated only after 429."""
         token = token or self._connection.token
         backoff = backoff or self.backoff()
         may_have_landed = False
@@ -99,7 +99,7 @@ class Requester:
                     may_have_landed = True
                 else:
                     raise Refused(problem, reply.status)
-            if method == "POST" and may_have_landed:
+            if method in ("POST", "DELETE") and may_have_landed:
                 raise Unconfirmed(problem)
             if not backoff.wait(retry_after):
                 failure = Unconfirmed if may_have_landed and method != "GET" else CloudonixError

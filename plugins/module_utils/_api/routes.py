@@ -37,6 +37,7 @@ class Routes:
         self._numbers: dict[tuple[str | None, str | None], int] = {}  # of applications, by domain and name
         self.unreadable: set[str | None] = set()  # the names of entries that had to be passed over
         self.profiles: list[Profile] = []  # those that listings have shown, oldest first
+        self.shown: dict[Scope, set[int | None]] = {}  # by listing, the ids that it has had
 
     @property
     def level(self) -> str | None:
@@ -64,6 +65,7 @@ class Routes:
         own = self._access.key
         if own and self._start == 2 and scope.domain not in {SELF, *own.domain_spellings}:
             check_domain(own if own.domain else self._in_full(own, scope), scope)
+        self.shown[scope] = {*self.shown.get(scope, ()), *(key.id for key in keys)}
         return [shown_by(key, scope) for key in keys]
 
     def own_listing(self) -> tuple[Scope, list[Key]]:

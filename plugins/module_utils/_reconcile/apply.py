@@ -4,9 +4,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 
-from .._api.client import Client
+from .._api.client import Client, not_deleted
 from .._api.parallel import for_each_domain
 from .._api.trial import MOMENT, try_successor
 from .._model.errors import CloudonixError, Unconfirmed
@@ -29,8 +30,13 @@ class Execution:
         self._warn = warn
         self._creations: dict[Step, Creation] = {}
         self._outcomes: dict[object, Key] = {}
+        self._unconfirmed: list[Step] = []  # deletions whose reply did not say that they are done
         self.done: set[Step] = set()
-        self.in_doubt = False  # a write got no answer
+        self.doubtful: set[Step] = set()  # neither a reply nor a listing has told whether these took effect
+
+    @property
+    def in_doubt(self) -> bool:
+        return bool(self.doubtful)
 
     def run(self, steps: list[Step]) -> None:
         for phase in PHASES:
@@ -39,7 +45,7 @@ class Execution:
                 for step in batch:
                     self._take(step)
             else:
-                for_each_domain(batch, lambda step: step.key.home.domain, self._take)
+                self._take_all(batch)
             if phase == MAKE:
                 self._settle(batch)
 
@@ -47,10 +53,20 @@ class Execution:
         """What a key of the plan has become."""
         return self._outcomes.get(_identity(key), key)
 
+    def _take_all(self, steps: list[Step]) -> None:
+        """Carry out steps that do not depend on each other. What was done is found out even if one fails."""
+        try:
+            for_each_domain(steps, lambda step: step.key.home.domain, self._take)
+        except CloudonixError:
+            with suppress(CloudonixError):
+                self._confirm_deletions()
+            raise
+        self._confirm_deletions()
+
     def _take(self, step: Step) -> None:
         """Carry out one step."""
         key = self.outcome(step.key)
-        try:
+        with self._noting_doubt([step]):
             if step.phase == MAKE:
                 creation = self._creations[step] = create_once(self._client, key, self._known)
                 if creation.ours is False:
@@ -62,12 +78,30 @@ class Execution:
                 self._delivery.carry_out(step, key)
             elif step.action in ("enable", "disable"):
                 self._outcomes[_identity(step.key)] = self._client.patch(key, step.action == "enable")
-            else:
-                self._client.delete(key)
-        except Unconfirmed as error:
-            self.in_doubt = True
-            raise CloudonixError(f"{error} It may have taken effect; running the task again is safe.") from None
+            elif not self._client.request_deletion(key):
+                self._unconfirmed.append(step)
+                return
         self.done.add(step)
+
+    def _confirm_deletions(self) -> None:
+        """Count as done the deletions that a listing shows. One listing serves them all."""
+        steps, self._unconfirmed = self._unconfirmed, []
+        if not steps:
+            return
+        with self._noting_doubt(steps):
+            alive = self._client.survivors([step.key for step in steps])
+        ids = {key.id for key in alive}
+        self.done.update(step for step in steps if step.key.id not in ids)
+        if alive:
+            raise not_deleted(alive)
+
+    @contextmanager
+    def _noting_doubt(self, steps: list[Step]) -> Iterator[None]:
+        try:
+            yield
+        except Unconfirmed as error:
+            self.doubtful.update(steps)
+            raise CloudonixError(f"{error} It may have taken effect; running the task again is safe.") from None
 
     def _settle(self, steps: list[Step]) -> None:
         """List again. If another machine made the same key, the lowest id wins, and we delete only what we made."""
