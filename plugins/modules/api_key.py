@@ -41,6 +41,7 @@ options:
       - A name that ends in C(~) and digits marks a generation, and is accepted only with O(state=absent).
         V(billing~2) then deletes that one key. To delete only the first generation, give its O(id).
         This was added in 1.2.0.
+      - If the key has to be made, and the scope has a key with a name like it, a warning names that key.
       - Give exactly one of O(name), O(id), O(key_token), O(fingerprint) and O(api_keys).
     type: raw
   id:
@@ -139,14 +140,15 @@ options:
       - How long an old generation outlives the creation of its successor. The first run after that deletes it.
       - A duration like O(max_age), or V(0), or V(forever).
       - A key that is named like the role's, C(ENVIRONMENT:NAME), is retired only by a task that also has O(max_age)
-        or O(issued_after). Any other task leaves it to the role, and warns.
+        or O(issued_after). Any other task leaves it to the role. Either way, a warning says so.
     type: raw
     default: 24h
   replaces:
     description:
       - An id, a full name, or a list of them. These are keys made some other way, in any scope, that this key succeeds.
       - Several ids may also be one text, such as V(5002, 5003). Several names must be a list.
-      - They are retired after the grace period, like an old generation. Once they are gone, the option does nothing.
+      - They are retired after the grace period, like an old generation. Once they are gone, remove the option.
+      - A key that fits by name, but was made after this one, gets a warning and a grace period from its own creation.
       - Never a user key, the token in use or a declared key. A name that fits two keys fails.
       - If a name fits no key but one has a name like it, a warning names that key.
     type: raw
@@ -370,7 +372,7 @@ api_keys:
       description: When the key was last changed.
       type: str
     active_at:
-      description: When the key was activated. This is not its last use.
+      description: The API's C(activeAt). It may be when the key was activated, or its last use. Rely on neither.
       type: str
     fingerprint:
       description: The first 16 hex digits of the token's SHA-256.
@@ -385,12 +387,35 @@ actions:
       C(application), C(subscriber) and C(id), which is null for a key that this task makes.
     - C(action) is V(create), V(rotate), V(enable), V(write), V(disable), V(delete), V(retire) or V(prune).
     - A V(write) also has C(dest), and C(state), which is V(absent) when the token is removed from the file.
+    - A V(rotate) is about the new key, and has the old one as C(previous). A V(create) or V(rotate) has the keys that
+      it takes over as C(replaces). Both have the fields above, less C(action). They were added in 1.4.0.
+    - A V(retire) of a key whose successor has another owner has that one's name, scope and owner as C(replaced_by).
   returned: on success, and on a failure after the checks
   type: list
   elements: dict
   sample:
     - {action: create, name: billing, generation: 1, scope: domain, domain: voice.example.com, application: null,
        subscriber: null, id: null}
+retiring:
+  description:
+    - The old keys that are in their grace period, in the form of RV(actions). The first run after the time in C(after)
+      retires each.
+  returned: on success
+  type: list
+  elements: dict
+  version_added: 1.4.0
+msg:
+  description: Which keys a later run will delete, and when; or that O(replaces) can be removed.
+  returned: when this run starts a grace period, or retires the last key in O(replaces)
+  type: str
+  sample: The first run after 2026-03-02T14:30:00Z deletes key 'ci' (id 1016) in domain 'voice.example.com'.
+  version_added: 1.4.0
+in_doubt:
+  description: The writes that may have taken effect, though no reply or listing showed it, in the form of RV(actions).
+  returned: on a failure that leaves such a write
+  type: list
+  elements: dict
+  version_added: 1.4.0
 deferred:
   description: The actions that O(defer_removal) held back, in the form of RV(actions).
   returned: on success, when O(defer_removal=true)

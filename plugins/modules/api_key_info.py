@@ -132,7 +132,7 @@ api_keys:
       description: When the key was last changed.
       type: str
     active_at:
-      description: When the key was activated. This is not its last use.
+      description: The API's C(activeAt). It may be when the key was activated, or its last use. Rely on neither.
       type: str
     fingerprint:
       description: The first 16 hex digits of the token's SHA-256.

@@ -76,7 +76,7 @@ def test_removal_waits_for_every_host_and_the_next_complete_run_finishes(fleet, 
 
 
 def test_check_mode_shows_the_whole_rotation_and_a_settled_fleet_costs_one_request(fleet, sandbox):
-    steps = ["rotate prod:billing~2 (domain", "retire prod:billing (domain", "prune prod:stray (domain"]
+    steps = ["rotate prod:billing to prod:billing~2 (domain", "retire prod:billing (domain", "prune prod:stray (domain"]
     preview = fleet.run("--check", "--diff")
     assert not sandbox.writes
     assert preview.says("-prod:stray (domain voice.example.com): active")

@@ -79,6 +79,12 @@ class Key:
         issued = self.issued
         return not age or (issued is not None and now - issued >= age)
 
+    def is_younger_than(self, other: Key) -> bool:
+        """Whether this key was made after the other. Where their times do not tell, their ids do."""
+        if self.issued and other.issued and self.issued != other.issued:
+            return self.issued > other.issued
+        return (self.id or 0) > (other.id or 0)
+
     def at(self, home: Scope) -> Key:
         """The key as addressed through this scope, which also names its owner where Cloudonix did not."""
         names: dict[str, Any] = {level: getattr(self, level) or name for level, name in home.names.items()}

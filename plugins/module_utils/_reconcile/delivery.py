@@ -54,7 +54,7 @@ class Delivery:
                 for token in file.tokens if step.phase == DELIVER else []:
                     key = live_keys.with_token(fingerprint(token))
                     if key and key.active and key.id not in managed:
-                        warn(unmanaged(file.destination, key, step.key))
+                        warn(unmanaged(file.destination, key, step.key, by_name=step.wanted.name is not None))
 
     def protect_token_file(self, connection: Connection, matches: Matches, live_keys: LiveKeys) -> None:
         """Fail if the provisioning token's own file would get a key other than its successor."""

@@ -1,17 +1,19 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The removals that the module api_key leaves out of a plan. The role has blockers of its own."""
+"""The removals that the module api_key leaves out of a plan, or warns of. The role has blockers of its own."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from datetime import datetime
 
 from .._model.errors import CloudonixError
-from .._model.near import split_environment
+from .._model.key import Key
+from .._model.near import list_keys, split_environment
 from .._model.values import Warn
 from .live import LiveKeys
 from .matching import Matches
-from .plan import REMOVALS, Step
+from .plan import REMOVALS, Step, is_late_namesake
 
 _UNNAMED_REMOVALS = ("retire", "prune")  # the task does not name the key that goes
 
@@ -20,7 +22,7 @@ def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list
     """The steps, less those that would end a grace period of the role's. Only the role can tell when that is safe."""
     allowed = []
     for step in steps:
-        if _ends_grace_period_of_role(step, matches):
+        if is_left_to_role(step, matches):
             warn(
                 f"This task asks for no rotation, so it does not retire {step.key}: it is named like the role's keys, "
                 "and the role's hosts may still use it. The role retires it once they have moved. If it is not the "
@@ -31,12 +33,51 @@ def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list
     return allowed
 
 
-def _ends_grace_period_of_role(step: Step, matches: Matches) -> bool:
+def warn_of_role_keys(steps: Sequence[Step], warn: Warn) -> None:
+    """Warn of the keys that are named like the role's, and that these steps take away or make a successor for.
+
+    `state: absent` gets no warning: it is how the role itself says to revoke a key.
+    """
+    by_verb: dict[str, list[Key]] = {}
+    for step in steps:
+        if step.action in ("disable", *_UNNAMED_REMOVALS):
+            by_verb.setdefault(f"{step.action}s", []).append(step.key)
+        if step.predecessor:
+            by_verb.setdefault("rotates", []).append(step.predecessor)
+        by_verb.setdefault("replaces", []).extend(step.replaced)
+    for verb, keys in by_verb.items():
+        if role_keys := [key for key in keys if is_named_like_role_key(key)]:
+            warn(
+                f"This task {verb} {list_keys(role_keys)}. The role names its keys like that, and the module does not "
+                "update the role's hosts: they stop working when their key goes. If the role delivers such a key, "
+                "run the role now, and leave that key to the role."
+            )
+
+
+def warn_of_late_namesakes(matches: Matches, now: datetime, warn: Warn) -> None:
+    """Warn of each key that `replaces` may fit by mistake."""
+    for wanted, keys in matches.replaced.items():
+        for key in keys:
+            if wanted.present and is_late_namesake(key, wanted, matches.families[wanted]):
+                if key.issued is None:
+                    fate = f"It has no creation time, so it stays. To retire it, give replaces: {key.id}."
+                elif key.has_reached(wanted.grace_period, now):
+                    fate = "It has had a whole grace period since."
+                else:
+                    fate = "It is retired a whole grace period after it was made. To keep it, take it out of replaces."
+                warn(f"replaces, of {wanted}, names {key} in {key.place}, which was made after its successor. {fate}")
+
+
+def is_left_to_role(step: Step, matches: Matches) -> bool:
+    """Whether the step would end a grace period of the role's."""
     wanted = step.wanted
     if step.action != "retire" or wanted is None or wanted.max_age or wanted.issued_after:
         return False
-    environment = split_environment(step.key.name or "")[0]
-    return bool(environment) and step.key in matches.families[wanted]
+    return is_named_like_role_key(step.key) and step.key in matches.families[wanted]
+
+
+def is_named_like_role_key(key: Key) -> bool:
+    return bool(split_environment(key.name or "")[0])
 
 
 def spare_platform_keys(steps: Sequence[Step], live_keys: LiveKeys, warn: Warn) -> list[Step]:

@@ -7,12 +7,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from typing import Callable
 
 from .._model.errors import CloudonixError
 from .._model.key import Key, named
 from .._model.near import NearKeys, list_keys
 from .._model.scope import Scope
-from .misses import missed_removal, missed_replacement
+from .misses import missed_removal, missed_replacement, second_key
 from .wanted import NO_TOKEN, Wanted, check_agreement
 
 
@@ -82,6 +83,26 @@ def match(wanted_keys: Sequence[Wanted], live: Live) -> Matches:
     matches.warnings += _missed_removals(matches, live)
     matches.warnings += _missed_replacements(unmatched, matches, live)
     return matches
+
+
+def second_keys(
+    matches: Matches, live: Live, below: Callable[[Scope], Sequence[Key]], doomed: set[int | None]
+) -> list[str]:
+    """Warnings for the keys that are to be made beside one with a near name. Keys that are `doomed` do not count."""
+    new: dict[Scope, list[Wanted]] = {}
+    for wanted, family in matches.families.items():
+        if wanted.present and wanted.scope and not family:
+            new.setdefault(wanted.scope, []).append(wanted)
+    known = matches.managed | doomed
+
+    def undeclared(keys: Iterable[Key]) -> NearKeys:
+        return NearKeys(key for key in keys if key.id not in known and (live.include_user_keys or not key.is_user))
+
+    warnings = []
+    for scope, wanted_keys in new.items():
+        in_scope, lower = undeclared(live.owned[scope]), undeclared(below(scope))
+        warnings += [warning for wanted in wanted_keys if (warning := second_key(wanted, in_scope, lower))]
+    return warnings
 
 
 def passed_over(key: Key, wanted: Wanted) -> str:

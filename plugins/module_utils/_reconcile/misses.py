@@ -29,6 +29,25 @@ def missed_removal(wanted: Wanted, in_scope: NearKeys, anywhere: NearKeys) -> st
     return None
 
 
+def second_key(wanted: Wanted, in_scope: NearKeys, below: NearKeys) -> str | None:
+    """The warning for a key that is about to be made, though one with a name like it is there.
+
+    Owners can have keys of one name on purpose, so below the scope only the role's key of that name counts.
+    """
+    name = wanted.name or ""
+    near = in_scope.near(name) or [key for key in below.near(name) if key.name != name and _is_role_name(key, name)]
+    if near:
+        return (
+            f"There is no {wanted}, so this task makes a new key. {did_you_mean(near)} "
+            "If so, give its exact name and owner, and revoke the new key with state: absent."
+        )
+    return None
+
+
+def _is_role_name(key: Key, name: str) -> bool:
+    return split_environment(key.name or "")[1] == name
+
+
 def missed_replacement(wanted: Wanted, label: str, others: NearKeys, may_be_retired: bool) -> str | None:
     """The warning for an entry of `replaces` that fits no key. Once that may be retired, little counts as near."""
     if label.isdigit():

@@ -4,8 +4,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
+from datetime import datetime
 from typing import Any
 
 from .._api.client import Client
@@ -13,15 +14,16 @@ from .._api.connection import read_connection
 from .._api.pacing import Clock
 from .._files.locks import lock_names
 from .._model.errors import CloudonixError
+from .._model.times import format_time
 from .._model.token import fingerprint
 from .._model.values import Warn
 from .apply import Execution
 from .delivery import Delivery
-from .holds import spare_platform_keys, spare_role_keys
+from .holds import is_left_to_role, spare_platform_keys, spare_role_keys, warn_of_late_namesakes, warn_of_role_keys
 from .live import LiveKeys
-from .matching import match
-from .plan import MAKE, REMOVALS, Step, make_plan
-from .report import to_action, to_diff
+from .matching import Matches, match, second_keys
+from .plan import MAKE, REMOVALS, Step, coming_retirements, make_plan
+from .report import retirement_notice, to_action, to_diff
 from .wanted import read_pruning, read_rotate_limit, read_wanted
 
 
@@ -43,12 +45,15 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
         delivery.find_removable(matches, live_keys, warn)
         plan = make_plan(matches, pruning, live, delivery.is_done, rotate_limit)
         delivery.check(plan.steps, matches, live_keys, warn)
-        for warning in plan.warnings:
+        pruned = {step.key.id for step in plan.steps if step.action == "prune"}
+        for warning in (*plan.warnings, *second_keys(matches, live, live_keys.seen_below, pruned)):
             warn(warning)
         allowed = spare_role_keys(plan.steps, matches, warn)
         allowed = spare_platform_keys(allowed, live_keys, warn)
         deferred = {step: None for step in allowed if options["defer_removal"] and step.action in REMOVALS}
         steps = [step for step in allowed if step not in deferred]
+        warn_of_role_keys(steps, warn)
+        warn_of_late_namesakes(matches, live.now, warn)
 
         execution = Execution(client, delivery, live_keys.ids(), warn)
         result: dict[str, Any] = {}
@@ -59,13 +64,17 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
                 execution.run([*steps, *plan.trials])
             except CloudonixError as error:
                 result.update(failed=True, msg=str(error))
+            if execution.in_doubt:
+                result["in_doubt"] = [to_action(step) for step in steps if step in execution.doubtful]
             steps = [step for step in steps if step in execution.done]
 
     result.update(changed=bool(steps) or execution.in_doubt, actions=[to_action(step) for step in steps])
     if steps:
         result["diff"] = to_diff(steps)
     if "failed" not in result:
-        keys = [execution.outcome(key).public(wanted.reveal_token) for wanted, key in plan.keys.items()]
+        newest = {wanted: execution.outcome(key) for wanted, key in plan.keys.items()}
+        keys = [key.public(wanted.reveal_token) for wanted, key in newest.items()]
+        result.update(_retiring(coming_retirements(matches, newest, live), steps, matches, live_keys))
         result.update(api_keys=keys, api_token_fingerprint=fingerprint(connection.token))
         if options.get("api_keys") is None:
             result["api_key"] = keys[0] if keys else None
@@ -73,4 +82,26 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
             result["waiting"] = [to_action(Step("rotate", MAKE, key)) for key in plan.waiting.values()]
         if options["defer_removal"]:
             result["deferred"] = [to_action(step) for step in deferred]
+    return result
+
+
+def _retiring(
+    coming: Mapping[Step, datetime], done: Sequence[Step], matches: Matches, live_keys: LiveKeys
+) -> dict[str, Any]:
+    """The part of the result that says what later runs will delete. The run that starts a grace period has a `msg`."""
+    platform = live_keys.platform_use((step.key for step in coming), ask=False)
+    coming = {
+        step: end for step, end in coming.items() if not (step.key.id in platform or is_left_to_role(step, matches))
+    }
+    result: dict[str, Any] = {
+        "retiring": [{**to_action(step), "after": format_time(end)} for step, end in coming.items()]
+    }
+    made = {step.wanted for step in done if step.phase == MAKE}
+    notices = [retirement_notice({step: end for step, end in coming.items() if step.wanted in made})]
+    gone = {step.key.id for step in done if step.action == "retire"}
+    for wanted, keys in matches.replaced.items():
+        if keys and all(key.id in gone for key in keys):
+            notices.append(f"You can now remove replaces from {wanted}.")
+    if any(notices):
+        result["msg"] = " ".join(filter(None, notices))
     return result

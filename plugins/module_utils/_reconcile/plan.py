@@ -31,7 +31,8 @@ class Step:
     phase: int
     key: Key
     wanted: Wanted | None = None
-    predecessor: Key | None = None  # of a trial: the working key that this one is to replace
+    predecessor: Key | None = None  # of a trial or a rotation: the key that this one is to succeed
+    replaced: tuple[Key, ...] = ()  # of a key that is made: those in its `replaces`
 
 
 @dataclass
@@ -77,7 +78,7 @@ def make_plan(
                 f"{format_time(live.now)}. Every run would rotate. A time without an offset is read as UTC."
             )
         if wanted.present:
-            key = plan.keys[wanted] = _keep(plan, wanted, family, live, decided.get(wanted))
+            key = plan.keys[wanted] = _keep(plan, wanted, matches, live, decided.get(wanted))
             if wanted.dest and is_deliverable(key.active, wanted.active) and not delivered(wanted, key.token):
                 plan.steps.append(Step("write", DELIVER, key, wanted))
             plan.predecessors[wanted] = predecessors(key, family, matches.replaced[wanted])
@@ -126,6 +127,42 @@ def grace_end(successors: Iterable[Key], grace_period: timedelta, now: datetime)
     return min(ends)
 
 
+def is_late_namesake(key: Key, wanted: Wanted, family: Sequence[Key]) -> bool:
+    """Whether `replaces` fits this key by name only, and it was made after its successor.
+
+    It may then be a new key, which someone has given the name of one that is retired.
+    """
+    return str(key.id) not in wanted.replaces and any(key.is_younger_than(successor) for successor in family)
+
+
+def replacement_end(key: Key, wanted: Wanted, family: Sequence[Key], newest: Key | None, now: datetime) -> datetime:
+    """When the grace period of a key in `replaces` ends."""
+    if newest is None or not newest.active:
+        return NEVER
+    end = grace_end((newest, *family), wanted.grace_period, now)
+    if is_late_namesake(key, wanted, family):
+        return max(end, later(key.issued, wanted.grace_period) if key.issued else NEVER)
+    return end
+
+
+def coming_retirements(matches: Matches, newest: Mapping[Wanted, Key], live: Live) -> dict[Step, datetime]:
+    """The retirements that wait for the end of a grace period, and when that is."""
+    ends: dict[int | None, tuple[Step, datetime]] = {}
+    for wanted, family in matches.families.items():
+        latest = newest.get(wanted)
+        successors = [*family, latest] if latest and latest.active else []
+        older = [key for key in family if latest and key.generation < latest.generation and key.token != live.token]
+        for key in (*older, *matches.replaced[wanted]):
+            if key in older:
+                younger = [other for other in successors if other.generation > key.generation]
+                end = grace_end(younger, wanted.grace_period, live.now)
+            else:
+                end = replacement_end(key, wanted, family, latest, live.now)
+            if key.id not in ends or end > ends[key.id][1]:
+                ends[key.id] = Step("retire", REVOKE, key, wanted), end
+    return {step: end for step, end in ends.values() if live.now < end < NEVER}
+
+
 def _beyond_limit(matches: Matches, live: Live, limit: int | None, decided: Collection[Wanted]) -> dict[Wanted, Key]:
     """The keys that are due by age, but younger than the ones that use up the limit."""
     if limit is None:
@@ -142,13 +179,14 @@ def _beyond_limit(matches: Matches, live: Live, limit: int | None, decided: Coll
     return dict(sorted(due, key=lambda pair: (pair[1].issued, pair[1].id))[limit:])
 
 
-def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live, rotate: bool | None) -> Key:
+def _keep(plan: Plan, wanted: Wanted, matches: Matches, live: Live, rotate: bool | None) -> Key:
     """Plan a present key, and return the one that will be current."""
+    family, replaced = matches.families[wanted], tuple(matches.replaced[wanted])
     if not family:
         if wanted.name is None or wanted.scope is None:
             raise CloudonixError(f"Could not find {wanted} {_searched(wanted)}. Only name can make a new key.")
         family = [planned_key(wanted.name, 1, wanted.scope)]
-        plan.steps.append(Step("create", MAKE, family[0], wanted))
+        plan.steps.append(Step("create", MAKE, family[0], wanted, replaced=replaced))
     if wanted.active is False:
         plan.steps += [_revoke("disable", key, wanted, live) for key in family if key.active]
         return current(replace(key, active=False) for key in family)
@@ -169,8 +207,8 @@ def _keep(plan: Plan, wanted: Wanted, family: list[Key], live: Live, rotate: boo
     if rotate is None:
         rotate = wanted.is_due(key, live.now) and wanted not in plan.waiting
     if rotate:
-        key = planned_key(key.name, key.generation + 1, key.home)
-        plan.steps.append(Step("rotate", MAKE, key, wanted))
+        previous, key = key, planned_key(key.name, key.generation + 1, key.home)
+        plan.steps.append(Step("rotate", MAKE, key, wanted, previous, replaced))
     elif not key.active:
         plan.steps.append(Step("enable", ENABLE, key, wanted))
         key = replace(key, active=True)
@@ -197,12 +235,12 @@ def _retire_replaced(plan: Plan, matches: Matches, live: Live) -> None:
 
     A key that several replace, as when one is split by domain, waits for the last of them.
     """
-    settled = {
-        wanted
-        for wanted, newest in plan.keys.items()
-        if newest.active and grace_end((newest, *matches.families[wanted]), wanted.grace_period, live.now) <= live.now
+    held = {
+        key.id
+        for wanted, keys in matches.replaced.items()
+        for key in keys
+        if replacement_end(key, wanted, matches.families[wanted], plan.keys.get(wanted), live.now) > live.now
     }
-    held = {key.id for wanted, keys in matches.replaced.items() if wanted not in settled for key in keys}
     for wanted, keys in matches.replaced.items():
         plan.steps += [Step("retire", REVOKE, key, wanted) for key in keys if key.id not in held]
 

@@ -5,11 +5,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import datetime
 from typing import Any
 
 from .._model.fields import printable
-from .._model.key import Key
+from .._model.key import Key, planned_key
+from .._model.near import list_keys
 from .._model.scope import OWNER_OPTIONS
+from .._model.times import format_time
 from .plan import CLEAR, MAKE, REMOVALS, Step
 
 
@@ -18,11 +21,28 @@ def to_action(step: Step) -> dict[str, Any]:
 
     Made from the plan alone, so that check mode and the real run report the very same.
     """
-    fields = ("name", "generation", "scope", *OWNER_OPTIONS, "id")
-    action = {"action": step.action, **{field: getattr(step.key, field) for field in fields}}
+    action = {"action": step.action, **_fields(step.key)}
+    if step.action == "rotate" and step.predecessor:
+        action["previous"] = _fields(step.predecessor)
+    if step.replaced:
+        action["replaces"] = [_fields(key) for key in step.replaced]
+    if step.action == "retire" and (successor := _successor_elsewhere(step)):
+        action["replaced_by"] = {"name": successor.name, "scope": successor.scope, **successor.home.names}
     if step.action == "write" and step.wanted and step.wanted.dest:
         action.update(dest=step.wanted.dest.path, state="absent" if step.phase == CLEAR else "present")
     return action
+
+
+def _fields(key: Key) -> dict[str, Any]:
+    return {field: getattr(key, field) for field in ("name", "generation", "scope", *OWNER_OPTIONS, "id")}
+
+
+def _successor_elsewhere(step: Step) -> Key | None:
+    """The declared key that replaces the step's key, if that has another owner."""
+    key, wanted = step.key, step.wanted
+    if wanted is None or wanted.scope is None or wanted.scope == key.home:
+        return None
+    return planned_key(wanted.name, 1, wanted.scope)
 
 
 def owner_of(key: Mapping[str, Any]) -> str:
@@ -31,7 +51,7 @@ def owner_of(key: Mapping[str, Any]) -> str:
 
 def label(key: Mapping[str, Any]) -> str:
     """The name in Cloudonix, for a key of a result or for an action."""
-    return printable(key["name"] or "(unnamed)") + (f"~{key['generation']}" if key["generation"] > 1 else "")
+    return printable(key["name"] or "(unnamed)") + (f"~{key['generation']}" if key.get("generation", 1) > 1 else "")
 
 
 def describe(key: Mapping[str, Any]) -> str:
@@ -39,13 +59,39 @@ def describe(key: Mapping[str, Any]) -> str:
 
 
 def to_lines(actions: Iterable[Mapping[str, Any]]) -> list[str]:
-    return [f"{action['action']} {describe(action)}" for action in actions]
+    return [_to_line(action) for action in actions]
 
 
-def unmanaged(place: object, key: Key, new: Key, verb: str = "holds") -> str:
-    """The warning that the token of a live key which nothing manages is overwritten with that of a new one."""
+def _to_line(action: Mapping[str, Any]) -> str:
+    previous = f"{label(action['previous'])} to " if "previous" in action else ""
+    line = f"{action['action']} {previous}{describe(action)}"
+    if "replaces" in action:
+        return f"{line} in place of {' and '.join(map(describe, action['replaces']))}"
+    if "replaced_by" in action:
+        return f"{line} in favour of {describe(action['replaced_by'])}"
+    return line
+
+
+def retirement_notice(coming: Mapping[Step, datetime]) -> str:
+    """Which keys a later run will delete, and when."""
+    by_time: dict[str, list[Key]] = {}
+    for step, end in coming.items():
+        by_time.setdefault(format_time(end), []).append(step.key)
+    return " ".join(f"The first run after {end} deletes {list_keys(keys)}." for end, keys in sorted(by_time.items()))
+
+
+def unmanaged(place: object, key: Key, new: Key, verb: str = "holds", by_name: bool = True) -> str:
+    """The warning that the token of a live key which nothing manages is overwritten with that of a new one.
+
+    Only a key that is declared `by_name` can have `replaces`.
+    """
     advice = f"To retire it after the grace period, add this option: replaces: {key.id}"
-    if key.name == new.name:
+    if not by_name:
+        advice = f"Once nothing uses it, revoke it with id: {key.id} and state: absent."
+    is_namesake = key.name is not None and key.name == new.name
+    if is_namesake and new.id is not None and key.owner == new.owner:
+        advice = f"To manage all keys of that name, and deliver the newest, give name in place of picking {new}."
+    elif is_namesake:
         owner = " and ".join(f"{option}: {name}" for option, name in key.home.options.items())
         advice = f"It has the same name but another owner. If you meant that key, give {owner}. {advice}"
     if key.is_user:
@@ -69,4 +115,8 @@ def to_diff(steps: Sequence[Step]) -> dict[str, str]:
             before[key] = f"{name}: {'active' if key.active else 'disabled'}\n"
         if step.action not in REMOVALS:
             after[key] = f"{name}: {'active' if step.phase == MAKE or step.action == 'enable' else 'disabled'}\n"
+        if succeeded := [old for old in (step.predecessor, *step.replaced) if old]:
+            after[key] = f"{name}: active, in place of {' and '.join(describe(_fields(old)) for old in succeeded)}\n"
+        if "replaced_by" in action:
+            after[key] = f"{name}: replaced by {describe(action['replaced_by'])}\n"
     return {"before": "".join(before.values()), "after": "".join(after.values())}
