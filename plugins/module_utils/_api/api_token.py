@@ -5,8 +5,10 @@
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from .._files.encoding import decode
@@ -67,8 +69,8 @@ def _from_file(option: str, given: str) -> ApiToken:
     if not given.strip():
         raise CloudonixError(f"{option} is empty. Check the variable that it comes from.")
     path = os.path.abspath(os.path.expanduser(given))
-    if not os.path.isfile(path):  # a pipe could be read only once, and each task reads anew
-        raise CloudonixError(f"{option} {path} is not a file on the machine that calls the API. {REMOTE_HINT}")
+    if not os.path.isfile(path):
+        raise CloudonixError(f"{option} {path} {_why_no_file(path)}")
     try:
         with open(path, "rb") as file:
             content = file.read(_MAX_FILE_BYTES + 1)
@@ -81,3 +83,18 @@ def _from_file(option: str, given: str) -> ApiToken:
     return ApiToken(
         mask_on_screen(read_token(f"{option} {path}", text)), f"the token in {path}", os.path.realpath(path)
     )
+
+
+def _why_no_file(path: str) -> str:
+    """What the path is instead, and what to do."""
+    # The shell's <(...) is a descriptor, which Ansible's processes do not inherit.
+    is_descriptor = re.fullmatch(r"/dev/stdin|(/dev|/proc/[^/]+)/fd/\d+", path)
+    if is_descriptor or (os.path.exists(path) and Path(path).is_fifo()):
+        return (
+            "is a pipe, which can be read only once, and each task reads the token anew. Save the token in a file, or "
+            f"give it in api_token or {TOKEN_VARIABLE}."
+        )
+    if os.path.exists(path):
+        kind = "a directory" if os.path.isdir(path) else "a device or a socket"
+        return f"is not a file, but {kind}. Give the path of a file that has the token."
+    return f"is not a file on the machine that calls the API. {REMOTE_HINT}"

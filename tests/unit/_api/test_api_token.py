@@ -46,10 +46,21 @@ def test_a_file_without_a_token_is_named_and_never_quoted(modules, sandbox, toke
     assert not sandbox.log
 
 
-def test_what_is_not_a_file_is_refused(modules, sandbox, tmp_path):
+def test_a_pipe_is_called_a_pipe(modules, tmp_path):
     os.mkfifo(tmp_path / "pipe")
-    for path in (tmp_path, tmp_path / "missing", tmp_path / "pipe"):
-        assert f"{path} is not a file" in reconcile(modules, api_token_file=str(path))["msg"]
+    (tmp_path / "link").symlink_to(tmp_path / "pipe")
+    # The shell's <(...) is closed by the time that a module runs.
+    for path in (tmp_path / "pipe", tmp_path / "link", "/dev/fd/963", "/proc/self/fd/963"):
+        message = reconcile(modules, api_token_file=str(path))["msg"]
+        assert f"{path} is a pipe" in message
+        assert "delegate_to" not in message
+
+
+def test_what_is_not_a_file_is_refused(modules, sandbox, tmp_path):
+    for path in (tmp_path, tmp_path / "missing", "/dev/null"):
+        message = reconcile(modules, api_token_file=str(path))["msg"]
+        assert f"{path} is not a file" in message
+        assert ("delegate_to" in message) == (not os.path.exists(path))
     assert "looks like a token" in reconcile(modules, api_token_file=sandbox.token)["msg"]
 
 
