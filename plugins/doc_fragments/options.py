@@ -25,6 +25,7 @@ options:
     description:
       - The address of the API. The environment variable E(CLOUDONIX_API_URL) replaces the default.
       - It has no path such as C(/v1) or C(/customers/self), unless a gateway of your own needs one.
+      - One with a user name, a password or a query is refused, and masked.
       - Plain C(http) is accepted for loopback only. Redirects are not followed.
     type: str
     default: https://api.cloudonix.io

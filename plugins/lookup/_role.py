@@ -25,9 +25,9 @@ from typing import Any
 
 from ansible.plugins.lookup import LookupBase
 
-from ..module_utils._model.token import mask_on_screen
 from ..plugin_utils._ansible.internals.callbacks import hide_from_callbacks, require_masking
 from ..plugin_utils._ansible.storage.call_records import NOTHING_TO_DO, Call, NextTaskFile
+from ..plugin_utils._ansible.storage.withheld_variables import withheld_variables
 from ..plugin_utils._core.rollout.progress import UpdateStep
 
 
@@ -105,8 +105,15 @@ def _key(host: str, number: object) -> dict[str, Any]:
     delivery, changed = _next_file(host)[1].deliveries[int(str(number))]
     previous = delivery.previous.token if delivery.previous else None
     hide_from_callbacks(delivery.key.token, previous or "")
-    fields = {"previous_token": previous and mask_on_screen(previous), "changed": changed, "dest": delivery.dest}
+    fields = {"previous_token": previous, "changed": changed, "dest": delivery.dest}
     return {**delivery.key.public(reveal_token=True), **fields}
+
+
+def _environment(host: str) -> dict[str, str]:
+    """The `environment` of the user's tasks. A task may have a token from a fact, so the host's are masked here too."""
+    for delivery, _changed in _next_file(host)[1].deliveries:
+        hide_from_callbacks(delivery.key.token, delivery.previous.token if delivery.previous else "")
+    return withheld_variables(host)
 
 
 def _next_file(host: str) -> tuple[NextTaskFile, UpdateStep]:
@@ -122,5 +129,6 @@ _TOPICS: dict[str, Callable[..., Any]] = {
     "removal": _removal,
     "next": _next,
     "key": _key,
+    "environment": _environment,
     "no_log": lambda host, value: value,  # asked only so that `run` turns the masking on in the task's worker
 }

@@ -8,9 +8,10 @@ from itertools import product
 import pytest
 
 from scripts.cores import NEWEST, OLDEST
-from support.ansible import ROOT
+from support.ansible import ROOT, api_key, api_key_info
 from support.checks import assert_no_secret, key_named, names
 from support.fleet import ROTATING, a_play
+from support.pairs import DOMAIN
 
 DELIVER = [
     {"name": "Keep it", "set_fact": {"kept": "{{ api_keys_key.token }}"}},
@@ -58,6 +59,83 @@ def test_no_callback_receives_a_token_in_runs_that_create_fail_roll_back_rotate_
     assert job("fail", "-e fussy=yes", fails=True) == old == key_named(sandbox, "prod:billing").token
     assert job("rotate") == job("unchanged") == key_named(sandbox, "prod:billing~2").token
     assert len(names(sandbox)) == 4
+
+
+# In a pickle, the length of the first and its initial read as the start of a token. The others have a token's shape.
+ORDINARY = ["IoX5sD" + "a" * 80 + "==", "MIIB" + "XI" + "b" * 40, "XI" + "c" * 32]
+
+
+@pytest.mark.every_core
+def test_the_users_tasks_get_their_own_values_and_no_provisioning_token_and_their_diffs_show_no_token(
+    fleet, ansible, sandbox
+):
+    definition = {"name": "billing", "tasks": "deliver.yml", "drain": "look.yml", "resume": "look.yml"}
+    fleet.declare(production=({"web1": {}}, {**ROTATING, "api_keys_definitions": [definition]}))
+    fleet.start_on_old_key("web1")
+    ansible.write("group_vars/all.yml", {"own": sandbox.token})
+    ansible.write("look.yml", [{"shell": 'echo "$CLOUDONIX_API_TOKEN,$HEADER,$OTHER" >>{{ home }}/seen'}])
+    ansible.write("included.yml", [{"shell": "echo {{ given }} {{ applied }} >{{ home }}/values"}])
+    store = {"copy": {"content": "{{ api_keys_key.token }}\n", "dest": "{{ home }}/{{ item }}"}, "no_log": False}
+    include = {"file": "included.yml", "apply": {"vars": {"applied": "{{ api_keys_key.token }}"}}}
+    deliver = [
+        {"debug": {"msg": ORDINARY[0]}},
+        {"include_tasks": include, "vars": {"given": " ".join(ORDINARY)}},
+        {"include_tasks": "look.yml"},
+        {**store, "vars": {"item": "running"}},
+        {**store, "loop": ["token"]},
+    ]
+    ansible.write("deliver.yml", deliver)
+    environment = {"CLOUDONIX_API_TOKEN": "{{ own }}", "HEADER": "Bearer {{ own }}", "OTHER": ORDINARY[2]}
+
+    run = fleet.run("--diff", play={"environment": environment}, CLOUDONIX_API_TOKEN=None)
+
+    new = key_named(sandbox, "prod:billing~2").token
+    assert run.says("+++ after")
+    assert fleet.token("web1") == fleet.token("web1", "running") == new
+    assert fleet.token("web1", "values").split() == [*ORDINARY, new]
+    assert fleet.token("web1", "seen").split() == [f",,{ORDINARY[2]}"] * 3
+
+
+def test_a_password_in_api_url_is_never_shown(fleet, ansible, sandbox):
+    url = sandbox.url.replace("//", "//me:hunter2/@")
+    fleet.declare(production=({"web1": {}}, ROTATING))
+    ansible.write("group_vars/all.yml", {"url": url})
+    lookup = {"debug": {"msg": "{{ lookup('cpaas.cloudonix.api_key', 'ci', scope='customer', api_url=url) }}"}}
+    tasks = [api_key(name="ci", api_url="{{ url }}", **DOMAIN), api_key_info(), api_key_info(url="{{ url }}"), lookup]
+    plays = [
+        {"hosts": "all", "gather_facts": False, "tasks": [{**task, "ignore_errors": True} for task in tasks]},
+        a_play(environment={"CLOUDONIX_API_URL": "{{ url }}"}, vars={"api_keys_api_url": "{{ url }}"}),
+    ]
+    run = ansible.playbook(plays, "-vvvv", fails=True, CLOUDONIX_API_URL=url)
+    assert run.says("api_url must look like")
+    assert "hunter2" not in run.output
+    assert not sandbox.log
+
+
+@pytest.mark.every_core
+def test_the_lookup_warns_if_module_defaults_name_another_account(ansible, sandbox, account, voice):
+    account.add_key("billing", voice)
+    ansible.write("group_vars/all.yml", {"own": sandbox.token, "other": account.add_key("other", voice).token})
+    group = "group/cpaas.cloudonix.all"
+
+    def lookup(options=""):
+        return f"{{{{ lookup('cpaas.cloudonix.api_key', 'billing', domain='voice.example.com'{options}) }}}}"
+
+    def play(name, defaults, options=""):
+        task = {"set_fact": {"token": lookup(options)}, "no_log": True}
+        return {"name": name, "hosts": "all", "gather_facts": False, "module_defaults": defaults, "tasks": [task]}
+
+    same = {"api_token_file": str(ansible.write("token", sandbox.token)), "api_url": f"{sandbox.url}/", "timeout": 5}
+    plays = [
+        play("same", {group: same}),
+        play("given", {group: {"api_token": "{{ other }}"}}, ", api_token=own"),
+        play("its result", {group: {"api_token": lookup()}}),
+        play("differs", {group: {"api_token": "{{ other }}"}, "cpaas.cloudonix.api_key": {"customer": "acme"}}),
+    ]
+    quiet, warned = (" ".join(part.split()) for part in ansible.playbook(plays).output.split("PLAY [differs]"))
+    assert "module_defaults set" not in quiet
+    assert "module_defaults set api_token," in warned
+    assert "module_defaults set customer," in warned
 
 
 # As an ansible-core would be whose workers report in a form that the role does not know.

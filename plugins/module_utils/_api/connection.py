@@ -14,6 +14,7 @@ from urllib.parse import urlsplit
 from .._model.errors import CloudonixError
 from .._model.scope import read_owner
 from .._model.times import read_seconds
+from .._model.token import mask_on_screen, may_hold_password
 from .._model.values import Warn
 from .api_token import find_api_token
 
@@ -82,6 +83,8 @@ def _authorities(warn: Warn) -> str | None:
 def _read_url(value: str | None) -> str:
     """The API's address, checked."""
     url = (value or "").strip().rstrip("/")
+    if may_hold_password(url):
+        mask_on_screen(url)
     try:
         parts = urlsplit(url)
         valid = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0

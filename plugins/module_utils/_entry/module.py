@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 import copy
+import os
 import re
 import traceback
 from typing import Any, Callable
@@ -12,7 +13,7 @@ from typing import Any, Callable
 from ansible.module_utils.basic import AnsibleModule
 
 from .._model.errors import CloudonixError, MissingLibrary
-from .._model.token import TOKEN_SHAPE, mask_on_screen, redact
+from .._model.token import TOKEN_SHAPE, URL_VARIABLE, mask_on_screen, may_hold_password, redact
 from .._model.values import Warn
 from .options import Spec, without_unset
 
@@ -34,7 +35,7 @@ class CloudonixModule(AnsibleModule):
         super().__init__(argument_spec=spec, supports_check_mode=True)
 
     def _load_params(self) -> None:
-        """Read the arguments, and hide their tokens.
+        """Read the arguments, and hide their tokens and passwords.
 
         The one moment between reading the arguments and their being logged or quoted in an error.
         """
@@ -42,6 +43,9 @@ class CloudonixModule(AnsibleModule):
         self._given = copy.deepcopy(self.params)
         # no_log does not cover a token in a misspelt option, or in id, which is what Cloudonix calls it.
         self.no_log_values.update(mask_on_screen(token) for token in TOKEN_SHAPE.findall(repr(self.params)))
+        misplaced = (value for value in self.params.values() if re.match(r"\s*https?://", str(value)))
+        urls = (self.params.get("api_url"), os.environ.get(URL_VARIABLE), *misplaced)
+        self.no_log_values.update(mask_on_screen(str(url)) for url in urls if url and may_hold_password(str(url)))
 
     def fail_json(self, msg: str, **result: Any) -> None:
         # Ansible's own words for a list of bare names say neither where the fault is nor what to write.

@@ -12,7 +12,7 @@ from ansible.module_utils.common.arg_spec import ArgumentSpecValidator
 
 from .._model.errors import CloudonixError
 from .._model.scope import LEVELS
-from .._model.token import TOKEN_VARIABLE
+from .._model.token import TOKEN_VARIABLE, URL_VARIABLE
 
 Spec = dict[str, dict[str, Any]]
 
@@ -23,7 +23,7 @@ CONNECTION: Spec = {
     "api_url": {
         "type": "str",
         "default": "https://api.cloudonix.io",
-        "fallback": (env_fallback, ["CLOUDONIX_API_URL"]),
+        "fallback": (env_fallback, [URL_VARIABLE]),
     },
     "auth_scope": {"type": "str", "default": "auto", "choices": ["auto", *LEVELS]},
     "customer": {"type": "raw", "default": "self"},

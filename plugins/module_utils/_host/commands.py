@@ -1,6 +1,9 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The user's commands that follow a change of a file. They are given no token, and can print none."""
+"""The user's commands that follow a change of a file. They are given no token.
+
+Whole tokens in their output are masked here. Pieces of one are masked on the controller, which knows the tokens.
+"""
 
 from __future__ import annotations
 
@@ -14,7 +17,7 @@ from contextlib import suppress
 from typing import IO, NamedTuple
 
 from .._model.operations import Run
-from .._model.token import TOKEN_SHAPE, TOKEN_VARIABLE, redact_output
+from .._model.token import is_secret_variable, redact_output
 from .deadline import Deadline
 
 _SHOWN_CHARACTERS, _SHOWN_LINES = 2000, 20  # from the end of the output
@@ -32,8 +35,7 @@ class _Failure(NamedTuple):
 
 def run_command(run: Run, deadline: Deadline) -> str | None:
     """What went wrong, if anything."""
-    inherited = {name: value for name, value in os.environ.items() if not TOKEN_SHAPE.search(value)}
-    inherited.pop(TOKEN_VARIABLE, None)
+    inherited = {name: value for name, value in os.environ.items() if not is_secret_variable(name, value)}
     environment = {**inherited, **run.variables}
     if run.retry_for is None:
         failure = _once(run.argv, environment, deadline.cap(run.timeout))

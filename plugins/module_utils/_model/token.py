@@ -7,6 +7,8 @@ from __future__ import annotations
 import base64
 import hashlib
 import re
+from collections.abc import Iterable, Iterator
+from itertools import groupby
 
 try:
     from ansible.module_utils.secrets import register_secret
@@ -14,12 +16,16 @@ except ImportError:  # ansible-core before 2.22
     register_secret = None
 
 TOKEN_VARIABLE = "CLOUDONIX_API_TOKEN"  # of the environment, with the provisioning token
+URL_VARIABLE = "CLOUDONIX_API_URL"
 TOKEN_SHAPE = re.compile(r"XI[0-9A-Za-z]{32}")
+# For values that must stay as they are unless they hold a token. Long Base64 often has the shape by chance.
+TOKEN_WORD = re.compile(rf"{TOKEN_SHAPE.pattern}(?![0-9A-Za-z])")
 # What RFC 6750 allows in a bearer token. None of it needs quoting in a header or an env file.
 BEARER_SYNTAX = re.compile(r"[0-9A-Za-z._~+/-]+=*")
 
 # The byte-order mark, and the same mark misread as Windows-1252.
 _BYTE_ORDER_MARKS = re.compile("\ufeff|\xef\xbb\xbf")
+_SHORTEST_PIECE = 8
 
 
 def unwrap(text: str) -> str:
@@ -60,6 +66,40 @@ def _encodes_token(run: str) -> bool:
     parts = (run.replace("\n", "")[start:] for start in range(4))
     decoded = (base64.b64decode(part + "A" * (-len(part) % 4)).decode("latin-1") for part in parts)
     return any(map(TOKEN_SHAPE.search, decoded))
+
+
+def redact_pieces(text: str, tokens: Iterable[str]) -> str:
+    """The text without any piece of these tokens that has 8 characters or more, also in hex or in Base64."""
+    pieces = {piece.lower() for token in tokens for piece in _pieces(token)}
+    hidden: set[int] = set()
+    for length in set(map(len, pieces)):
+        for start in range(len(text) - length + 1):
+            if text[start : start + length].lower() in pieces:
+                hidden.update(range(start, start + length))
+    runs = groupby(range(len(text)), hidden.__contains__)
+    return "".join("<token>" if is_hidden else "".join(text[at] for at in run) for is_hidden, run in runs)
+
+
+def _pieces(token: str) -> Iterator[str]:
+    """Each shortest piece of the token, in the forms that traces and dumps give it."""
+    data = token.encode(errors="replace")
+    for start in range(len(data) - _SHORTEST_PIECE + 1):
+        piece = data[start : start + _SHORTEST_PIECE]
+        yield from (piece.decode(errors="replace"), piece.hex(), piece.hex(" "))
+        # Base64 encodes three bytes at a time, and a group may begin at any of the piece's first three.
+        yield from (base64.b64encode(piece[skip : skip + 6]).decode() for skip in range(3))
+
+
+def may_hold_password(url: object) -> bool:
+    """Whether an address has a user, a query or a fragment. Parsers disagree on where those end, so all is secret."""
+    return isinstance(url, str) and any(character in url for character in "@?#")
+
+
+def is_secret_variable(name: str, value: str) -> bool:
+    """Whether a variable of the environment has a token, or a password for the API."""
+    return (
+        name == TOKEN_VARIABLE or bool(TOKEN_WORD.search(value)) or (name == URL_VARIABLE and may_hold_password(value))
+    )
 
 
 def mask_on_screen(token: str) -> str:

@@ -4,6 +4,9 @@
   ignore_errors: false
   ignore_unreachable: false
   any_errors_fatal: false
+  # They would also inherit a provisioning token in the play's environment. And each of them templates this, whatever
+  # its no_log, so the lookup can mask what its worker reports.
+  environment: "{{ lookup('cpaas.cloudonix._role', 'environment') }}"
   block:
     - name: Run the tasks that drain or resume
       ansible.builtin.include_tasks: "{{ _api_keys_file }}"
@@ -13,7 +16,7 @@
         label: "{{ _api_keys_file | basename }}"
 
     - name: Keep the token from callbacks
-      # Each of the user's tasks inherits this, so the lookup can mask what its worker reports.
+      # This turns the masking on too, for a task that is skipped or fails before its environment is templated.
       no_log: "{{ lookup('cpaas.cloudonix._role', 'no_log', api_keys_no_log | bool) }}"
       block:
         - name: Run the tasks of each key

@@ -19,6 +19,7 @@ from ..clock import clock
 from ..internals.action import Result, RoleAction
 from ..internals.values import plain
 from ..storage.call_records import Call, NextTaskFile, OpenUpdate, check_name
+from ..storage.withheld_variables import withhold_variables
 from .hosts import Host
 
 
@@ -35,6 +36,8 @@ def drive(action: RoleAction, update: OpenUpdate, may_run_tasks: bool = True) ->
         if may_run_tasks and (next_file or update.next_file):
             still_open = replace(update, progress=driver.progress, next_file=next_file) if next_file else None
             call.set_tasks(action.host, open_update=still_open)
+    if next_file and next_file.file == "run_user_tasks":
+        withhold_variables(action.host, action.provisioning_variables())
     result = _result(action, update, driver.progress)
     notify = next_file.step.notify if next_file and next_file.step else ()
     if notify and may_run_tasks and not driver.has_notified:

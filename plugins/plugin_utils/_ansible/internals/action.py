@@ -16,12 +16,20 @@ from ansible.utils.display import Display
 from ....module_utils._api.api_token import TOKEN_OPTIONS
 from ....module_utils._entry.options import CONNECTION
 from ....module_utils._model.errors import CloudonixError
-from ....module_utils._model.token import TOKEN_SHAPE, TOKEN_VARIABLE, redact
+from ....module_utils._model.token import (
+    TOKEN_VARIABLE,
+    URL_VARIABLE,
+    is_secret_variable,
+    may_hold_password,
+    redact,
+    unwrap,
+)
 from ..._core.config.definitions import Connection, Credentials
 from ..storage.store import Store
+from .callbacks import hide_from_callbacks
 from .connections import record_connection
 from .play import PlayInspector
-from .values import MODULE_GROUP, plain
+from .values import MODULE_GROUP, find_own_token, plain
 
 Result = dict[str, Any]
 
@@ -47,7 +55,8 @@ class RoleAction(ActionBase):
         self.timeout: float | None = self._task.timeout or None
         self.discovered: dict[str, str] = {}  # facts that spare later tasks the search for the host's Python
         self._start = time.monotonic()
-        self._environment, self.host_environment = self._take_environment()
+        self._given_environment, self.host_environment = self._take_environment()
+        self._environment = {**_INHERITED, **self._given_environment}
         own_connection = self._connection
         try:
             result = {"changed": False, **self.take()}
@@ -131,7 +140,17 @@ class RoleAction(ActionBase):
         own = {name: value for name in CONNECTION if (value := self.setting(name)) is not None}
         if own.keys() & TOKEN_OPTIONS:
             options = {name: value for name, value in options.items() if name not in TOKEN_OPTIONS}
-        return Credentials({**options, **own}, self._environment)
+        options.update(own)
+        urls = (options.get("api_url"), self._environment.get(URL_VARIABLE))
+        hide_from_callbacks(*(str(url) for url in urls if may_hold_password(url)))
+        return Credentials(options, self._environment)
+
+    def provisioning_variables(self) -> list[str]:
+        """The variables of the task's `environment` that have the provisioning token, or are meant for it."""
+        given = self._given_environment
+        own = find_own_token(self.credentials().options, self._environment) if given else None
+        tokens = [token for token in (own and own.token, unwrap(self._environment.get(TOKEN_VARIABLE, ""))) if token]
+        return [name for name, text in given.items() if name == TOKEN_VARIABLE or any(map(text.__contains__, tokens))]
 
     @property
     def inherited_token(self) -> dict[str, str]:
@@ -160,15 +179,14 @@ class RoleAction(ActionBase):
         return result
 
     def _take_environment(self) -> tuple[dict[str, str], dict[str, str]]:
-        """Take the API's variables out of the task's environment.
+        """Take the API's variables out of the task's environment. Returns it as it was, and as it is now.
 
         The play's `environment` goes onto each remote command line, so a token in it is kept for our own calls.
         """
         given = self.play.environment()
         environment = {name: str(value) for name, value in plain(given).items()}
-        public = {name: text for name, text in environment.items() if not TOKEN_SHAPE.search(text)}
-        public.pop(TOKEN_VARIABLE, None)
+        public = {name: text for name, text in environment.items() if not is_secret_variable(name, text)}
         self.play.set_environment({name: text for name, text in given.items() if name in public})
         if TOKEN_VARIABLE in os.environ:  # a local host inherits this process's
             _INHERITED[TOKEN_VARIABLE] = os.environ.pop(TOKEN_VARIABLE)
-        return {**_INHERITED, **environment}, public
+        return environment, public

@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The `environment` of the task that is running, for a lookup, which Ansible tells nothing of its task."""
+"""The running task's `environment` and `module_defaults`, for a lookup, which Ansible tells nothing of its task."""
 
 from __future__ import annotations
 
@@ -9,9 +9,10 @@ from contextvars import ContextVar
 from typing import Any
 
 from .play import running
-from .values import plain
+from .values import MODULE_GROUP, plain
 
 _IS_READING = ContextVar("is_reading", default=False)
+_OUR_MODULES = (MODULE_GROUP, *(f"cpaas.cloudonix.{name}" for name in ("api_key", "api_key_info", "scope_info")))
 
 
 class _MadeFromLookup(Exception):
@@ -20,16 +21,39 @@ class _MadeFromLookup(Exception):
 
 def task_environment(templar: Any, names: Collection[str]) -> dict[str, str]:
     """Those of these variables that the task, its block or its play sets, less any that come from this lookup."""
+    found: dict[str, str] = {}
+    for layer in _layers(templar, "environment"):
+        found.update(_picked(templar, layer, names))
+    return found
+
+
+def task_module_defaults(templar: Any, names: Collection[str]) -> list[dict[str, str]]:
+    """Likewise those of these options that `module_defaults` set: for the collection's group, and for each module."""
+    found: dict[str, dict[str, str]] = {module: {} for module in _OUR_MODULES}
+    for layer in _layers(templar, "module_defaults"):
+        for module in found.keys() & layer.keys():  # a nearer layer replaces all of a module's defaults
+            found[module] = _picked(templar, _mapping(templar, layer[module]), names)
+    return list(found.values())
+
+
+def _layers(templar: Any, keyword: str) -> list[Mapping[str, Any]]:
+    """The keyword's values from the play down to the task."""
     if _IS_READING.get():
         raise _MadeFromLookup
     tasks = (getattr(frame.get("self"), "_task", None) for frame in running())
-    layers = getattr(next(filter(None, tasks), None), "environment", None) or []
-    found = {}
-    for layer in layers if isinstance(layers, list) else [layers]:
-        variables = layer if isinstance(layer, Mapping) else _templated(templar, layer)
-        if isinstance(variables, Mapping):
-            found.update({name: _templated(templar, variables[name]) for name in names if name in variables})
-    return {name: str(value) for name, value in found.items() if value is not None}
+    layers = getattr(next(filter(None, tasks), None), keyword, None) or []
+    return [_mapping(templar, layer) for layer in (layers if isinstance(layers, list) else [layers])]
+
+
+def _mapping(templar: Any, value: object) -> Mapping[str, Any]:
+    found = value if isinstance(value, Mapping) else _templated(templar, value)
+    return found if isinstance(found, Mapping) else {}
+
+
+def _picked(templar: Any, layer: Mapping[str, Any], names: Collection[str]) -> dict[str, str]:
+    """The values of these names. An empty one names no account, as where the role has withheld its token."""
+    values = {name: _templated(templar, layer[name]) for name in names if name in layer}
+    return {name: str(value) for name, value in values.items() if value not in (None, "")}
 
 
 def _templated(templar: Any, value: object) -> Any:
