@@ -29,6 +29,10 @@ options:
   pad:
     description: A secret under which tokens that are found are hidden.
     type: str
+  output_pad:
+    description: A secret under which the output of programs is hidden, since it may have pieces of a token.
+    type: str
+    required: true
 """
 
 EXAMPLES = r"""
@@ -42,12 +46,14 @@ from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module impo
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import ROLE_HOST
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.handle_request import handle_request
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.messages import decode_request, encode_reply
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.sealing import seal
 
 
 def main() -> None:
     module = CloudonixModule(ROLE_HOST)
     request = decode_request(module.params["request"], module.params["tokens"])
-    module.run(lambda options, warn: encode_reply(handle_request(request, options.get("pad"), module.check_mode)))
+    pad, output_pad = module.params["pad"], module.params["output_pad"]
+    module.run(lambda options, warn: encode_reply(seal(handle_request(request, pad, module.check_mode), output_pad)))
 
 
 if __name__ == "__main__":

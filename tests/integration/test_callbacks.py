@@ -74,13 +74,14 @@ def test_the_users_tasks_get_their_own_values_and_no_provisioning_token_and_thei
     fleet.start_on_old_key("web1")
     ansible.write("group_vars/all.yml", {"own": sandbox.token})
     ansible.write("look.yml", [{"shell": 'echo "$CLOUDONIX_API_TOKEN,$HEADER,$OTHER" >>{{ home }}/seen'}])
+    ansible.write("roles/look/tasks/main.yml", [{"import_tasks": str(ansible.directory / "look.yml")}])
     ansible.write("included.yml", [{"shell": "echo {{ given }} {{ applied }} >{{ home }}/values"}])
     store = {"copy": {"content": "{{ api_keys_key.token }}\n", "dest": "{{ home }}/{{ item }}"}, "no_log": False}
     include = {"file": "included.yml", "apply": {"vars": {"applied": "{{ api_keys_key.token }}"}}}
     deliver = [
         {"debug": {"msg": ORDINARY[0]}},
         {"include_tasks": include, "vars": {"given": " ".join(ORDINARY)}},
-        {"include_tasks": "look.yml"},
+        {"include_role": {"name": "look"}},
         {**store, "vars": {"item": "running"}},
         {**store, "loop": ["token"]},
     ]

@@ -110,6 +110,7 @@ ROLE_HOST: Spec = {
     "request": {"type": "json", "required": True},
     "tokens": {"type": "list", "elements": "str", "default": [], "no_log": True},
     "pad": {"type": "str", "no_log": True},
+    "output_pad": {"type": "str", "no_log": True, "required": True},
 }
 
 

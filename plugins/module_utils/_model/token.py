@@ -70,13 +70,16 @@ def _encodes_token(run: str) -> bool:
 
 def redact_pieces(text: str, tokens: Iterable[str]) -> str:
     """The text without any piece of these tokens that has 8 characters or more, also in hex or in Base64."""
-    pieces = {piece.lower() for token in tokens for piece in _pieces(token)}
+    searched = text.encode("ascii", errors="replace").decode().lower()  # with each character in its place
     hidden: set[int] = set()
-    for length in set(map(len, pieces)):
-        for start in range(len(text) - length + 1):
-            if text[start : start + length].lower() in pieces:
-                hidden.update(range(start, start + length))
-    runs = groupby(range(len(text)), hidden.__contains__)
+    for piece in {piece.lower() for token in tokens for piece in _pieces(token)}:
+        start = searched.find(piece)
+        while start >= 0:
+            hidden.update(range(start, start + len(piece)))
+            start = searched.find(piece, start + 1)
+    if not hidden:
+        return text
+    runs = groupby(range(len(text)), lambda at: at in hidden)
     return "".join("<token>" if is_hidden else "".join(text[at] for at in run) for is_hidden, run in runs)
 
 
@@ -85,7 +88,7 @@ def _pieces(token: str) -> Iterator[str]:
     data = token.encode(errors="replace")
     for start in range(len(data) - _SHORTEST_PIECE + 1):
         piece = data[start : start + _SHORTEST_PIECE]
-        yield from (piece.decode(errors="replace"), piece.hex(), piece.hex(" "))
+        yield from (piece.decode(errors="replace"), piece.hex(), piece.hex(" "), piece.hex(" ", 2))
         # Base64 encodes three bytes at a time, and a group may begin at any of the piece's first three.
         yield from (base64.b64encode(piece[skip : skip + 6]).decode() for skip in range(3))
 

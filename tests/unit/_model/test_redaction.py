@@ -34,7 +34,10 @@ def test_each_piece_of_eight_characters_or_more_is_hidden_wherever_the_token_is_
         assert redact_pieces(f"({between.join(pieces)})", [TOKEN]) == f"({shown})"
 
 
-@pytest.mark.parametrize("form", [bytes.upper, base64.b16encode, base64.b64encode, lambda data: data.hex(" ").encode()])
+DUMPS = (lambda data: data.hex(" ").encode(), lambda data: data.hex(" ", 2).encode())  # as curl --trace, and as xxd
+
+
+@pytest.mark.parametrize("form", [bytes.upper, base64.b16encode, base64.b64encode, *DUMPS])
 def test_a_piece_is_hidden_in_the_forms_of_a_dump(form):
     assert redact_pieces(f"is {form(TOKEN[5:17].encode()).decode()}.", [TOKEN]) == "is <token>."
 

@@ -11,15 +11,17 @@ from typing import Any
 
 from ....module_utils._entry import check_python
 from ....module_utils._host.messages import Reply, Request, decode_reply, encode_request
+from ....module_utils._host.sealing import unseal
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.observation import FileState, Observation
 from ....module_utils._model.operations import Inspect, Operation, Outcome, Restart, Settle
-from ....module_utils._model.token import padded
+from ....module_utils._model.token import padded, redact_pieces
 from ..._core.config.definitions import Connection, Declaration, Definition
 from ..._core.config.service_names import with_one_name_each
 from ..internals.action import RoleAction
 from ..internals.values import plain
 from ..storage.store import Store
+from .known_tokens import known_tokens
 from .service_modules import ServiceModules, message_of
 
 
@@ -78,14 +80,16 @@ class Host:
     def _completed(self, operations: Sequence[Operation], outcomes: list[Outcome]) -> list[Outcome]:
         last = operations[len(outcomes) - 1] if outcomes else None
         if isinstance(last, (Inspect, Restart, Settle)) and outcomes[-1].no_systemd:
-            return [*outcomes[:-1], self._modules.execute(last, outcomes[-1])]
+            return [*outcomes[:-1], self._masked(self._modules.execute(last, outcomes[-1]))]
         return outcomes
 
     def _ask(self, pad: str | None = None, **parts: Any) -> Reply:
         connection, action = self._host_connection, self._action
         parts.update(service_manager=connection.service_manager, seconds=action.seconds_left(), machine=self._machine)
         request = Request(connection.host, connection.state_dir, **parts)
-        result = action.on_host("cpaas.cloudonix._host", {**encode_request(request), "pad": pad})
+        output_pad = secrets.token_hex(16)
+        options = {**encode_request(request), "pad": pad, "output_pad": output_pad}
+        result = action.on_host("cpaas.cloudonix._host", options)
         if result.get("failed") and "SyntaxError" in f"{result.get('module_stderr')} {result.get('module_stdout')}":
             # It is too old even for Ansible's own code, or for the module's check of its version.
             raise CloudonixError(f"The Python of {connection.host} is too old: cpaas.cloudonix {check_python.ADVICE}")
@@ -94,7 +98,15 @@ class Host:
         reply = decode_reply({"reply": plain(result["reply"])})
         for warning in reply.warnings:
             action.warn(f"{connection.host}: {warning}")
-        return reply
+        return replace(reply, outcomes=list(map(self._masked, unseal(reply, output_pad).outcomes)))
+
+    def _masked(self, outcome: Outcome) -> Outcome:
+        """The outcome without any piece of a token in what it quotes."""
+        if not (outcome.problem or outcome.detail):
+            return outcome
+        tokens = known_tokens(self._host_connection.host)
+        problem = outcome.problem and redact_pieces(outcome.problem, tokens)
+        return replace(outcome, problem=problem, detail=redact_pieces(outcome.detail, tokens))
 
 
 def with_files(definitions: Sequence[Definition], files: Sequence[FileState]) -> list[Definition]:

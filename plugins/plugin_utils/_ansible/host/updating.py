@@ -21,6 +21,7 @@ from ..internals.values import plain
 from ..storage.call_records import Call, NextTaskFile, OpenUpdate, check_name
 from ..storage.withheld_variables import withhold_variables
 from .hosts import Host
+from .known_tokens import provisioning_tokens
 
 
 def drive(action: RoleAction, update: OpenUpdate, may_run_tasks: bool = True) -> Result:
@@ -37,7 +38,7 @@ def drive(action: RoleAction, update: OpenUpdate, may_run_tasks: bool = True) ->
             still_open = replace(update, progress=driver.progress, next_file=next_file) if next_file else None
             call.set_tasks(action.host, open_update=still_open)
     if next_file and next_file.file == "run_user_tasks":
-        withhold_variables(action.host, action.provisioning_variables())
+        withhold_variables(action.host, action.provisioning_variables(provisioning_tokens(action.host)))
     result = _result(action, update, driver.progress)
     notify = next_file.step.notify if next_file and next_file.step else ()
     if notify and may_run_tasks and not driver.has_notified:

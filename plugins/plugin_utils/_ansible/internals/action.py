@@ -6,6 +6,7 @@ from __future__ import annotations
 
 import os
 import time
+from collections.abc import Collection
 from typing import Any
 
 from ansible.errors import AnsibleError
@@ -29,7 +30,7 @@ from ..storage.store import Store
 from .callbacks import hide_from_callbacks
 from .connections import record_connection
 from .play import PlayInspector
-from .values import MODULE_GROUP, find_own_token, plain
+from .values import MODULE_GROUP, plain
 
 Result = dict[str, Any]
 
@@ -145,12 +146,9 @@ class RoleAction(ActionBase):
         hide_from_callbacks(*(str(url) for url in urls if may_hold_password(url)))
         return Credentials(options, self._environment)
 
-    def provisioning_variables(self) -> list[str]:
-        """The variables of the task's `environment` that have the provisioning token, or are meant for it."""
-        given = self._given_environment
-        own = find_own_token(self.credentials().options, self._environment) if given else None
-        tokens = [token for token in (own and own.token, unwrap(self._environment.get(TOKEN_VARIABLE, ""))) if token]
-        return [name for name, text in given.items() if name == TOKEN_VARIABLE or any(map(text.__contains__, tokens))]
+    def provisioning_variables(self, tokens: Collection[str]) -> list[str]:
+        """The variables of the task's `environment` that are meant for the provisioning token, or have one of these."""
+        return _holding(self._given_environment, tokens)
 
     @property
     def inherited_token(self) -> dict[str, str]:
@@ -185,8 +183,23 @@ class RoleAction(ActionBase):
         """
         given = self.play.environment()
         environment = {name: str(value) for name, value in plain(given).items()}
-        public = {name: text for name, text in environment.items() if not is_secret_variable(name, text)}
-        self.play.set_environment({name: text for name, text in given.items() if name in public})
         if TOKEN_VARIABLE in os.environ:  # a local host inherits this process's
             _INHERITED[TOKEN_VARIABLE] = os.environ.pop(TOKEN_VARIABLE)
+        secret = {
+            *_holding(environment),
+            *(name for name in environment if is_secret_variable(name, environment[name])),
+        }
+        public = {name: text for name, text in environment.items() if name not in secret}
+        self.play.set_environment({name: text for name, text in given.items() if name in public})
         return environment, public
+
+
+def _holding(environment: dict[str, str], tokens: Collection[str] = ()) -> list[str]:
+    """The variable for the provisioning token, and each other one that has its value or one of these tokens."""
+    values = (unwrap(variables.get(TOKEN_VARIABLE, "")) for variables in (environment, _INHERITED))
+    secrets = [secret for secret in (*tokens, *values) if secret]
+    return [
+        name
+        for name, text in environment.items()
+        if name == TOKEN_VARIABLE or any(secret in text for secret in secrets)
+    ]
