@@ -6,6 +6,7 @@ from scenarios.machines import booted_machines
 from scenarios.site import Site
 from support.ansible import Ansible, compiled, install, install_commit
 from support.fleet import closed_port
+from support.systemd import skip_outside_ci
 
 COMMITS = {"v1_0": "9fb4f45", "v1_1": "bfa33de", "v1_2": "c00311b"}
 
@@ -18,7 +19,7 @@ def release(tmp_path_factory):
     def installed(name):
         path = install_commit(tmp_path_factory.mktemp("release"), COMMITS.get(name, name))
         if path is None:
-            pytest.skip(f"needs the repository's history, for {name}")
+            skip_outside_ci(f"needs the repository's history, for {name}")
         return compiled(path)
 
     return installed

@@ -73,17 +73,17 @@ class Host:
 
 @contextmanager
 def booted_host(shared=None):
-    """A new host, of which nothing is left afterwards. Skips the test where this machine cannot boot one.
+    """A new host, of which nothing is left afterwards. Where none can boot, the test is skipped, or fails in CI.
 
     `shared` maps folders of the host to folders of the machine, which it can then read.
     """
-    _skip_without_containers()
+    _require_containers()
     with ExitStack() as stack:
         # Not in pytest's directory, since the path of a socket is limited.
         directory = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="cloudonix-host-", dir="/tmp")))
         cgroups = [stack.enter_context(_cgroup(parent / directory.name)) for parent in _own_cgroups()]
         address = "127." + ".".join(str(1 + secrets.randbelow(254)) for _ in range(3))
-        _skip_without_tree()
+        _require_tree()
         _configure(directory, address)
         host = Host(address, stack.enter_context(_container(directory, cgroups, shared or {})), directory)
         wait_for(lambda: host.run("systemctl", "is-active", "multi-user.target", check=False) == "active")
@@ -92,18 +92,25 @@ def booted_host(shared=None):
         yield host
 
 
-def _skip_without_containers():
+def skip_outside_ci(reason):
+    """Skip the test. With CI=true fail it, or CI could pass with no real systemd."""
+    if os.environ.get("CI", "").lower() in ("true", "1"):
+        pytest.fail(f"{reason} (with CI=true, this test is not skipped)", pytrace=False)
+    pytest.skip(reason)
+
+
+def _require_containers():
     if os.geteuid() != 0:
-        pytest.skip("booting systemd needs root")
+        skip_outside_ci("booting systemd needs root")
     if missing := [program for program in PROGRAMS if not shutil.which(program)]:
-        pytest.skip(f"booting systemd needs {', '.join(missing)}")
+        skip_outside_ci(f"booting systemd needs {', '.join(missing)}")
 
 
-def _skip_without_tree():
+def _require_tree():
     try:
         build_tree()
     except subprocess.CalledProcessError as error:
-        pytest.skip(f"debootstrap failed: {error.output[-300:]}")
+        skip_outside_ci(f"debootstrap failed: {error.output[-300:]}")
 
 
 def build_tree():
@@ -167,7 +174,7 @@ def _cgroup(path):
     try:
         path.mkdir()
     except OSError as error:
-        pytest.skip(f"booting systemd needs a cgroup of its own: {error}")
+        skip_outside_ci(f"booting systemd needs a cgroup of its own: {error}")
 
     def remove():
         with suppress(OSError):  # busy until its last process has gone
@@ -198,7 +205,7 @@ def _container(directory, cgroups, shared):
     try:
         wait_for(lambda: nspawn.poll() is not None or _init_of(nspawn))
         if nspawn.returncode is not None:
-            pytest.skip(f"this machine cannot boot systemd: {(directory / 'boot.log').read_text()[-300:]}")
+            skip_outside_ci(f"this machine cannot boot systemd: {(directory / 'boot.log').read_text()[-300:]}")
         yield _init_of(nspawn)
     finally:
         if init := _init_of(nspawn):
