@@ -15,11 +15,11 @@ from dataclasses import dataclass
 from .._model.operations import FAILED, PASSING, RUNNING, Copy
 from .shapes import comes_before, readers
 from .unit_files import has_condition, mentions
-from .units import Unit, last_success, read_unit, systemctl
+from .units import Unit, last_success, parse_unit, read_unit, systemctl
 
 _PULLS_IN = ("Requires", "Requisite", "BindsTo", "Wants")
 _OF_EVERY_SERVICE = ("sysinit.target", "basic.target")
-_GIVES_THE_FILE = r"EnvironmentFile|Environment|LoadCredential\w*|ExecStart"
+_GIVES_THE_FILE = r"EnvironmentFile|Environment|\w+Credential\w*|ExecStart"
 
 
 @dataclass(frozen=True)
@@ -125,7 +125,7 @@ def _watchers(path: str) -> list[Unit]:
     for block in systemctl("show", "*.path", "--property=Paths,Triggers")[0].split("\n\n"):
         watched = map(os.path.realpath, re.findall(r"^Paths=(.*) \(Path(?:Changed|Modified)\)$", block, re.MULTILINE))
         if {path, os.path.dirname(path)}.intersection(watched):
-            found += map(read_unit, re.findall(r"^Triggers=(\S+)", block, re.MULTILINE))
+            found += map(read_unit, parse_unit("", block).related("Triggers"))
     return found
 
 

@@ -149,8 +149,8 @@ def _of_target(target: Unit, files: Sequence[str], seen: set[str]) -> Iterator[M
         if name in seen or not name.endswith((".service", ".target")):
             continue
         unit, follows = read_unit(name), name in following
-        if name.endswith(".service"):
-            if follows or not unit.is_oneshot or mentions(unit, files):
+        if unit.problem or name.endswith(".service"):
+            if follows or unit.problem or not unit.is_oneshot or mentions(unit, files):
                 yield Member(unit, follows)
         # Not the system's own, such as network-online.target.
         elif follows or not unit["FragmentPath"].startswith(("/usr/lib/", "/lib/")):
@@ -165,7 +165,7 @@ def _of_umbrella(oneshot: Unit, files: Sequence[str]) -> Iterator[Member]:
         if not name.endswith(".service"):
             continue
         unit = read_unit(name)
-        if name in oneshot.related("ConsistsOf"):
+        if name in oneshot.related("ConsistsOf") or unit.problem:
             yield Member(unit)
         elif not unit.is_oneshot and (name.startswith(own_instances) or mentions(unit, files)):
             yield Member(unit, follows=name in oneshot.related(*_RESTARTED_WITH))

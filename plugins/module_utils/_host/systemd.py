@@ -157,6 +157,8 @@ class Systemd:
             return Outcome(state=state, detail=unit.summary)
         if shape is Shape.UNKNOWN:
             return Outcome(state=UNKNOWN, detail="it is neither a service nor a target")
+        if problems := [part.unit.problem for part in members(unit, ()) if part.unit.problem and part.unit is not unit]:
+            return Outcome(state=UNKNOWN, detail=problems[0])
         if shape is Shape.TRIGGER:
             return _examine_trigger(unit, operation.verb)
         if shape is Shape.PREPARATION and state != FAILED and unit["LoadState"] != "masked":

@@ -9,8 +9,9 @@ import grp
 import os
 import pwd
 import re
+import shlex
 import shutil
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
 from contextlib import suppress
 
 from .._files import disk
@@ -19,41 +20,59 @@ from .._model.errors import CloudonixError
 from .units import Unit, systemctl
 
 _MOST_SCRIPT_BYTES = 2**16
+_CREDENTIAL_STORES = ("/etc/credstore*", "/run/credstore*", "/usr/lib/credstore*", "/usr/local/lib/credstore*")
+_PLAIN_PATH = re.compile(r"/[^%\\\n]*")
+# The settings by which a process learns where to read the file, and those that do not read it at all.
+_NAMES_THE_FILE = "ExecStart|ExecReload|Environment"
+_READS_NOTHING = r"Description|Documentation|Condition\w+|Assert\w+|\w+MountsFor|\w+Paths|ExecStop\w*"
 
 
 def given_at_start(unit: Unit, path: str) -> str | None:
     """The setting by which systemd itself hands the file to the unit, which it does only at a start."""
-    credentials = re.findall(r"^\s*LoadCredential\w*\s*=[^:\n]*:(.*)", _text_of(unit), re.MULTILINE)
-    sources = {
-        "EnvironmentFile=": unit.related("EnvironmentFiles"),
-        "LoadCredential=": [_expanded(source.strip(), unit) for source in credentials],
-        "a mount": [mount.lstrip("-").split(":")[0] for mount in unit.related("BindPaths", "BindReadOnlyPaths")],
-    }
-    for setting, paths in sources.items():
-        places = _real_paths(paths)
-        if path in places or (setting == "LoadCredential=" and os.path.dirname(path) in places):
-            return setting
-    return None
+    return next((f"{name}=" for name, source in _sources(unit, _text_of(unit)) if _leads_to(name, source, path)), None)
+
+
+def _sources(unit: Unit, text: str) -> Iterator[tuple[str, str]]:
+    """The files that systemd reads for the unit, each after its setting. Only a plain path among them is understood."""
+    for line in f"{unit['EnvironmentFiles']}\n{unit['EnvironmentFile']}".strip().splitlines():  # or its older label
+        yield "EnvironmentFile", line.rpartition(" (ignore_errors=")[0]
+    for name, value in _settings(text, r"(?:Load|Import)Credential\w*"):
+        label, source = value.strip().partition(":")[::2]
+        source = label if name == "ImportCredential" else source or label
+        yield from ((name, os.path.join(store, source)) for store in _CREDENTIAL_STORES)  # a full path stays as it is
+    for name, value in _settings(text, r"Bind\w*Paths"):
+        try:
+            yield from ((name, mount.lstrip("-").partition(":")[0]) for mount in shlex.split(value.replace("\\", "%")))
+        except ValueError:
+            yield name, ""
+
+
+def _leads_to(setting: str, source: str, path: str) -> bool:
+    """Whether a source is the file, or a directory of credentials that has it."""
+    places = _real_paths([source, f"{source}/*"] if "Credential" in setting else [source])
+    return path in places or ("Credential" in setting and path.startswith(tuple(f"{place}/" for place in places)))
 
 
 def mentions(unit: Unit, files: Collection[str], settings: str = r"\w+") -> bool:
     """Whether the unit, or a script that it runs, has the path of one of the files. `settings` limits the search."""
     if not files:
         return False
-    text = _expanded(_text_of(unit), unit).replace("\\\n", " ")
-    lines = re.findall(rf"^\s*((?:{settings})\s*=.*)", text, re.MULTILINE)
-    paths = _paths_in("\n".join(lines))
-    commands = " ".join(line.partition("=")[2] for line in lines if line.startswith("Exec"))
+    text = _text_of(unit)
+    sources = [(name, source) for name, source in _sources(unit, text) if re.fullmatch(settings, name)]
+    texts, paths = [value for name, value in _settings(text, settings)], set()
+    commands = " ".join(value for name, value in _settings(text, settings) if name.startswith("Exec"))
     for word in set(re.findall(r"[\w./][\w./@+-]*", commands)):
         for path in filter(None, {os.path.join(_working_directory(unit), word), shutil.which(word)}):
             script = _read(path, _MOST_SCRIPT_BYTES) if os.path.isfile(path) else None
-            paths |= {os.path.realpath(path), *_paths_in(script.content.decode(errors="replace") if script else "")}
-    return not paths.isdisjoint(files)
+            paths.add(os.path.realpath(path))
+            texts.append(script.content.decode(errors="replace") if script else "")
+    paths |= _paths_in("\n".join(texts))
+    return any(file in paths or any(_leads_to(*source, file) for source in sources) for file in files)
 
 
 def has_condition(unit: Unit) -> bool:
     """Whether systemd may skip the unit, and call that a success."""
-    return bool(re.search(r"^\s*(Exec)?Condition\w*\s*=\s*\S", _text_of(unit), re.MULTILINE))
+    return bool(_settings(_text_of(unit), r"(?:Exec)?Condition\w*"))
 
 
 def user_of(unit: Unit) -> str | None:
@@ -85,8 +104,15 @@ def beyond_reload(unit: Unit, path: str, is_copied: bool) -> str | None:
     """Why a reload cannot bring the unit a new token from this file. `is_copied` if another unit passes it on."""
     if setting := given_at_start(unit, path):
         return f"systemd gives it to {unit.id} through {setting}, and so only at its start"
-    if mentions(unit, [path], "ExecStartPre") and not mentions(unit, [path], "ExecStart|ExecReload|Environment"):
-        return f"{unit.id} reads it in ExecStartPre=, and so only at its start"
+    text = _text_of(unit)
+    if unit["LoadState"] == "loaded" and not unit.is_imitation and systemctl("cat", unit.name)[1]:
+        return f"the files of {unit.id} cannot be read, and systemd may give it to the unit only at its start"
+    if unread := [name for name, source in _sources(unit, text) if not _PLAIN_PATH.fullmatch(source)]:
+        return f"the role cannot tell which file {unread[0]}= gives to {unit.id} at its start"
+    others = {name for name, value in _settings(text, r"\w+") if not re.fullmatch(_READS_NOTHING, name)}
+    if mentions(unit, [path], "|".join(others)) and not mentions(unit, [path], _NAMES_THE_FILE):
+        name = next((name for name in sorted(others) if mentions(unit, [path], name)), "a setting")
+        return f"{unit.id} reads it in {name}=, and so only at its start"
     if directory := _earlier_directory(unit, path):
         return f"{unit.id} still runs in {directory}, which has a copy of its own"
     user = user_of(unit) or _user_of_main_process(unit)
@@ -122,28 +148,24 @@ def _working_directory(unit: Unit) -> str:
 
 
 def _text_of(unit: Unit) -> str:
-    return systemctl("cat", unit.name)[0]
-
-
-def _expanded(text: str, unit: Unit) -> str:
-    """The text with the unit's specifiers filled in, as far as they are usual in a path."""
+    """The unit's files, with the specifiers that are usual in a path filled in."""
     name = unit.id.rpartition(".")[0]
     prefix, instance = name.partition("@")[::2]
-    values = {
-        "n": unit.id,
-        "N": name,
-        "p": prefix,
-        "i": instance,
-        "I": instance,
-        "E": "/etc",
-        "S": "/var/lib",
-        "t": "/run",
-    }
+    values = {"n": unit.id, "N": name, "p": prefix, "i": instance, "E": "/etc", "S": "/var/lib", "t": "/run"}
+    values["I"] = re.sub(r"\\x([0-7][0-9a-f])", lambda code: chr(int(code[1], 16)), instance.replace("-", "/"))
+    text = re.sub(r"^[ \t]*[#;].*\n", "", systemctl("cat", unit.name)[0], flags=re.MULTILINE).replace("\\\n", " ")
     return re.sub(r"%(.)", lambda specifier: values.get(specifier[1], specifier[0]), text)
 
 
+def _settings(text: str, names: str) -> list[tuple[str, str]]:
+    """The name and value of each setting whose name fits the pattern."""
+    return re.findall(rf"^[ \t]*({names})[ \t]*=[ \t]*(\S.*)", text, re.MULTILINE)
+
+
 def _paths_in(text: str) -> set[str]:
-    return _real_paths(re.findall(r"/[\w./@+-]+(?:\*[\w.@+-]*)?", text))
+    """The files that the text names. A path with a blank stands in quotes, or ends its line."""
+    patterns = (r"/[\w./@+-]+(?:\*[\w.@+-]*)?", r"""(?m)(/[\w./@+-]+ [\w./@+ -]+)(?:["']|$)""")
+    return _real_paths([path for pattern in patterns for path in re.findall(pattern, text)])
 
 
 def _real_paths(paths: Collection[str]) -> set[str]:

@@ -16,14 +16,18 @@ from .._model.operations import FAILED, IDLE, MISSING, PASSING, RUNNING, STOPPED
 from .._model.token import redact
 from .._model.verdict import Verdict
 
-_PROPERTIES = (
-    "Id,LoadState,ActiveState,SubState,Result,Type,UnitFileState,CanReload,InvocationID,NRestarts,Job,Restart,"
-    "RestartUSec,ControlGroup,MainPID,ExecMainStartTimestamp,ActiveEnterTimestamp,InactiveExitTimestampMonotonic,"
-    "Triggers,TriggeredBy,Accept,ConsistsOf,BoundBy,BindsTo,Wants,WantedBy,Requires,RequiredBy,Upholds,UpheldBy,"
-    "Before,After,FragmentPath,EnvironmentFiles,BindPaths,BindReadOnlyPaths,User,Group,SupplementaryGroups,DynamicUser,"
-    "PropagatesReloadTo,ExecReload,WorkingDirectory,RefuseManualStart,RefuseManualStop,RemainAfterExit,"
-    "Requisite,ExecMainStatus,ExecMainStartTimestampMonotonic,ExecMainExitTimestampMonotonic"
+_RELATIONS = (
+    "Triggers,TriggeredBy,ConsistsOf,BoundBy,BindsTo,Wants,WantedBy,Requires,RequiredBy,Requisite,Upholds,UpheldBy,"
+    "Before,After,PropagatesReloadTo"
 )
+_PROPERTIES = (
+    f"{_RELATIONS},Id,LoadState,ActiveState,SubState,Result,Type,UnitFileState,CanReload,InvocationID,NRestarts,Job,"
+    "Restart,RestartUSec,ControlGroup,MainPID,ExecMainStartTimestamp,ActiveEnterTimestamp,Accept,FragmentPath,"
+    "EnvironmentFiles,User,Group,SupplementaryGroups,DynamicUser,ExecReload,WorkingDirectory,RefuseManualStart,"
+    "RefuseManualStop,RemainAfterExit,ExecMainStatus,InactiveExitTimestampMonotonic,ExecMainStartTimestampMonotonic,"
+    "ExecMainExitTimestampMonotonic"
+)
+_UNIT_NAME = re.compile(r"[\w:.@\\-]+\.[a-z]+")
 _TRIGGERS = (".socket", ".timer", ".path")
 _ANSWER_SECONDS = 60.0
 # systemd's ids of the journal's entries for a unit that has ended.
@@ -69,14 +73,15 @@ class Unit:
 
     name: str
     properties: dict[str, str]
-    problem: str | None  # why systemd could not be asked
+    problem: str | None  # why systemd could not be asked, or its answer could not be read
 
     def __getitem__(self, name: str) -> str:
         return self.properties.get(name, "")
 
     def related(self, *relations: str) -> list[str]:
-        """The units in these properties, such as Wants."""
-        return list(dict.fromkeys(name for relation in relations for name in self[relation].split()))
+        """The units in these properties, such as Wants. From version 246, systemd quotes a name with a backslash."""
+        words = (word for relation in relations for word in self[relation].split())
+        return list(dict.fromkeys(w[1:-1].replace("\\\\", "\\") if w[0] == w[-1] == '"' else w for w in words))
 
     @property
     def id(self) -> str:
@@ -86,6 +91,8 @@ class Unit:
     def state(self) -> str:
         """Its state by this unit alone. shapes.py adds what it stands for."""
         active = self["ActiveState"]
+        if self.problem and not self.is_imitation:
+            return UNKNOWN
         if active == "active" or (active == "activating" and self.is_job and self.is_oneshot):
             return RUNNING
         if self["LoadState"] == "masked" and active in ("inactive", "failed"):
@@ -156,16 +163,25 @@ class Unit:
 
 
 def read_unit(name: str) -> Unit:
-    output, problem = systemctl("show", name, f"--property={_PROPERTIES}")
+    return parse_unit(name, *systemctl("show", name, f"--property={_PROPERTIES}"))
+
+
+def parse_unit(name: str, output: str, problem: str | None = None) -> Unit:
+    """The unit that `systemctl show` describes. A property that it prints several times has a line for each."""
     properties: dict[str, str] = {}
     for line in output.splitlines():
         label, value = line.partition("=")[::2]
-        properties[label] = f"{properties.get(label, '')} {value}".strip()
-    return Unit(name, properties, problem)
+        properties[label] = f"{properties.get(label, '')}\n{value}".strip()
+    unit = Unit(name, properties, problem)
+    unread = [word for word in unit.related(*_RELATIONS.split(",")) if not _UNIT_NAME.fullmatch(word)]
+    if unread and not unit.is_imitation:
+        return Unit(name, properties, f"systemctl shows {unread[0]} for {name}, which cannot be read as a unit's name")
+    return unit
 
 
 def running_among(names: list[str]) -> list[Unit]:
-    return [unit for unit in map(read_unit, names) if unit.state in (RUNNING, PASSING)]
+    """Those of the units that run, or that cannot be read and so may."""
+    return [unit for unit in map(read_unit, names) if unit.problem or unit.state in (RUNNING, PASSING)]
 
 
 def running_instances(template: str) -> list[str]:
