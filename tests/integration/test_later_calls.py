@@ -15,6 +15,8 @@ COMES = {
     "short_name": [{**SECOND, "include_role": {"name": "api_keys"}}],
     "true_condition": [{**SECOND, "when": "inventory_hostname in groups.all"}],
     "later_fact": [{"set_fact": {"wanted": True}}, {**SECOND, "when": "indirectly"}],
+    "module_fact": [{"getent": {"database": "passwd", "key": "root"}}, {**SECOND, "when": "getent_passwd is defined"}],
+    "new_file": [{"raw": "touch {{ home }}/made"}, {**SECOND, "when": "(home ~ '/made') is exists"}],
     "included_file": [{"include_tasks": "{{ 'second' }}.yml"}],
     "dependency": [{"include_role": {"name": "app"}}],
 }

@@ -5,14 +5,14 @@
 from __future__ import annotations
 
 import os
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from ....module_utils._model.errors import CloudonixError
 from ..._core.config.consumer import TaskFile
 from ..._core.config.definitions import Credentials, Definition
 from ..internals.action import RoleAction
+from ..internals.task_files import read_task_file
 from ..internals.values import find_own_token, plain
 
 _COLLECTION = os.path.realpath(f"{__file__}/../../../../..")
@@ -48,47 +48,15 @@ def find_tasks(option: str, file: TaskFile, action: RoleAction) -> TaskFile:
     path = next(filter(os.path.isfile, tried), None)
     if path is None:
         raise CloudonixError(f"{option} {name} was not found on the controller. Looked for {', '.join(tried)}.")
-    tasks = action.load_yaml(path)
+    role = next((role for role, home in role_paths.items() if path.startswith(os.path.join(home, ""))), None)
+    file = read_task_file(TaskFile(name, os.path.abspath(path), role), action)
+    tasks = action.load_yaml(path)  # second, or Ansible would cache the file as one whose templates are plain text
     if not (
         tasks and isinstance(tasks, list) and all(isinstance(task, Mapping) and "hosts" not in task for task in tasks)
     ):
         raise CloudonixError(f"{option} {path} is not a list of tasks in YAML.")
-    role = next((role for role, home in role_paths.items() if path.startswith(os.path.join(home, ""))), None)
-    skipped = set(plain(list(variables.get("ansible_skip_tags") or ())))
-    every = list(_each_task(tasks, [path], action))
-    left_out = skipped & {tag for task in every for tag in _tags(task)}
-    notifies = dict.fromkeys(name for task in every for name in _notified(task))
-    return TaskFile(name, os.path.abspath(path), role, tuple(sorted(left_out)), tuple(notifies))
-
-
-def _each_task(tasks: object, files: list[str], action: RoleAction) -> Iterator[Mapping[str, Any]]:
-    """The tasks, with those of their blocks and of the files that they include by a plain name.
-
-    `files` have led here.
-    """
-    for task in (task for task in tasks if isinstance(task, Mapping)) if isinstance(tasks, list) else ():
-        yield task
-        for keyword, value in task.items():
-            if keyword in ("block", "rescue", "always"):
-                yield from _each_task(value, files, action)
-            elif str(keyword).endswith(("include_tasks", "import_tasks")):
-                options = value if isinstance(value, Mapping) else {"file": value}
-                path = os.path.normpath(os.path.join(os.path.dirname(files[-1]), str(options.get("file"))))
-                yield from _each_task([options.get("apply")], files, action)
-                if path not in files and os.path.isfile(path):
-                    yield from _each_task(action.load_yaml(path), [*files, path], action)
-
-
-def _tags(task: Mapping[str, Any]) -> list[str]:
-    tags = task.get("tags") or []
-    return [str(tag).strip() for tag in (tags if isinstance(tags, list) else str(tags).split(","))]
-
-
-def _notified(task: Mapping[str, Any]) -> list[str]:
-    """The handlers that a task notifies by a name without a template."""
-    given = task.get("notify") or []
-    names = map(plain, given if isinstance(given, list) else [given])
-    return [name for name in names if isinstance(name, str) and not re.search(r"\{[{%]", name)]
+    action.play.note_task_files()
+    return file
 
 
 def _is_ours(directory: str) -> bool:

@@ -2,17 +2,15 @@
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
 """The search for later calls of the role, among the tasks and plays that are still to come.
 
-It loads what they include as Ansible will, and evaluates their conditions. Whatever may yet change is unknown. It
-runs in a worker, which is a fork, so nothing that it loads reaches the run.
+It loads what they include as Ansible will, and evaluates their conditions. Whatever may yet change is unknown.
 """
 
 from __future__ import annotations
 
-import inspect
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from operator import and_, or_
 from pathlib import Path
@@ -21,18 +19,19 @@ from typing import Any
 from ansible.errors import AnsibleError
 from ansible.playbook.block import Block
 from ansible.playbook.conditional import Conditional
-from ansible.playbook.helpers import load_list_of_blocks
 
 from ....module_utils._api.api_token import FILE_VARIABLE, TOKEN_OPTIONS
 from ....module_utils._model.token import TOKEN_VARIABLE
 from ....module_utils._model.verdict import Verdict
 from ..._core.config.play import UNDETERMINED, LaterPlays
-from .changing_variables import Changes, action_of
+from .changing_variables import Changes
+from .includes import INCLUDES, action_of, included_name, load_included, tasks_in
 from .values import MODULE_GROUP, api_token_fingerprint, is_template, plain
 
 ENTRY = "call.yml"  # which the one task of the role's main.yml includes
+_ENVIRONMENT = "api_keys_environment"
+_FILE_BY_FACTS = re.compile(r"[\w.-]*(\{\{ *ansible_[^{}/]*\}\}[\w.-]*)+|\{\{ *lookup\(.[\w.]*first_found.*")
 _ROLE_PATH = os.path.realpath(f"{__file__}/../../../../../roles/api_keys")
-_INCLUDES = ("include_tasks", "include_role")
 
 
 @dataclass(frozen=True)
@@ -51,11 +50,13 @@ def is_our_role(path: str) -> bool:
 class CallSearch:
     """One search. It keeps track of the variables that the tasks on its way may change."""
 
-    def __init__(self, task: Any, templar: Any, loader: Any, variables: Mapping[str, Any]) -> None:
-        self._task, self._templar, self._loader, self._variables = task, templar, loader, variables
-        self._manager = task.get_variable_manager()
-        self._play = task.get_play().copy()
-        self._changes = Changes(frozenset(self._manager.extra_vars)).after(_tasks_in(self._play.handlers))
+    def __init__(self, action: Any, variables: Mapping[str, Any], has_task_files: bool) -> None:
+        """`has_task_files` if the role runs tasks of the user in this play, which may set variables."""
+        self._task, self._templar, self._loader = action._task, action._templar, action._loader
+        self._variables, self._manager = variables, self._task.get_variable_manager()
+        self._play = self._task.get_play().copy()
+        self._changes = Changes(frozenset(self._manager.extra_vars), has_any_facts=has_task_files)
+        self._changes.add(tasks_in(self._play.handlers))
         self._called: list[Any] = []  # the instances of the role, so far
         self._may_end = False  # a task on the way may end the play
 
@@ -65,45 +66,52 @@ class CallSearch:
         calls = self._calls(tasks[position:], hosts, ())
         return reduce(or_, (comes for call in calls for comes in call.comes.values()), Verdict.NO)
 
-    def in_later_plays(self, tasks_before: Sequence[Any], plays: Sequence[Any], shell: Mapping[str, str]) -> LaterPlays:
+    def in_later_plays(self, plays: Sequence[Any], shell: Mapping[str, str]) -> LaterPlays:
         """The environments for which the later plays may call the role, and their provisioning tokens.
 
+        Search this play first, for what it changes.
         `shell` has the variables of the shell that this process has taken out of its own environment.
         """
         environments, tokens = set[str](), dict[object, str]()
-        self._changes = self._changes.after(task for task in tasks_before if not _is_ours(task))
         for play in plays:
-            self._play, self._called, self._changes = play.copy(), [], self._changes.with_new_facts()
+            self._play, self._called, self._changes.has_gathered_facts = play.copy(), [], True
+            self._changes.add(tasks_in([*self._play.handlers, *self._play.compile_roles_handlers()]))
+            self._changes.names |= {str(prompt["name"]) for prompt in play.vars_prompt or ()}
             tasks = self._tagged(self._play.compile())
-            hosts = self._hosts() if any(_is_entry(task) or action_of(task) in _INCLUDES for task in tasks) else []
+            hosts = self._hosts() if any(_is_entry(task) or action_of(task) in INCLUDES for task in tasks) else []
             for call in self._calls(tasks, hosts or [None], ()):
                 for host in (host for host, comes in call.comes.items() if comes is not Verdict.NO):
                     if host is None:  # it has no hosts now, but may have by then
-                        environments.update([UNDETERMINED] if hosts is None or self._changes.affect_groups else [])
+                        environments.update([UNDETERMINED] if hosts is None or self._changes.has_anything else [])
                         continue
                     variables = self._variables_of(call.task, host)
-                    environment = self._value(variables.get("api_keys_environment"), variables, "api_keys_environment")
+                    environment = self._value(variables.get(_ENVIRONMENT), variables)
+                    environment = environment if self._changes.spare_name(_ENVIRONMENT) else UNDETERMINED
                     environments.update([] if environment is None else [str(environment).strip()])
                     if (play._uuid, environment) not in tokens:  # the hosts of an environment must agree on it
                         tokens[play._uuid, environment] = self._token_fingerprint(call.task, variables, shell)
+                self._changes.has_any_facts |= set(call.comes.values()) != {Verdict.NO}  # by that call's task files
         return LaterPlays(frozenset(environments), frozenset(filter(None, tokens.values())))
 
     def _calls(self, tasks: Iterable[Any], hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
         """The calls of the role among these tasks. `within` are the includes that have led to these tasks."""
         for task in tasks:
-            before = self._changes
             if _is_entry(task):
                 # Ansible runs a role once for one set of parameters, unless it is imported or included.
                 is_repeated = task._role in self._called and task._role._metadata.allow_duplicates is False
                 self._called.append(task._role)
                 if not is_repeated:
-                    yield _Call(task, {host: self._runs(task, host, before) for host in hosts})
-            elif action_of(task) in _INCLUDES and not _is_ours(task):
+                    yield _Call(task, {host: self._runs(task, host) for host in hosts})
+            elif action_of(task) in INCLUDES and not _is_ours(task):
+                if _has_loop(task):
+                    self._changes.names |= {task.loop_control.loop_var, task.loop_control.index_var, "ansible_loop"}
+                before = replace(self._changes, names=set(self._changes.names))
                 for call in list(self._included_calls(task, hosts, within)):
                     comes = {host: inner & self._runs(task, host, before) for host, inner in call.comes.items()}
                     yield _Call(call.task, comes)
+                self._changes.has_anything |= bool(getattr(task, "public", False))  # the role's variables stay
             elif not _is_ours(task):
-                self._changes = before.after([task])
+                self._changes.add([task])
                 self._may_end |= action_of(task) == "meta" and "end_" in str(task.args)
 
     def _included_calls(self, task: Any, hosts: Sequence[Any], within: tuple[str, ...]) -> Iterator[_Call]:
@@ -116,74 +124,46 @@ class CallSearch:
             label = f"{task.get_path()} {name}"
             if label in within:  # it includes itself
                 continue
-            tasks = None if name == UNDETERMINED else self._load(task, name)
-            if tasks is not None:
-                yield from self._calls(tasks, own, (*within, label))
+            blocks = None if name == UNDETERMINED else load_included(task, name, self._play, self._loader)
+            if blocks is not None:
+                self._changes.add(tasks_in(self._play.handlers))
+                yield from self._calls(self._tagged(blocks), own, (*within, label))
                 continue
-            self._changes = self._changes.with_anything()
+            self._changes.has_anything = True
             if not _includes_no_role(task):
                 yield _Call(task, dict.fromkeys(own, Verdict.UNKNOWN))
 
     def _included_names(self, task: Any, host: Any) -> set[str]:
         """The files or roles that the task includes for this host. UNDETERMINED for one that cannot be told yet."""
-        is_role = action_of(task) == "include_role"
-        given = task._role_name if is_role else task.args.get("_raw_params") or task.args["file"]
-        if not (is_template(given) or _has_loop(task)):
+        given = included_name(task)
+        if is_template(str(getattr(task, "_from_files", ""))):  # such as tasks_from
+            return {UNDETERMINED}
+        if not is_template(given):
             return {plain(given)}
         variables = self._variables_of(task, host)
-        items = self._value(task.loop, variables) if _has_loop(task) and not task.loop_with else None
+        if not _has_loop(task):
+            return {str(self._value(given, variables))}
+        name, items = task.loop_control.loop_var, None if task.loop_with else self._value(task.loop, variables)
         if not isinstance(items, list):
-            return (
-                {str(self._value(given, variables))} if not (_has_loop(task) and is_template(given)) else {UNDETERMINED}
-            )
-        loop_var = task.loop_control.loop_var if task.loop_control else "item"
-        return {str(self._value(given, {**variables, loop_var: item})) for item in items}
-
-    def _load(self, task: Any, name: str) -> list[Any] | None:
-        """The tasks that the include brings in. None if they cannot be loaded now."""
-        include = task.copy()
-        try:
-            if action_of(task) == "include_role":
-                include._role_name = name
-                blocks = include.get_block_list(self._play, self._manager, self._loader)[0]
-            else:
-                blocks = load_list_of_blocks(
-                    self._read_tasks(task, name),
-                    self._play,
-                    include.build_parent_block(),
-                    task._role,
-                    variable_manager=self._manager,
-                    loader=self._loader,
-                )
-        except AnsibleError:
-            return None
-        return self._tagged(blocks)
-
-    def _read_tasks(self, task: Any, name: str) -> Any:
-        path = self._loader.path_dwim_relative_stack(
-            [*task.get_search_path(), self._loader.get_basedir()], "tasks", name
-        )
-        needs_trust = "trusted_as_template" in inspect.signature(self._loader.load_from_file).parameters
-        return self._loader.load_from_file(path, **({"trusted_as_template": True} if needs_trust else {})) or []
+            return {UNDETERMINED}
+        return {str(self._value(given, {**variables, name: item}, known=(name,))) for item in items}
 
     def _tagged(self, blocks: Sequence[Any]) -> list[Any]:
-        return _tasks_in(block.filter_tagged_tasks(self._variables) for block in blocks)
+        return tasks_in(block.filter_tagged_tasks(self._variables) for block in blocks)
 
-    def _runs(self, task: Any, host: Any, changes: Changes) -> Verdict:
-        """Whether the play will run this task on the host."""
+    def _runs(self, task: Any, host: Any, before: Changes | None = None) -> Verdict:
+        """Whether the play will run this task on the host. `before` are the changes up to it, if more are counted."""
         if _is_in_rescue(task) and not _is_in_rescue(self._task):
             return Verdict.NO  # only after a failure, which holds keys by itself
         is_plain = not (self._may_end or _has_loop(task) or _is_in_rescue(task))
         reached = Verdict.YES if is_plain else Verdict.UNKNOWN
         if not task.when:
             return reached
-        if _has_loop(task):
-            changes = changes.with_names(task.loop_control.loop_var if task.loop_control else "item", "ansible_loop")
-        variables = self._variables_of(task, host)
+        variables, changes = self._variables_of(task, host), before or self._changes
         return reduce(and_, (self._holds(condition, variables, changes) for condition in task.when), reached)
 
     def _holds(self, condition: Any, variables: Mapping[str, Any], changes: Changes) -> Verdict:
-        if changes.affect(str(condition), variables):
+        if not changes.spare(["{{ " + str(condition) + " }}", self._play.vars_files], variables):
             return Verdict.UNKNOWN
         templar = self._templar.copy_with_new_env(available_variables=variables)
         try:
@@ -195,11 +175,10 @@ class CallSearch:
         except AnsibleError:
             return Verdict.UNKNOWN
 
-    def _value(self, given: Any, variables: Mapping[str, Any], name: str = "") -> Any:
-        """The value as it will be templated, or UNDETERMINED. `name` is that of the variable which has it, if any."""
+    def _value(self, given: Any, variables: Mapping[str, Any], known: tuple[str, ...] = ()) -> Any:
+        """The value as it will be templated, or UNDETERMINED. The `known` variables have their later values."""
         try:
-            templates = re.findall(r"\{[{%].*?[}%]\}", str(plain(given)), re.DOTALL)
-            if self._changes.affect(" ".join([name, *templates]), variables):
+            if not self._changes.spare([given, self._play.vars_files], variables, known):
                 return UNDETERMINED
             return plain(self._templar.copy_with_new_env(available_variables=variables).template(given))
         except AnsibleError:
@@ -234,10 +213,6 @@ class CallSearch:
         return list(self._manager._inventory.get_hosts(pattern, ignore_restrictions=True))
 
 
-def _tasks_in(blocks: Iterable[Any]) -> list[Any]:
-    return [task for block in blocks for task in (block.get_tasks() if isinstance(block, Block) else [block])]
-
-
 def _is_ours(task: Any) -> bool:
     return bool(task._role) and is_our_role(task._role._role_path)
 
@@ -260,7 +235,8 @@ def _is_in_rescue(task: Any) -> bool:
 
 def _includes_no_role(task: Any) -> bool:
     """Whether it includes one of its own role's task files, as for each operating system, and none calls a role."""
-    if action_of(task) != "include_tasks" or not task._role:
+    is_own = _FILE_BY_FACTS.fullmatch(str(included_name(task))) or "first_found" in str(task.loop_with)
+    if action_of(task) != "include_tasks" or not (task._role and is_own):
         return False
     files = (path for path in Path(task._role._role_path, "tasks").rglob("*") if path.is_file())
     return not any(re.search(rb"(include|import)_role", path.read_bytes()) for path in files)

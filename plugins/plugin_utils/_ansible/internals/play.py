@@ -27,6 +27,7 @@ from .values import plain
 
 _CALLS_AGAIN: Store[Verdict] = Store("calls again")  # by role call
 _LATER_PLAYS: Store[LaterPlays] = Store("later plays")  # by play
+_HAS_TASK_FILES: Store[bool] = Store("has task files")  # by play
 _CONNECTION_KEYWORDS = ("connection", "remote_user", "become", "become_method", "become_user")
 _DEFAULT_INVENTORY = "/etc/ansible/hosts"
 
@@ -185,26 +186,32 @@ class PlayInspector:
                 names.add(self._action._templar.template(name))
         return set(plain(list(names)))
 
+    def note_task_files(self) -> None:
+        """Record that the role runs tasks of the user in this play."""
+        _HAS_TASK_FILES.remember(self.id, lambda: True)
+
     def _calls_again(self) -> Verdict:
         """Whether the play comes to the role once more, for a host of this batch."""
-        iterator = self._loop[1]
         try:
-            hosts = [self._manager._inventory.get_host(name) for name in iterator.host_states]
-            return self._search.in_this_play(iterator.all_tasks, iterator.cur_task, hosts)
+            return self._search(self._loop[1].cur_task)[1]
         except Exception:  # this ansible-core is not as we know it
             return Verdict.UNKNOWN
 
     def _later_plays(self) -> LaterPlays:
-        to_come, iterator = _plays_to_come(), self._loop[1]
+        to_come = _plays_to_come()
         with suppress(Exception):  # this ansible-core is not as we know it
+            if to_come is not None and not to_come[0]:
+                return LaterPlays()
             if to_come is not None:
-                tasks = iterator.all_tasks[iterator.cur_task :]
-                return self._search.in_later_plays(tasks, to_come[0], self._action.inherited_token)
+                position = 0 if self._task.get_play().serial else self._loop[1].cur_task  # the next batch starts anew
+                return self._search(position)[0].in_later_plays(to_come[0], self._action.inherited_token)
         return LaterPlays(frozenset({UNDETERMINED}))
 
-    @property
-    def _search(self) -> CallSearch:
-        return CallSearch(self._task, self._action._templar, self._action._loader, self._variables)
+    def _search(self, position: int) -> tuple[CallSearch, Verdict]:
+        """A search that has read this play from the position on, and whether it has found a call."""
+        search, iterator = CallSearch(self._action, self._variables, bool(_HAS_TASK_FILES.get(self.id))), self._loop[1]
+        hosts = [self._manager._inventory.get_host(name) for name in iterator.host_states]
+        return search, search.in_this_play(iterator.all_tasks, position, hosts)
 
     @property
     def any_errors_fatal(self) -> bool:

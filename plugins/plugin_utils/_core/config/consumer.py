@@ -30,6 +30,7 @@ class TaskFile:
     role: str | None = None  # in which it was found
     skipped_tags: tuple[str, ...] = ()  # of its tasks, by which this run leaves some of them out
     notifies: tuple[str, ...] = ()  # the handlers and topics that its tasks name
+    unread: str | None = None  # in a run that skips tags, a task behind which the role cannot see all tags
 
 
 @dataclass(frozen=True)
@@ -70,11 +71,10 @@ class Consumer:
 
     @property
     def left_out(self) -> TaskFile | None:
-        """The file of which this run would skip tasks that a delivery cannot do without."""
-        if self.tasks and self.tasks.skipped_tags:
-            return self.tasks
+        """The file of which this run may skip tasks that a delivery cannot do without."""
         drains = self.drain and not self.drain.skipped_tags
-        return self.resume if drains and self.resume and self.resume.skipped_tags else None
+        needed = (self.tasks, self.resume if drains else None)
+        return next((file for file in needed if file and (file.skipped_tags or file.unread)), None)
 
 
 def read_consumer(options: Mapping[str, Any], task_timeout: float | None = None) -> Consumer:

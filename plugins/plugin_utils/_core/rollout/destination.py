@@ -199,14 +199,16 @@ def _disabled(destination: Destination, key: Key) -> str:
 
 
 def _left_out(destination: Destination) -> str | None:
-    """The warning that nothing is delivered, if --skip-tags would leave out tasks that the delivery needs."""
-    for definition in destination.definitions if destination.key else ():
-        if file := definition.consumer.left_out:
-            return (
-                f"Nothing is delivered to {destination.where}: this run leaves out the tasks of {file.name} that are "
-                f"tagged {', '.join(file.skipped_tags)}."
-            )
-    return None
+    """The warning that nothing is delivered, if the run's tags may leave out tasks that the delivery needs."""
+    file = next(filter(None, (definition.consumer.left_out for definition in destination.definitions)), None)
+    if file is None or destination.key is None:
+        return None
+    if file.skipped_tags:
+        reason = f"leaves out the tasks of {file.name} that are tagged {', '.join(file.skipped_tags)}"
+    else:
+        reason = f"skips tags, and the role cannot tell which tags the task '{file.unread}' of {file.name} leads to"
+    remedy = "Take the tag never off them, or move them to another file" if "never" in file.skipped_tags else None
+    return f"Nothing is delivered to {destination.where}: this run {reason}. {remedy or 'Run without skipping tags'}."
 
 
 def _unmanaged_keys(destination: Destination, receipt: Receipt, keys: Keys) -> tuple[list[str], list[str]]:
