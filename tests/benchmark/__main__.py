@@ -11,6 +11,7 @@ from sandbox.api import WINDOW
 
 from .measuring import REPEATS, Bench, launch, show
 from .role import fleet, rollout
+from .scanner import search
 
 
 def create(bench):
@@ -73,7 +74,7 @@ def run_module_alone(ansible, collections):
 
 
 def main():
-    usual = (create, newer_spec, unchanged, scale, rollout, fleet)
+    usual = (create, newer_spec, unchanged, scale, rollout, fleet, search)
     parts = {part.__name__: part for part in (*usual, uri_playbooks)}
     parser = argparse.ArgumentParser(prog="bench", description=__doc__)
     parser.add_argument("--only", action="append", choices=parts, help="run only this part; may be repeated")
