@@ -14,6 +14,7 @@ from ..plugin_utils._ansible.steps.check import check_after_removal, check_befor
 from ..plugin_utils._ansible.steps.declare import declare
 from ..plugin_utils._ansible.steps.failures import record_failure
 from ..plugin_utils._ansible.steps.find_removable import find_removable_keys
+from ..plugin_utils._ansible.steps.locate import search_for_copies, show_copies
 from ..plugin_utils._ansible.steps.provision import provision
 from ..plugin_utils._ansible.steps.remove import remove
 from ..plugin_utils._ansible.steps.summarize import summarize
@@ -34,7 +35,8 @@ _WORK = (
     check_after_removal,
 )
 _STEPS: dict[str, Callable[[RoleAction], Result]] = {
-    step.__name__: step for step in (*_WORK, summarize, declare_for_audit, audit, show_audit)
+    step.__name__: step
+    for step in (*_WORK, summarize, declare_for_audit, audit, show_audit, search_for_copies, show_copies)
 }
 
 

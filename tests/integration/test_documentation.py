@@ -188,7 +188,7 @@ def test_the_plugins_examples_run(ansible, sandbox, account, project):
 def test_the_roles_examples_run(ansible, sandbox, project):
     (role,) = json.loads(ansible.command("ansible-doc", "--json", "-t", "role", ROLE).output).values()
     ansible.write("group_vars/all.yml", {"ansible_service_mgr": "systemd"})
-    examples = "".join(role["entry_points"][name]["examples"] for name in ("main", "audit"))
+    examples = "".join(role["entry_points"][name]["examples"] for name in ("main", "audit", "locate"))
     ansible.tasks(yaml.safe_load(relocate(examples, project)))
     assert has_token(sandbox, project / "hosts/localhost/cloudonix.token", "production:billing~2")
 

@@ -68,6 +68,7 @@ def sections():
     yield from ("## The role `cpaas.cloudonix.api_keys`", text(role["main"]["description"]))
     yield table("Variable", role["main"]["options"])
     yield from ("### `tasks_from: audit`", text(role["audit"]["description"]))
+    yield from ("### `tasks_from: locate`", text(role["locate"]["description"]))
 
 
 def main():

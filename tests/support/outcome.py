@@ -22,7 +22,7 @@ def assert_one_outcome(run):
         assert not (report or {}).get("failed"), f"REPORT: it says failed, and the run has passed\n{run.output}"
     elif _ROLE_FAILURE.search(run.output.partition(_AUDIT)[0]):
         assert (report or {}).get("failed"), f"REPORT: the role has failed the run, but {report}\n{run.output}"
-    for environment in report["environments"] if report and report["finished"] else ():
+    for environment in report.get("environments", ()) if report and report["finished"] else ():
         summary = environment["summary"]
         failed = [name for name, host in environment["hosts"].items() if host["outcome"] in ("failed", "unreachable")]
         assert all(name in summary for name in failed[:5]), f"REPORT: '{summary}' leaves out {failed}"

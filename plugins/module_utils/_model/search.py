@@ -54,6 +54,8 @@ class SearchRequest:
     machine: str | None = None  # if another one answers, that is an error
     state_dir: str | None = None  # part of what `machine` stands for
     other_tokens: bool = False  # beside `fingerprints`, report what is unlikely to have a token's shape by chance
+    shows_ignored: bool = False  # read what `ignore` names too, and mark its copies
+    receipts_of: str | None = None  # an inventory name: read the files of its receipts too, and mark their copies
 
 
 @dataclass(frozen=True)
@@ -68,6 +70,8 @@ class TokenCopy:
     program: str | None = None  # the name of its unit, if it has one
     is_public: bool = False  # every user of the host can read it
     where: str | None = None  # ENVIRONMENT, ARGUMENTS or CREDENTIALS
+    is_ignored: bool = False  # only with `shows_ignored`
+    is_delivered: bool = False  # only with `receipts_of`
 
 
 @dataclass(frozen=True)
@@ -105,6 +109,11 @@ def escaped(name: str) -> str:
     name = redact_output(re.sub(r"XI[0-9A-Za-z]{32,}", "<token>", name))
     name = "".join(character if character.isprintable() else _escape(character) for character in name)
     return re.sub(r"\{(?=[{%#])", r"\\x7b", name)
+
+
+def with_braces(name: str) -> str:
+    """An escaped name with its braces back, for text that nobody is told to paste into a playbook."""
+    return re.sub(r"\\x7b(?=(?:\\x7b)*[{%#])", "{", name)
 
 
 def _escape(character: str) -> str:

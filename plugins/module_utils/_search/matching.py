@@ -21,7 +21,7 @@ REACH = 1024  # a token lies within this many bytes of its position, even in Bas
 _LENGTH = 34
 _PLAIN = re.compile(TOKEN_SHAPE.pattern.encode())
 _UTF16 = re.compile(rb"X\0I(?:\0[0-9A-Za-z]){32}")  # of either byte order
-_HEX = re.compile(rb"XI[0-9A-F]{32}")
+_CAPITALS = re.compile(rb"XI(?=[A-Z2-7]{0,31}[0189])[0-9A-Z]{32}")  # with a digit that Base32 does not have
 _WORD = re.compile(rb"[0-9A-Za-z+/]")
 
 _BREAK = rb"(?:(?:[\r\n]|\\[rn])[ \t]*)"  # of a line of Base64, also within a JSON string
@@ -84,8 +84,8 @@ def _unwrapped(text: bytes) -> bytes:
 
 
 def _is_likely(text: bytes, offset: int) -> bool:
-    """Whether the token is in capital hex digits, as Cloudonix's own examples are, or is a word with a digit."""
-    if _HEX.match(text, offset):
+    """Whether the token is in capitals and digits, as Cloudonix's own examples are, or is a word with a digit."""
+    if _CAPITALS.match(text, offset):
         return True
     is_in_word = (offset > 0 and _WORD.match(text, offset - 1)) or _WORD.match(text, offset + _LENGTH)
     return not is_in_word and not text[offset : offset + _LENGTH].isalpha()

@@ -6,6 +6,7 @@ from __future__ import annotations
 
 import errno
 from collections import Counter
+from dataclasses import replace
 from typing import Callable, Union
 
 from .._model.search import (
@@ -20,6 +21,7 @@ from .._model.search import (
     escaped,
 )
 from .._model.token import fingerprint
+from .globs import Ignored
 from .matching import Match
 from .processes import Handed, program_of
 from .reading import OpenFile, is_public
@@ -40,27 +42,35 @@ class Reporter:
     """The one way by which a search tells what it has found."""
 
     def __init__(self, request: SearchRequest, send: Callable[[Finding], None]) -> None:
+        self.delivered: set[tuple[str, str | None]] = set()  # the real path and the fingerprint of each receipt
         self.subject = ""  # the path of the request that is being searched
         self._send = send
         self._asked_for = frozenset(request.fingerprints or ())
         self._wants_all, self._wants_likely = request.fingerprints is None, request.other_tokens
         self._listed: Counter[str] = Counter()  # the copies, by fingerprint
         self._copies, self._others = 0, 0
-        self._files: set[str] = set()
+        self._files: set[tuple[str, bool]] = set()  # each real path, and whether it was ignored
+        self._ignored = Ignored(request.ignore if request.shows_ignored else ())
         self._programs: set[tuple[str, str, str]] = set()
         self._unsearched: set[Unsearched] = set()
         self._reasons: Counter[str] = Counter()
 
-    def file(self, path: str, real_path: str, file: OpenFile) -> None:
-        """Report the copies in a file, unless that was done under another of its names."""
-        if real_path in self._files:
-            return
+    def has_listed(self, real_path: str) -> bool:
+        """Whether the file's copies have been reported, under a name that is not ignored."""
+        return (real_path, False) in self._files
+
+    def file(self, path: str, real_path: str, file: OpenFile, may_ignore: bool) -> None:
+        """Report the copies in a file."""
         lines: dict[str, list[int]] = {}
-        others, is_cut_short = 0, False
+        others, is_cut_short, is_ignored = 0, False, None
         for match in file.tokens():
             digest = self._fingerprint_if_wanted(match)
             if digest is None:
                 continue
+            if is_ignored is None:  # asked this late, since hardly any file has a token
+                is_ignored = may_ignore and self._ignored.has(path, real_path)
+                if (real_path, is_ignored) in self._files:
+                    return
             is_other, listed = digest not in self._asked_for, lines.get(digest, [])
             if len(listed) >= MAX_LINES or (is_other and others >= MAX_OTHERS_IN_FILE) or not self._has_room(digest):
                 if not is_cut_short:
@@ -69,8 +79,9 @@ class Reporter:
             elif (line := file.line_at(match.position)) not in listed:
                 lines[digest] = [*listed, line]
                 others += is_other
-                self._files.add(real_path)
-                self._list(TokenCopy(digest, escaped(path), escaped(real_path), line, is_public=is_public(real_path)))
+                self._files.add((real_path, is_ignored))
+                copy = TokenCopy(digest, escaped(path), escaped(real_path), line, is_public=is_public(real_path))
+                self._list(replace(copy, is_ignored=is_ignored, is_delivered=(real_path, digest) in self.delivered))
 
     def process(self, handed: Handed, is_visible_to_all: bool) -> None:
         """Report a process's token, unless another process of that program has it in the same place."""

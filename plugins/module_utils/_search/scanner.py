@@ -9,6 +9,8 @@ import time
 from collections.abc import Iterable
 from dataclasses import asdict
 
+from .._files.receipts import read_receipts
+from .._files.records import record_path
 from .._model.search import (
     ARGUMENTS,
     HIDDEN_PROCESSES,
@@ -36,7 +38,12 @@ def search(request: SearchRequest) -> SearchResult:
     """What the host has of tokens. When the time is over, it is what was found by then, and names what is left."""
     start, progress = time.monotonic(), Progress()
     copies, unsearched = [], []
-    left = [*request.files, *([PROCESSES] if request.processes else []), *request.paths]
+    left = [
+        *request.files,
+        *filter(None, [_receipts_path(request)]),
+        *([PROCESSES] if request.processes else []),
+        *request.paths,
+    ]
     for line in lines_from_child(lambda send: _Scan(request, send, progress).run(), request.timeout):
         kind, fields = json.loads(line)
         if kind == _DONE:
@@ -54,6 +61,10 @@ def search(request: SearchRequest) -> SearchResult:
     return SearchResult(copies, unsearched, files, size, round(time.monotonic() - start, 3))
 
 
+def _receipts_path(request: SearchRequest) -> str | None:
+    return request.receipts_of and record_path(request.state_dir, "receipts", request.receipts_of)
+
+
 class _Scan:
     """The work of the child process, which sends each finding at once."""
 
@@ -65,25 +76,34 @@ class _Scan:
 
     def run(self) -> None:
         request, reporter = self._request, self._reporter
-        walk = Walk(Ignored(request.ignore if request.paths else ()), self._mounts, reporter.error)
+        walk = Walk(
+            Ignored(request.ignore if request.paths and not request.shows_ignored else ()), self._mounts, reporter.error
+        )
         for path in request.files:
             self._read(path, walk.file(path))
+        if receipts_path := _receipts_path(request):
+            receipts = read_receipts(receipts_path)
+            reporter.delivered = {(receipt.dest, receipt.fingerprint) for receipt in receipts if receipt.dest}
+            dests = sorted({dest for dest, digest in reporter.delivered})
+            self._read(receipts_path, (names for dest in dests for names in walk.file(dest)))
         if request.processes:
             self._read_processes()
         for path in request.paths:
-            self._read(path, walk.below(path))
+            self._read(path, walk.below(path), may_ignore=True)
         reporter.subject = "/"
         for path in walk.other_file_systems():
             reporter.unsearched(path, OTHER_FILE_SYSTEM)
 
-    def _read(self, subject: str, files: Iterable[Names]) -> None:
+    def _read(self, subject: str, files: Iterable[Names], may_ignore: bool = False) -> None:
         self._reporter.subject = subject
         for path, real_path in files:
+            if self._reporter.has_listed(real_path):
+                continue
             self._progress.note(self._files, self._bytes, path)
             try:
                 file = OpenFile(path)
                 try:
-                    self._reporter.file(path, real_path, file)
+                    self._reporter.file(path, real_path, file, may_ignore)
                 finally:
                     file.close()
             except OSError as error:

@@ -108,7 +108,7 @@ argument_specs:
           - The names of definitions whose old generations to retire now, whatever holds them. For extra variables only.
         type: raw
       api_keys_report_file:
-        description: A path on the controller, to which a run writes what it did as JSON.
+        description: A path on the controller, to which a run writes what it did as JSON, and C(locate) what it found.
         type: str
       api_keys_max_age:
         description: Rotates a key once it is this old, such as V(90d).
@@ -267,4 +267,23 @@ argument_specs:
           tasks_from: audit
         vars:
           api_keys_audit_fail_on: [overdue, missing]
+    options: *options
+  locate:
+    short_description: Find where each key is used
+    version_added: 1.4.0
+    author:
+      - The cpaas.cloudonix maintainers
+    description:
+      - Searches the hosts' files and processes for tokens, and prints one table, by key. It changes nothing, and needs
+        no environment and no definition.
+      - Reads O(api_keys_search_paths), O(api_keys_search_ignore), O(api_keys_search_timeout), O(api_keys_locate),
+        O(api_keys_report_file), O(api_keys_state_dir) and the variables of the API connection.
+    examples: |
+      - name: Find the copies of one key
+        ansible.builtin.import_role:
+          name: cpaas.cloudonix.api_keys
+          tasks_from: locate
+        vars:
+          api_keys_locate: [billing]
+          api_keys_search_paths: [/etc/billing/]
     options: *options
