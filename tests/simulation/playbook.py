@@ -182,7 +182,7 @@ class Run:
             DOMAIN,
             present=not entry.absent,
             max_age=self.policy.max_age,
-            grace_period=self.policy.grace_period,
+            grace_period=entry.grace_period or self.policy.grace_period,
             replaces=(entry.replaces,) if entry.replaces else (),
         )
         options = {

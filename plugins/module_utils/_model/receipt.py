@@ -27,7 +27,7 @@ Place = tuple[str, ...]
 Consumers = dict[str, dict[str, str]]  # by source, and then by the action that moves it: each consumer's state
 
 _SINCE_1_2 = ("consumers", "earlier", "turn", "written")
-_STORED_IF_SET = ("link", "hard_linked", "former_services")
+_STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods")
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,7 @@ class Receipt:
     link: str | None = None  # dest as it was given, if that leads through a symbolic link
     hard_linked: list[str] = field(default_factory=list)  # the fingerprints that a write has left in a hard link
     former_services: list[str] = field(default_factory=list)  # that a definition has named, and none names now
+    grace_periods: dict[str, float] = field(default_factory=dict)  # by source, in seconds
 
     @property
     def place(self) -> Place:
@@ -87,7 +88,7 @@ class Receipt:
 
     def says_the_same(self, other: Receipt) -> bool:
         """Whether the two receipts agree. Times do not count, since the host corrects them as it stores a receipt."""
-        timeless: dict[str, Any] = {"moved_at": None, "since": None, "left": {}, "written": None}
+        timeless: dict[str, Any] = {"moved_at": None, "since": None, "left": {}, "written": None, "grace_periods": {}}
         return replace(self, **timeless) == replace(other, **timeless)
 
     def stored(self) -> dict[str, Any]:
@@ -118,7 +119,9 @@ def _is_sound(receipt: Receipt) -> bool:
     """Whether each field has its type."""
     lists = [receipt.restarted, receipt.running, receipt.stranded, receipt.sources, receipt.earlier]
     lists += [receipt.hard_linked, receipt.former_services]
-    if not isinstance(receipt.left, dict) or not all(isinstance(items, list) for items in lists):
+    if not all(isinstance(items, dict) for items in (receipt.left, receipt.grace_periods)):
+        return False
+    if not all(isinstance(items, list) for items in lists):
         return False
     times = [*filter(None, (receipt.moved_at, receipt.since)), *receipt.left.values()]
     optional = [receipt.dest, receipt.variable, receipt.tasks, receipt.fingerprint, receipt.previous, receipt.turn]
@@ -127,6 +130,7 @@ def _is_sound(receipt: Receipt) -> bool:
     return (
         all(isinstance(text, str) for text in (*texts, *(text for text in optional if text is not None)))
         and all(map(parse_time, times))
+        and all(isinstance(seconds, (int, float)) and 0 <= seconds < 1e13 for seconds in receipt.grace_periods.values())
         and receipt.state in (MOVING, AWAITED, OWED, MOVED)
         and (receipt.written is None or isinstance(receipt.written, (int, float)))
     )

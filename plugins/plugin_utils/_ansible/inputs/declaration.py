@@ -100,6 +100,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
         playbook=play.playbook_path,
         has_nameless_source=sources.has_nameless,
         in_inventory=in_inventory,
+        overrides_grace_period="api_keys_grace_period" in play.extra_variables,
         issued_after=None if cut_off is None else read_time("api_keys_issued_after", cut_off),
     )
 

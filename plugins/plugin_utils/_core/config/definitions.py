@@ -124,6 +124,7 @@ class Declaration:
     playbook: str = ""  # the path of the file that has that call's play
     has_nameless_source: bool = False  # one that cannot be told from another playbook's
     in_inventory: bool = True  # the environment is
+    overrides_grace_period: bool = False  # api_keys_grace_period is an extra variable
     issued_after: datetime | None = None  # api_keys_issued_after, in an audit
     tokens_to_check: dict[str, str] = field(default_factory=dict, repr=False)  # those in its files, by fingerprint
 

@@ -14,7 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....module_utils._model.receipt import MOVING, Receipt, service_of
-from ....module_utils._model.times import NEVER, format_time, later, parse_time
+from ....module_utils._model.times import NEVER, format_time
 from ....module_utils._model.verdict import Verdict
 from ..config.actions import NOTIFY, UNKNOWN, in_words
 from ..config.play import ANY_KEY
@@ -27,6 +27,7 @@ from .blocker import Blocker, BlockerKind, Check
 from .candidates import Candidate
 from .evidence import Evidence
 from .findings import removal_of
+from .grace import end_of_grace
 
 Blockers = Iterator[Blocker]
 
@@ -103,15 +104,8 @@ def in_use(candidate: Candidate, evidence: Evidence) -> Blockers:
 
 @blocker("overlap")
 def grace_period(candidate: Candidate, evidence: Evidence) -> Blockers:
-    """The grace period is not over. It runs from the successor's making, and again from each consumer's move."""
-    ends = [succession.grace_end for succession in candidate.successions]
-    if candidate.grace_period:
-        moves: list[str | None] = [*evidence.noted_moves.get(candidate.key.fingerprint, ())]
-        for receipt in (receipt for host, receipt in evidence.receipts_about(candidate)):
-            found = receipt.since if receipt.name in candidate.successor_names else None
-            moves.append(receipt.left.get(candidate.key.fingerprint or "") or found)
-        ends += [later(left, candidate.grace_period) for left in map(parse_time, moves) if left]
-    end = max(ends, default=evidence.now)
+    """The grace period is not over."""
+    end = end_of_grace(candidate, evidence)
     if end > evidence.now:
         when = "for ever" if end == NEVER else f"until {format_time(end)}"
         yield Blocker(f"the grace period, which lasts {when}", "Run again after that", until=end)

@@ -4,7 +4,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
@@ -22,7 +22,8 @@ class Succession:
 
     wanted: Wanted
     key: Key  # the successor
-    grace_end: datetime  # by the successor's age alone
+    younger: tuple[Key, ...]  # it, and any other generations after the old key
+    grace_end: datetime  # by their ages alone
     is_replacement: bool  # by `replaces`, and not as the next generation
 
 
@@ -51,9 +52,12 @@ def candidates(state: RunState, environment: str) -> list[Candidate]:
     now = state.now(environment)
     by_identity: dict[object, list[Candidate]] = {}
     undeclared_keys: dict[int | None, Candidate] = {}
+    definitions: dict[object, list[Wanted]] = {}
+    for wanted in (wanted for call in calls for wanted in call.api_result.plan.keys):
+        definitions.setdefault(wanted.identity, []).append(wanted)
     for call in calls:
         by_identity.update({wanted.identity: [] for wanted in call.api_result.matches.families})
-        for candidate in _of_call(call, now):
+        for candidate in _of_call(call, definitions, now):
             if candidate.step.wanted:
                 by_identity[candidate.step.wanted.identity].append(candidate)
             else:
@@ -76,8 +80,8 @@ def candidates(state: RunState, environment: str) -> list[Candidate]:
     return list(merged.values())
 
 
-def _of_call(call: RoleCall, now: datetime) -> Iterator[Candidate]:
-    """The old keys in one role call's plan."""
+def _of_call(call: RoleCall, definitions: Mapping[object, Sequence[Wanted]], now: datetime) -> Iterator[Candidate]:
+    """The old keys in one role call's plan. `definitions` are those of all calls, by identity."""
     plan, matches = call.api_result.plan, call.api_result.matches
     for wanted, successor in plan.keys.items():
         family = matches.families[wanted]
@@ -86,15 +90,22 @@ def _of_call(call: RoleCall, now: datetime) -> Iterator[Candidate]:
             younger = [
                 other for other in (*family, successor) if key not in family or other.generation > key.generation
             ]
-            succession = Succession(wanted, successor, grace_end(younger, wanted.grace_period, now), key not in family)
+            period = _grace_period(key, definitions[wanted.identity])
+            succession = Succession(wanted, successor, (*younger,), grace_end(younger, period, now), key not in family)
             is_forced = is_named(wanted, call.environment, call.settings.retire)
-            yield Candidate(Step("retire", REVOKE, key, wanted), wanted.grace_period, [succession], None, is_forced)
+            yield Candidate(Step("retire", REVOKE, key, wanted), period, [succession], None, is_forced)
     longest = max((wanted.grace_period for wanted in plan.keys), default=DEFAULT_GRACE_PERIOD)
     for step in plan.steps:
         if step.action == "delete":
             yield Candidate(step, timedelta())
         elif step.action == "prune":
             yield Candidate(step, longest, pruning=call.settings.pruning(call.environment))
+
+
+def _grace_period(key: Key, definitions: Sequence[Wanted]) -> timedelta:
+    """The longest of the definitions' grace periods. For a leaked key, only those count that know of the leak."""
+    distrusting = [wanted for wanted in definitions if wanted.is_distrusted(key)]
+    return max(wanted.grace_period for wanted in distrusting or definitions)
 
 
 def _both(one: Candidate, other: Candidate) -> Candidate:

@@ -132,9 +132,17 @@ class Evidence:
         }
 
     @cached_property
+    def sources_seen(self) -> set[str]:
+        return self.state.sources_seen(self.environment)
+
+    @cached_property
+    def overrides_grace_period(self) -> bool:
+        return any(record.declaration.overrides_grace_period for record in self.records if record.declaration)
+
+    @cached_property
     def claims(self) -> dict[str, set[str]]:
         """By key name, the sources that declare it and that this run has not seen."""
-        found = notes.claims(self.notes.sources, self.state.sources_seen(self.environment))
+        found = notes.claims(self.notes.sources, self.sources_seen)
         seen: dict[str, set[str]] = {}
         for record in self.records:
             seen.setdefault(record.host, set()).update(record.declaration.sources_seen if record.declaration else ())

@@ -188,6 +188,7 @@ def _declared(
         token_is_new=holds_key and (in_grace_period or was_just_made or is_in_doubt),
         token_changes=has_key and not holds_key,
         silent=silent,
+        grace_periods=dict.fromkeys(by_source, destination.wanted.grace_period.total_seconds()),
     )
 
 

@@ -5,7 +5,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Union
 
 from ....module_utils._model.receipt import (
@@ -44,6 +44,7 @@ class Declared:
     token_is_new: bool  # a consumer that the receipt does not know may have started before the token came
     token_changes: bool = False  # the role call is about to deliver another
     silent: Collection[str] = ()  # the sources with a definition that has no action in this play
+    grace_periods: Mapping[str, float] = field(default_factory=dict)  # by source, in seconds
 
 
 @dataclass(frozen=True)
@@ -159,7 +160,8 @@ def _declared(receipt: Receipt, event: Declared) -> Receipt:
     had = [service_of(action) for own in (receipt.consumers or {}).values() for action in own]
     former = [name for name in _add(receipt.former_services, *had) if name not in map(service_of, actions)]
     receipt = replace(_with(receipt, consumers), link=blank.link, former_services=[] if REREADS in actions else former)
-    return replace(receipt, environment=blank.environment, name=blank.name, tasks=blank.tasks)
+    periods = {**receipt.grace_periods, **event.grace_periods}
+    return replace(receipt, environment=blank.environment, name=blank.name, tasks=blank.tasks, grace_periods=periods)
 
 
 def _released(receipt: Receipt, event: Released) -> Receipt:
@@ -267,7 +269,8 @@ def _without(receipt: Receipt, sources: Collection[str]) -> Consumers:
 
 
 def _with(receipt: Receipt, consumers: Consumers) -> Receipt:
-    return replace(receipt, consumers=consumers, sources=sorted(consumers))
+    periods = {source: seconds for source, seconds in receipt.grace_periods.items() if source in consumers}
+    return replace(receipt, consumers=consumers, sources=sorted(consumers), grace_periods=periods)
 
 
 def _add(fingerprints: Iterable[str], *more: str | None) -> list[str]:
