@@ -27,7 +27,7 @@ Place = tuple[str, ...]
 Consumers = dict[str, dict[str, str]]  # by source, and then by the action that moves it: each consumer's state
 
 _SINCE_1_2 = ("consumers", "earlier", "turn", "written")
-_STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods")
+_STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods", "owner")
 
 
 @dataclass(frozen=True)
@@ -57,11 +57,14 @@ class Receipt:
     hard_linked: list[str] = field(default_factory=list)  # the fingerprints that a write has left in a hard link
     former_services: list[str] = field(default_factory=list)  # that a definition has named, and none names now
     grace_periods: dict[str, float] = field(default_factory=dict)  # by source, in seconds
+    owner: str | None = None  # of the key, for tasks: one file can serve the keys of one name for many subscribers
 
     @property
     def place(self) -> Place:
         """What it is a receipt for. A later one for the same place replaces it."""
-        return ("file", self.dest, self.variable or "") if self.dest else ("tasks", self.name, self.tasks or "")
+        if self.dest:
+            return "file", self.dest, self.variable or ""
+        return "tasks", self.name, self.tasks or "", self.owner or ""
 
     @property
     def where(self) -> str:
@@ -125,7 +128,7 @@ def _is_sound(receipt: Receipt) -> bool:
         return False
     times = [*filter(None, (receipt.moved_at, receipt.since)), *receipt.left.values()]
     optional = [receipt.dest, receipt.variable, receipt.tasks, receipt.fingerprint, receipt.previous, receipt.turn]
-    optional.append(receipt.link)
+    optional += [receipt.link, receipt.owner]
     texts = [receipt.environment, receipt.name, *times, *(item for items in lists for item in items)]
     return (
         all(isinstance(text, str) for text in (*texts, *(text for text in optional if text is not None)))

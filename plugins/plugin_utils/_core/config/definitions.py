@@ -48,7 +48,8 @@ class Definition:
         dest = self.file_state.path if self.file_state else None
         tasks = self.consumer.tasks.name if self.consumer.tasks else None
         variable, link = (self.file or {}).get("variable"), self.file_state.link if self.file_state else None
-        return Receipt(environment, self.name, dest, variable, tasks, consumers={}, link=link)
+        owner = str(self.wanted.scope) if tasks and not self.file and self.wanted.scope else None
+        return Receipt(environment, self.name, dest, variable, tasks, consumers={}, link=link, owner=owner)
 
 
 @dataclass(frozen=True)

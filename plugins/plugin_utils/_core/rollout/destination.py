@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from datetime import datetime
 
 from ....module_utils._files.ownership import left_alone, removable
 from ....module_utils._model.errors import CloudonixError
@@ -71,6 +72,11 @@ class Destination:
         has_token = self.file is not None and self.file.token == self.token
         return self.stored is None and has_token and (bool(self.older) or self.had_older)
 
+    @property
+    def has_unrecorded_tasks(self) -> bool:
+        """Whether only tasks get the token, no receipt says when they first did, and an older key lives."""
+        return self.stored is None and self.file is None and bool(self.older)
+
 
 @dataclass(frozen=True)
 class DestinationPlan:
@@ -116,7 +122,7 @@ def plan_destination(
     noted_moves = _moves_in_notes(destination, keys)
     # Someone may have put the token there by hand, and restarted nothing.
     is_in_doubt = destination.has_unrecorded_token and not noted_moves
-    receipt = _found_receipt(destination, view, keys.environment)
+    receipt = _found_receipt(destination, view, keys.environment, noted_moves)
     event = _declared(destination, receipt, sources_seen, keys, is_in_doubt)
     receipt = transition(replace(receipt, left=noted_moves or receipt.left), event)
     plan = DestinationPlan(wanted, receipt, has_key=key is not None)
@@ -135,6 +141,8 @@ def plan_destination(
     receipt = replace(receipt, stranded=stranded)
     remove, left_alone_warnings = _tokens_to_remove(destination, keys)
     delivery = _delivery(destination, receipt, remove, keys, is_in_doubt)
+    if not noted_moves:
+        warnings += _restarted_grace_period(destination, view.now)
     return replace(
         plan,
         receipt=receipt,
@@ -146,24 +154,39 @@ def plan_destination(
 
 def _moves_in_notes(destination: Destination, keys: Keys) -> dict[str, str]:
     """When the consumers left the older keys, where no receipt says so and the controller has noted that all did."""
-    if not destination.has_unrecorded_token:
+    if not (destination.has_unrecorded_token or destination.has_unrecorded_tasks):
         return {}
     where = destination.definitions[0].blank_receipt("").where
     needed = {action for own in destination.actions for action in (*own.possible, *own.impossible)} - {REREADS}
     for location in keys.locations.get(destination.host, ()):
         is_settled = location.fingerprints == (destination.token,)
         has_left = all(key.fingerprint in dict(location.left) for key in destination.older)
-        if location.where == where and is_settled and has_left and needed <= {*location.actions}:
+        # Tasks are run again in any case, and their path can differ in each checkout.
+        is_same = destination.file is None or (location.where == where and needed <= {*location.actions})
+        if is_same and is_settled and has_left:
             return dict(location.left)
     return {}
 
 
-def _found_receipt(destination: Destination, view: HostView, environment: str) -> Receipt:
+def _restarted_grace_period(destination: Destination, now: datetime) -> list[str]:
+    """A warning if the grace period would be over, and begins again for want of a receipt of the tasks."""
+    key, period = destination.key, destination.wanted.grace_period
+    if not (destination.has_unrecorded_tasks and period and key and key.has_reached(period, now)):
+        return []
+    return [
+        f"{destination.host} has no receipt for the tasks that deliver {key}, so the grace period of "
+        f"{destination.older[0]} starts again. If that happens on every run, the old key is never deleted: set "
+        "api_keys_state_dir to a directory that lasts from one run to the next."
+    ]
+
+
+def _found_receipt(destination: Destination, view: HostView, environment: str, noted_moves: dict[str, str]) -> Receipt:
     """The stored receipt, or a new one, in line with what the file holds."""
     stored, file = destination.stored, destination.file
     if stored is None:
         blank = destination.definitions[0].blank_receipt(environment)
-        return view.checked(blank, file) if file else replace(blank, since=format_time(view.now))
+        since = max(noted_moves.values(), default=format_time(view.now))
+        return view.checked(blank, file) if file else replace(blank, since=since)
     return view.checked(stored, file) if file and file.token != stored.fingerprint else stored
 
 
@@ -258,6 +281,7 @@ def _delivery(
     previous = _previous(destination, receipt, keys, may_be_on_any)
     alive = {*keys.api_result.live, *(key.fingerprint for key in destination.older)}
     left = {digest: time for digest, time in receipt.left.items() if digest in alive}
+    is_precaution = (is_in_doubt and not (file and file.mark)) or (destination.has_unrecorded_tasks and bool(left))
     return Delivery(
         key=destination.key,
         receipt=replace(receipt, left=left, hard_linked=[item for item in receipt.hard_linked if item in alive]),
@@ -272,7 +296,7 @@ def _delivery(
         maybe_on=tuple(map(digest_of, destination.older)) if may_be_on_any else (),
         is_locked_out=previous is None and _is_locked_out(destination, receipt, keys),
         # Or a host that never keeps its receipts would begin the grace period anew on every run.
-        left_at=receipt.since if is_in_doubt and not (file and file.mark) else None,
+        left_at=receipt.since if is_precaution else None,
     )
 
 

@@ -7,11 +7,12 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from typing import Any
 
-from ....module_utils._model.receipt import Receipt
+from ....module_utils._model.receipt import Place, Receipt
 from ....module_utils._reconcile.wanted import Wanted
 from ..config.definitions import Declaration, Definition, is_named
 from ..state.host_receipts import HostView
 from ..state.receipt_states import Waived, transition
+from ..state.task_receipts import carried_over, renamed
 from .destination import Keys, plan_destination, to_destination
 from .host_plan import HostPlan
 
@@ -21,10 +22,9 @@ def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: 
     if view is None:
         return HostPlan(host, results=_results(declaration, keys, []))
     receipts = view.receipts()
-    destinations = [
-        to_destination(host, group, receipts.get(group[0].place), view, keys)
-        for group in _by_place(declaration.definitions)
-    ]
+    groups = _by_place(declaration.definitions)
+    receipts = _with_tasks_carried_over(receipts, [group[0] for group in groups], keys)
+    destinations = [to_destination(host, group, receipts.get(group[0].place), view, keys) for group in groups]
     plans = [plan_destination(destination, declaration.sources_seen, view, keys) for destination in destinations]
     declared = {plan.receipt.place: plan.receipt for plan in plans}
     others = [receipt for place, receipt in receipts.items() if place not in declared]
@@ -46,6 +46,20 @@ def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: 
         warnings=[*(text for plan in plans for text in plan.warnings), *_copies(host, left.values(), declaration)],
         errors=[text for plan in plans for text in plan.errors],
     )
+
+
+def _with_tasks_carried_over(
+    receipts: dict[Place, Receipt], definitions: Sequence[Definition], keys: Keys
+) -> dict[Place, Receipt]:
+    """The receipts, with each one of `tasks` at the place that its definition has today."""
+    matches, declared = keys.api_result.matches, {item.place for item in definitions}
+    receipts = dict(receipts)
+    for item in (item for item in definitions if not item.file and item.place not in receipts):
+        own = {key.fingerprint for key in (*matches.families[item.wanted], *matches.replaced[item.wanted])}
+        free = [receipt for place, receipt in receipts.items() if place not in declared]
+        if receipt := carried_over(item, free, own, keys.api_result.live):
+            receipts[item.place] = renamed(receipts.pop(receipt.place), item)
+    return receipts
 
 
 def _by_place(definitions: Sequence[Definition]) -> list[list[Definition]]:

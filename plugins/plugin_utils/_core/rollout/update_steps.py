@@ -114,7 +114,7 @@ def command(update: Update) -> Steps:
         timeouts = {consumer.command: consumer.command_timeout for consumer in item.consumers if consumer.command}
         for argv, timeout in timeouts.items():
             operation = Run(list(argv), command_variables(item.key, item.receipt), timeout)
-            yield _step(update, named.COMMAND, f"{item.receipt.where} {argv}", operation, line=line, failing=failing)
+            yield _step(update, named.COMMAND, f"{item.receipt.place} {argv}", operation, line=line, failing=failing)
 
 
 def handlers(update: Update) -> Steps:
@@ -144,7 +144,7 @@ def verify(update: Update) -> Steps:
     for item, consumer in asked:
         name, seconds = item.receipt.name, consumer.verify_timeout
         operation = Run(list(consumer.verify), command_variables(item.key, item.receipt), seconds, seconds)
-        subject, failing = f"{item.receipt.where} {consumer.verify}", f"The verify of {name} {{}}"
+        subject, failing = f"{item.receipt.place} {consumer.verify}", f"The verify of {name} {{}}"
         yield _step(update, named.VERIFY, subject, operation, line=f"verify {name}", failing=failing)
     names = [name for name in service_verbs(update, update.deliveries) if is_up(update, name, update.rollback)]
     if asked and names:

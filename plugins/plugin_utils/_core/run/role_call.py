@@ -18,6 +18,7 @@ from ..rollout.host_plan import HostPlan, RolloutBatch
 from ..rollout.planning import plan_host
 from ..state import notes
 from ..state.host_receipts import HostView, may_be_on
+from ..state.task_receipts import earlier_receipts
 from .conflicts import check_delegation, check_places, declaring, merge
 from .run_state import HostRecord, RoleCall, RunState
 from .token_locations import locations_after, read_receipts, remembered
@@ -42,7 +43,8 @@ def provision_request(state: RunState, environment: str, declared: Callable[[], 
     definitions = [(record.host, item) for record, declaration in hosts for item in declaration.definitions]
     receipts = [item for record, declaration in hosts if record.observation for item in record.observation.receipts]
     places = {item.place for host, item in definitions if item.is_delivered}
-    own = [receipt for receipt in receipts if receipt.place in places]
+    names = {item.name for host, item in definitions if item.consumer.tasks}
+    own = [receipt for receipt in receipts if receipt.place in places or (receipt.tasks and receipt.name in names)]
     usage = _token_usage(state, environment)
     retracted = {
         item.wanted for host, item in definitions if not item.wanted.present and item.source.startswith(INVENTORY)
@@ -158,10 +160,11 @@ def _token_usage(state: RunState, environment: str) -> TokenUsage:
         if view := views.get(record.host):
             receipts = view.receipts()
             for item in (item for item in declaration.definitions if item.is_delivered):
-                receipt = receipts.get(item.place) or view.checked(item.blank_receipt(environment), item.file_state)
-                on.setdefault(item.wanted, set()).update(may_be_on(receipt) or {NO_TOKEN})
-                if receipt.is_unsettled:
-                    on[item.wanted].add(None)
+                own = [receipts[item.place]] if item.place in receipts else earlier_receipts(item, receipts.values())
+                for receipt in own or [view.checked(item.blank_receipt(environment), item.file_state)]:
+                    on.setdefault(item.wanted, set()).update(may_be_on(receipt) or {NO_TOKEN})
+                    if receipt.is_unsettled:
+                        on[item.wanted].add(None)
     # Check mode writes no note, so what earlier role calls have read is added here.
     others = replace(state, records=[record for record in state.records if record.host not in views])
     noted = state.notes_of(environment).locations

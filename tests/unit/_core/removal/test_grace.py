@@ -6,7 +6,7 @@ from datetime import timedelta
 import pytest
 
 from simulation.playbook import Playbook
-from simulation.story import SITE, Story
+from simulation.story import DAILY, SITE, Story
 
 DAY = timedelta(days=1)
 
@@ -49,3 +49,40 @@ def test_a_grace_period_that_is_shortened_counts_at_once(story):
     story.run(days=31)
     entry.grace_period = None
     assert story.run(days=2) == set()
+
+
+def rotated_with_tasks(story):
+    entry = story.add("h1", "tasks")
+    story.run()
+    story.run(days=31)
+    return entry
+
+
+def test_tasks_whose_path_differs_in_each_checkout_keep_their_receipt(story):
+    entry = rotated_with_tasks(story)
+    story.world.locations.clear()
+    story.world.machines["h1"].files.clear()
+    entry.path = "/checkout-2/a"
+    story.world.tick(days=2)
+    run = story.play(DAILY)
+    assert story.keys() == ["prod:a~2"]
+    assert not run.statuses["prod"].hosts["h1"].changed
+    assert [receipt.tasks for receipt in story.world.machines["h1"].stores["h1", "root"].values()] == [entry.path]
+
+
+def test_the_notes_keep_the_grace_period_of_tasks_whose_receipts_never_last(story):
+    rotated_with_tasks(story)
+    for days, held in ((0.6, {"overlap"}), (0.6, set())):
+        story.world.machines["h1"].stores.clear()
+        assert story.run(days=days) == held
+    assert story.keys() == ["prod:a~2"]
+
+
+def test_with_neither_receipts_nor_notes_a_warning_says_why_the_old_key_stays(story):
+    rotated_with_tasks(story)
+    story.world.machines["h1"].stores.clear()
+    story.world.locations.clear()
+    story.world.tick(days=2)
+    (warning,) = story.play(DAILY).state.records[0].plan.warnings
+    assert "starts again" in warning
+    assert "api_keys_state_dir" in warning
