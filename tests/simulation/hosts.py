@@ -4,7 +4,18 @@ from dataclasses import replace
 from datetime import timedelta
 
 from plugins.module_utils._model.observation import FileState, Observation, Process
-from plugins.module_utils._model.operations import MISSING, Inspect, Outcome, Record, Restart, Run, Settle, Start, Write
+from plugins.module_utils._model.operations import (
+    MISSING,
+    Inspect,
+    Outcome,
+    Record,
+    RecordChecks,
+    Restart,
+    Run,
+    Settle,
+    Start,
+    Write,
+)
 from plugins.module_utils._model.receipt import MARKS, MOVING
 
 from .world import FAILED, RUNNING, STOPPED, UNKNOWN
@@ -36,7 +47,8 @@ class Host:
             for item in definitions
             if item.file
         ]
-        return Observation(self.store[1], receipts, files, declared, self._processes() if processes else [])
+        observation = Observation(self.store[1], receipts, files, declared, self._processes() if processes else [])
+        return replace(observation, owed_checks=self.machine.owed_checks.get(self.store, {}))
 
     def execute(self, operation, began):
         self.world.tick()
@@ -51,6 +63,9 @@ class Host:
             return Outcome(f"{down[0]} is down" if down else None)
         if isinstance(operation, Record):
             return self._record(operation, self.world.now - began)
+        if isinstance(operation, RecordChecks):
+            self.machine.owed_checks[self.store] = operation.applied_to(self.machine.owed_checks.get(self.store, {}))
+            return Outcome()
         return {Write: self._write, Run: self._run}[type(operation)](operation)
 
     def _unit(self, name):

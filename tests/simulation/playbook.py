@@ -17,6 +17,7 @@ from plugins.plugin_utils._core.output.status import status
 from plugins.plugin_utils._core.output.summary import summary, summary_warnings
 from plugins.plugin_utils._core.removal import host_checks, noting, removable
 from plugins.plugin_utils._core.removal.evidence import Evidence
+from plugins.plugin_utils._core.removal.owed_checks import LostKeys
 from plugins.plugin_utils._core.rollout import progress as named
 from plugins.plugin_utils._core.rollout import update as rollout
 from plugins.plugin_utils._core.rollout.progress import Progress
@@ -299,7 +300,7 @@ class Run:
             yield
         self._refresh(checks_before=[*self.state.checks_before, *checks_before])
         evidence = Evidence(self.state, environment)
-        items = removable.find_removable(evidence)
+        items, lost = removable.find_removable(evidence), LostKeys()
         if items:
             try:
                 api_request = removable.removal_request(evidence, items)
@@ -314,14 +315,14 @@ class Run:
             if api_result.error:
                 self.failed.add(evidence.records[-1].host)
             yield
-            if not self.check_mode and any(step.action != "delete" for step in api_result.done):
-                for request, check_before in zip(requests, checks_before):
-                    yield from self._check(request, check_before)
+            lost = lost if self.check_mode else lost.after(self.state.removals[-1])
+        for request, check_before in zip(requests, checks_before):
+            yield from self._check(request, check_before, lost)
         self.has_checked = False
 
     def _look(self, request):
         blank, host, now = (
-            CheckBefore(self.state.call, request.environment, request.connection),
+            CheckBefore(self.state.call, request.environment, request.connection, old_keys=request.old_keys),
             self._host(request.connection),
             self.world.now,
         )
@@ -338,11 +339,13 @@ class Run:
         )
         services = {item.service: host.execute(item, now) for item in asked}
         verified = {name: host.execute(run, now) for name, run in host_checks.verifications(request, services).items()}
+        for operation in host_checks.checks_to_owe(request, [name for name in verified if not verified[name].problem]):
+            host.execute(operation, now)
         return replace(blank, observation=observation, services=services, verified=verified)
 
-    def _check(self, request, check_before):
+    def _check(self, request, check_before, lost):
         host, now = self._host(request.connection), self.world.now
-        runs = host_checks.verifications_after(request, check_before)
+        runs = host_checks.verifications_after(request, check_before, lost)
         if failures := [name for name, run in runs.items() if host.execute(run, now).problem]:
             plan = host_checks.recovery_plan(
                 request, check_before, failures, self.state.play.handlers, f"turn {next(UPDATE_IDS)}", now
@@ -350,6 +353,9 @@ class Run:
             progress = yield from self._drive(request.connection, plan, Progress())
             check = CheckAfter(self.state.call, request.environment, request.connection, None, plan, progress)
             self.state = replace(self.state, checks_after=[*self.state.checks_after, check])
+        elif check_before.observation:
+            for operation in host_checks.checks_made(request, lost):
+                host.execute(operation, now)
 
     def _close(self, environment):
         evidence = Evidence(self.state, environment)

@@ -43,6 +43,8 @@ def remove(world, api_request, before_each, is_unlucky):
         if not api_request.check_mode and step.key.token in world.keys:
             before_each(step)
             del world.keys[step.key.token]
+            if is_unlucky("the reply to a removal is lost"):
+                return replace(api_result, error="The service does not answer.", in_doubt=[step])
         api_result.done.append(step)
     return api_result
 

@@ -48,6 +48,7 @@ class Machine:
     files: dict = field(default_factory=dict)  # by path: the token, and when it was written
     marks: dict = field(default_factory=dict)
     stores: dict = field(default_factory=dict)  # by (host, user): the receipts by place
+    owed_checks: dict = field(default_factory=dict)  # by (host, user)
     strays: list = field(default_factory=list)  # the tokens of processes that no definition names
     reachable: bool = True
 

@@ -7,12 +7,26 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any, Callable
 
-from .._model.receipt import Receipt, parse_receipts
+from .._model.receipt import OwedChecks, Receipt, parse_owed_checks, parse_receipts
 from .records import read_record, update_record
 
 
 def read_receipts(path: str) -> list[Receipt]:
     return parse_receipts(read_record(path).get("receipts"))
+
+
+def read_owed_checks(path: str) -> OwedChecks:
+    return parse_owed_checks(read_record(path).get("owed_checks"))
+
+
+def update_owed_checks(path: str, change: Callable[[OwedChecks], OwedChecks]) -> str | None:
+    """What went wrong, if anything."""
+
+    def changed(record: dict[str, Any]) -> dict[str, Any]:
+        checks = change(parse_owed_checks(record.pop("owed_checks", None)))
+        return {**record, "owed_checks": checks} if checks else record
+
+    return update_record(path, changed)
 
 
 def update_receipts(
@@ -30,6 +44,6 @@ def update_receipts(
         for receipt in dropped:
             receipts.pop(receipt.place, None)
         receipts.update((receipt.place, receipt) for receipt in kept)
-        return {"receipts": [receipt.stored() for receipt in receipts.values()]}
+        return {**record, "receipts": [receipt.stored() for receipt in receipts.values()]}
 
     return update_record(path, change)

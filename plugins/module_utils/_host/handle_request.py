@@ -40,6 +40,7 @@ def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply
 
 def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
     """The receipts, files, processes and units that the request asks for."""
+    from .._files.receipts import read_owed_checks
     from .files import observe
 
     names = {name for services in request.services.values() for name in services}
@@ -52,6 +53,7 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
             check(file, request.services.get(entry["dest"], ()))
 
     observation = observe(request.files or (), receipts, pad, check_mode, warn, check_readers)
+    observation = replace(observation, owed_checks=read_owed_checks(receipts))
     if has_units:
         from .shapes import resolve
 

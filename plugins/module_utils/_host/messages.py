@@ -76,6 +76,7 @@ def encode_reply(reply: Reply) -> dict[str, Any]:
         "processes": list(map(asdict, seen.processes)),
         "units": {name: asdict(unit) for name, unit in seen.units.items()},
         "machine": seen.machine,
+        "owed_checks": seen.owed_checks,
     }
     # One text, since Ansible walks through a result several times, and takes some of our field names for its own.
     return {"reply": json.dumps([observation, list(map(asdict, reply.outcomes)), reply.warnings])}
@@ -91,6 +92,7 @@ def decode_reply(result: Mapping[str, Any]) -> Reply:
         [Process(**process) for process in seen["processes"]],
         {name: UnitName(**unit) for name, unit in seen["units"].items()},
         seen["machine"],
+        seen["owed_checks"],
     )
     return Reply(observation, list(map(_outcome, outcomes)), warnings)
 

@@ -7,7 +7,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from .receipt import Place, Receipt
+from .receipt import OwedChecks, Place, Receipt
 
 
 @dataclass(frozen=True)
@@ -66,3 +66,4 @@ class Observation:
     processes: list[Process] = field(default_factory=list)  # if they were asked for
     units: dict[str, UnitName] = field(default_factory=dict)  # by the names in definitions and receipts
     machine: str = ""  # a digest that tells this machine, and the user on it, from any other
+    owed_checks: OwedChecks = field(default_factory=dict)

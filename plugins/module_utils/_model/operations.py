@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any, Union
 
-from .receipt import MOVING, Receipt
+from .receipt import MOVING, OwedChecks, Receipt
 from .times import format_time, parse_time
 
 # The states of a service. Only a positive answer is STOPPED.
@@ -107,7 +107,24 @@ class Record:
         ]
 
 
-Operation = Union[Inspect, Restart, Settle, Run, Write, Record]
+@dataclass(frozen=True)
+class RecordChecks:
+    """Store that these places owe a check after the removal of some keys, and have made it for others."""
+
+    places: list[str]
+    owed: list[str] = field(default_factory=list)  # fingerprints
+    made: list[str] = field(default_factory=list)
+
+    def applied_to(self, checks: OwedChecks) -> OwedChecks:
+        after = {digest: set(places) for digest, places in checks.items()}
+        for digest in self.owed:
+            after.setdefault(digest, set()).update(self.places)
+        for digest in self.made:
+            after.setdefault(digest, set()).difference_update(self.places)
+        return {digest: sorted(places) for digest, places in after.items() if places}
+
+
+Operation = Union[Inspect, Restart, Settle, Run, Write, Record, RecordChecks]
 
 
 @dataclass(frozen=True)

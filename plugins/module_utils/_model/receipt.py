@@ -26,6 +26,8 @@ PENDING_MARK, OWED_MARK = MARKS = ("pending", "owed")
 Place = tuple[str, ...]
 Consumers = dict[str, dict[str, str]]  # by source, and then by the action that moves it: each consumer's state
 
+# By the fingerprint of a key that a run was about to remove, the places whose verify must run once it is gone.
+OwedChecks = dict[str, list[str]]
 _SINCE_1_2 = ("consumers", "earlier", "turn", "written")
 _STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods", "owner")
 
@@ -104,6 +106,12 @@ def service_of(action: str) -> str | None:
     """The service that a consumer's action restarts or reloads, if it is such an action."""
     verb, name = action.partition(" ")[::2]
     return name if verb in ("restart", "reload") else None
+
+
+def parse_owed_checks(stored: object) -> OwedChecks:
+    """The owed checks in a file of receipts. A damaged entry counts as missing."""
+    entries = stored.items() if isinstance(stored, dict) else ()
+    return {digest: list(map(str, places)) for digest, places in entries if isinstance(places, list)}
 
 
 def parse_receipts(entries: object) -> list[Receipt]:

@@ -37,7 +37,7 @@ class ApiResult:
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     done: list[Step] = field(default_factory=list)
-    in_doubt: bool = False  # a write got no answer
+    in_doubt: list[Step] = field(default_factory=list)  # neither a reply nor a listing has told whether these are done
     platform: dict[int | None, str] = field(default_factory=dict)  # by key, the setting of a profile with its token
 
 

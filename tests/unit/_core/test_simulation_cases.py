@@ -199,7 +199,7 @@ def test_a_key_that_another_run_sets_free_after_the_removal_is_left_to_the_next_
     next(None for _ in steps if slow.state.removals)
     story.run()
     list(steps)
-    assert held(slow) == {"next_run"}
+    assert held(slow) == {"look_due"}
 
 
 def test_tasks_that_another_user_has_since_given_a_token_hold_that_key(story):

@@ -143,7 +143,7 @@ def _carry_out(client: Client, steps: list[Step], live_keys: LiveKeys, api_resul
         execution.run(steps)
     finally:
         api_result.done = [step for step in steps if step in execution.done and step.phase != TRY]
-        api_result.in_doubt = execution.in_doubt
+        api_result.in_doubt = [step for step in steps if step in execution.doubtful]
     return execution
 
 

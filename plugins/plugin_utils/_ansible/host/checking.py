@@ -14,6 +14,8 @@ from ....module_utils._model.operations import Operation
 from ....module_utils._model.token import redact
 from ..._core.removal.host_checks import (
     CheckRequest,
+    checks_made,
+    checks_to_owe,
     further_inspections,
     inspections,
     recovery_plan,
@@ -33,7 +35,7 @@ from .updating import drive
 def check_before(action: RoleAction, request: CheckRequest) -> CheckBefore:
     """Read the host's files, services and processes, run each verify, and record what that shows."""
     call = Call.present()
-    check = CheckBefore(call.number, request.environment, request.connection)
+    check = CheckBefore(call.number, request.environment, request.connection, old_keys=request.old_keys)
     try:
         check = replace(check, problem=UNREACHABLE) if request.is_unreachable else _observe(action, request, check)
     except (AnsibleError, CloudonixError) as error:
@@ -45,13 +47,17 @@ def check_before(action: RoleAction, request: CheckRequest) -> CheckBefore:
 def check_after(action: RoleAction, request: CheckRequest) -> Result:
     """Run each verify again, now that the old key is gone, and restart the consumers that fail it."""
     call, name = Call.present(), check_name(request)
-    record = call.checks.get(name)
-    runs = verifications_after(request, record.before) if record else {}
-    if not (record and runs):
+    record, lost = call.checks.get(name), call.lost_keys
+    if record is None:
+        return {}
+    runs, made = verifications_after(request, record.before, lost), checks_made(request, lost)
+    if not (runs or (made and request.owed)):
         return {}
     may_run_tasks = call.is_own(action.host, request.connection)  # tasks and handlers run only on this task's host
     try:
-        outcomes = _reach(action, request).execute_all(list(runs.values()))
+        host = _reach(action, request)
+        outcomes = host.execute([*runs.values(), *made])  # it gets as far as the record only if each verify passes
+        outcomes += host.execute_all(list(runs.values())[len(outcomes) :])
         failed = [verify for verify, outcome in zip(runs, outcomes) if outcome.problem]
         if not failed:
             return {}
@@ -76,9 +82,11 @@ def check_after(action: RoleAction, request: CheckRequest) -> Result:
 def _observe(action: RoleAction, request: CheckRequest, check: CheckBefore) -> CheckBefore:
     """Read the host's files and processes, and inspect its services."""
     host, asked = _reach(action, request), inspections(request.definitions)
-    # If all services run, the one module call also runs each verify.
-    hoped: list[Operation] = [*asked, *verifications(request, {}).values()]
+    # If all is well, the one module call also runs each verify, and records that it is owed again.
+    all_runs = verifications(request, {})
+    hoped: list[Operation] = [*asked, *all_runs.values(), *checks_to_owe(request, all_runs)]
     observation, outcomes = host.read(request.definitions, hoped)
+    is_recorded = len(outcomes) == len(hoped)
     all_run = all(outcome.is_usual for outcome in outcomes[: len(asked)])
     outcomes += host.execute_all(asked[len(outcomes) :])
     services = {operation.service: outcome for operation, outcome in zip(asked, outcomes)}
@@ -87,6 +95,8 @@ def _observe(action: RoleAction, request: CheckRequest, check: CheckBefore) -> C
     verified = outcomes[len(asked) :] if all_run else []
     verified += host.execute_all(list(runs.values())[len(verified) :])
 
+    if not is_recorded:
+        host.execute_all(checks_to_owe(request, [name for name, outcome in zip(runs, verified) if not outcome.problem]))
     further = further_inspections(request.definitions, observation)
     services.update(zip((operation.service for operation in further), host.execute_all(further)))
     return replace(check, observation=observation, services=services, verified=dict(zip(runs, verified)))

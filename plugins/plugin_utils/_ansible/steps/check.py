@@ -18,7 +18,7 @@ def check_before_removal(action: RoleAction) -> Result:
 def check_after_removal(action: RoleAction) -> Result:
     request = _request(action)
     action.failing_for = request.environment, request.connection.host
-    return check_after(action, request) if request.environment in Call.present().record.retired_in else {}
+    return check_after(action, request)
 
 
 def _request(action: RoleAction) -> CheckRequest:

@@ -23,8 +23,8 @@ def remove(action: RoleAction) -> Result:
         if (check_mode, environment) in own and (removal := _remove(action, evidence)):
             removals.append(removal)
             call.note_environment(environment, check_mode, removal=removal)
-            if not check_mode and any(step.action != "delete" for step in removal.api_result.done):
-                call.note_retirement(environment)
+            if not check_mode:
+                call.note_lost_keys(removal)
     steps = [step for removal in removals for step in removal.api_result.done]
     result = to_task_result(steps, in_doubt=any(removal.api_result.in_doubt for removal in removals))
     if failed := [removal for removal in removals if removal.api_result.error]:

@@ -10,6 +10,7 @@ from typing import Any
 from ....module_utils._model.operations import Outcome
 from ..._core.config.definitions import Connection
 from ..._core.removal.host_checks import CheckRequest
+from ..._core.removal.owed_checks import LostKeys
 from ..._core.rollout.host_plan import HostPlan
 from ..._core.rollout.progress import Progress, UpdateStep
 from ..._core.run.run_state import CheckAfter, CheckBefore, Failure, HostRecord, Removal, RoleCall
@@ -31,7 +32,6 @@ class CallRecord:
     has_updates: bool = False
     is_due: bool = False  # an old key may be removable
     has_removals: bool = False
-    retired_in: frozenset[str] = frozenset()  # the environments that have lost a key, and are checked afterwards
     has_recovery: bool = False  # that needs a task file
     has_failed: bool = False
     fatal_failure: str | None = None  # the host that ends the play under any_errors_fatal, once no other is drained
@@ -124,9 +124,14 @@ class Call:
         store: Store[CallRecord] = self._store("call")
         return store.update("", lambda record: replace(record, **fields), CallRecord())
 
-    def note_retirement(self, environment: str) -> None:
-        store: Store[CallRecord] = self._store("call")
-        store.update("", lambda record: replace(record, retired_in=record.retired_in | {environment}), CallRecord())
+    @property
+    def lost_keys(self) -> LostKeys:
+        """The keys that `remove` has taken away. It is kept apart, since each host's check after removal reads it."""
+        return self._store("lost keys").get("") or LostKeys()
+
+    def note_lost_keys(self, removal: Removal) -> None:
+        store: Store[LostKeys] = self._store("lost keys")
+        store.update("", lambda lost: lost.after(removal), LostKeys())
 
     def tasks_of(self, host: str) -> HostTasks:
         return self._store("tasks").get(host) or HostTasks()

@@ -56,10 +56,11 @@ def _environment(status: Status) -> dict[str, Any]:
         "name": status.environment,
         "check_mode": status.check_mode,
         "summary": summary(status),
-        "changed": bool(status.steps) or any(host.changed for host in status.hosts.values()),
+        "changed": bool(status.steps or status.in_doubt) or any(host.changed for host in status.hosts.values()),
         "failed": bool(status.errors) or any(host["outcome"] in ("failed", "unreachable") for host in hosts.values()),
         "errors": status.errors,
         "actions": list(map(to_action, status.steps)),
+        "in_doubt": list(map(to_action, status.in_doubt)),
         "keys": [{**key_row(entry), "state": entry.state, "overridden": entry.overridden} for entry in status.keys],
         "hosts": hosts,
     }

@@ -62,6 +62,7 @@ class Status:
     keys: list[KeyStatus]
     hosts: dict[str, HostStatus]
     steps: list[Step]  # taken in Cloudonix
+    in_doubt: list[Step]  # that may have been
     errors: list[str]  # of the environment as a whole
     failed_rotations: list[Step]  # of those steps, the rotations for which a host has not got its new token
     beyond_limit: list[Key]  # due, but held back by api_keys_rotate_limit
@@ -108,6 +109,7 @@ def status(evidence: Evidence) -> Status:
         keys=[*keys, *old],
         hosts=_hosts(evidence),
         steps=steps,
+        in_doubt=[step for api_result in api_results for step in api_result.in_doubt],
         errors=errors or [failure.message for failure in _failures(evidence) if failure.host is None],
         failed_rotations=[
             step for step in steps if step.action == "rotate" and step.wanted and step.wanted.identity in undelivered

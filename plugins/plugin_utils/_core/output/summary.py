@@ -31,6 +31,8 @@ def summary(status: Status) -> str:
         size = f"{count(keys, 'key')} on {size}"
     parts = [f"{status.environment}: {size}; {_changes(status)}."]
     parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
+    if status.in_doubt:
+        parts.append(f"The next run finds out whether this is done: {some(to_lines(map(to_action, status.in_doubt)))}.")
     held = _held(status)
     behind = {name: host.failure for name, host in status.hosts.items() if host.failure not in (None, LATER_BATCH)}
     named = {host for blocker in _lasting(held) for host in blocker.hosts}
@@ -93,6 +95,8 @@ def _changes(status: Status) -> str:
         changes.append(f"{count(len(status.failed_rotations), 'rotation')} unfinished")
     if updated := sum(host.changed for host in status.hosts.values()):
         changes.append(f"{count(updated, 'host')} updated")
+    if status.in_doubt:
+        changes.append(f"{count(len(status.in_doubt), 'change')} in doubt")
     if not changes:
         return "nothing changed"
     return ", ".join(changes) + (" (check mode)" if status.check_mode else "")
@@ -136,7 +140,8 @@ def _overlap(entry: KeyStatus) -> Blocker | None:
 
 
 def _due(status: Status) -> list[KeyStatus]:
-    return [entry for entry in status.keys if entry.state == KEPT and not (_claim(entry) or _overlap(entry))]
+    kept = [entry for entry in status.keys if entry.state == KEPT and entry.removal not in status.in_doubt]
+    return [entry for entry in kept if not (_claim(entry) or _overlap(entry))]
 
 
 def _held(status: Status) -> list[KeyStatus]:

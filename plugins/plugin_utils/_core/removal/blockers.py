@@ -281,7 +281,7 @@ def last_seen(candidate: Candidate, evidence: Evidence) -> Blockers:
 @blocker("look_due", for_absent=_where_replaced, can_be_overridden=False, is_in_audit=False, is_pending_check=True)
 def check_is_due(candidate: Candidate, evidence: Evidence) -> Blockers:
     """The check before removal has not been made."""
-    if not evidence.has_checked:
+    if candidate.key.fingerprint not in evidence.checked_keys:
         yield Blocker("the check of the hosts before removal", "A run makes it once nothing else holds the key")
 
 

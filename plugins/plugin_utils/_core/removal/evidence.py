@@ -43,9 +43,10 @@ class Evidence:
         return _hosts_by_reason(self.missing.items())
 
     @cached_property
-    def has_checked(self) -> bool:
-        """Whether this call has made the check before removal at every host."""
-        return all(connection in self.checks_before for connection in self.connections)
+    def checked_keys(self) -> set[str]:
+        """The fingerprints of the keys for which this call has made the check before removal at every host."""
+        checks = [self.checks_before.get(connection) for connection in self.connections]
+        return set.intersection(*(set(check.old_keys if check else ()) for check in checks))
 
     @cached_property
     def unchecked_by_problem(self) -> dict[str, tuple[str, ...]]:

@@ -5,13 +5,13 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import datetime, timedelta
 
 from ....module_utils._model.key import Key
 from ....module_utils._model.observation import Observation
-from ....module_utils._model.operations import Inspect, Outcome, Run
-from ....module_utils._model.receipt import Place
+from ....module_utils._model.operations import FAILED, Inspect, Outcome, RecordChecks, Run
+from ....module_utils._model.receipt import OwedChecks, Place
 from ..config.actions import Handlers, actions_of
 from ..config.consumer import TOPIC
 from ..config.definitions import Connection, Definition
@@ -20,10 +20,11 @@ from ..rollout.host_plan import Delivery, HostPlan, TaskDelivery
 from ..rollout.progress import UNREACHABLE
 from ..rollout.update_steps import command_variables
 from ..run.run_state import CheckBefore
-from ..state.host_receipts import HostView
+from ..state.host_receipts import HostView, digest_of
 from .evidence import Evidence
 from .findings import can_verify, verify_id
-from .removable import hosts_to_check
+from .owed_checks import LostKeys, checks_owed, place_label
+from .removable import hosts_to_check, keys_to_check
 
 _RETRY_SECONDS = 5.0  # nothing has just been restarted, so there is no start to wait for
 
@@ -40,11 +41,19 @@ class CheckRequest:
     check_mode: bool
     is_unreachable: bool  # the host has proved unreachable in this run
     machine: str | None = None  # that must answer, if this run has had an answer from the host
+    old_keys: tuple[str, ...] = ()  # the fingerprints of the keys that may be removed now
+    owed: OwedChecks = field(default_factory=dict)  # for keys that earlier runs have removed
 
 
 def checks_due(evidence: Evidence) -> list[CheckRequest]:
-    """The checks that must be made before a key is removed."""
-    return [_check_request(evidence, connection) for connection in hosts_to_check(evidence)]
+    """The checks that must be made before a key is removed, and those that earlier removals have left owing."""
+    items, owed = keys_to_check(evidence), checks_owed(evidence.state, evidence.environment)
+    owed = {connection: own for connection, own in owed.items() if connection.host not in evidence.missing}
+    old_keys = tuple(digest_of(item.candidate.key) for item in items)
+    return [
+        replace(_check_request(evidence, connection), old_keys=old_keys, owed=owed.get(connection, {}))
+        for connection in dict.fromkeys((*hosts_to_check(evidence, items), *owed))
+    ]
 
 
 def _check_request(evidence: Evidence, connection: Connection) -> CheckRequest:
@@ -83,28 +92,51 @@ def further_inspections(definitions: Sequence[Definition], observation: Observat
 
 
 def verifications(request: CheckRequest, services: Mapping[str, Outcome]) -> dict[tuple[object, ...], Run]:
-    """The verify commands to run before a removal.
+    """The verify commands to run before a removal. A service that is not running is not verified."""
+    definitions = request.definitions if request.old_keys else ()
+    return _runs(request, [item for item in definitions if can_verify(item.consumer, services)])
 
-    A service that is not running is not verified. Check mode runs none of the user's commands.
-    """
+
+def checks_to_owe(request: CheckRequest, passed: Collection[object]) -> list[RecordChecks]:
+    """The record that each verify which has passed must run again once an old key is gone."""
+    places = sorted({place_label(item) for item in request.definitions if verify_id(item) in passed})
+    return [RecordChecks(places, owed=list(request.old_keys))] if places else []
+
+
+def verifications_after(
+    request: CheckRequest, check_before: CheckBefore, lost: LostKeys
+) -> dict[tuple[object, ...], Run]:
+    """Each verify that passed while an old key still worked, in this run or in an earlier one."""
+    has_lost_key = not (lost.gone | lost.in_doubt).isdisjoint(request.old_keys)
+    passed = {name for name, outcome in check_before.verified.items() if has_lost_key and not outcome.problem}
+    owed = {place for places in request.owed.values() for place in places}
+    # A service may have failed for want of its key.
+    services = {name: outcome for name, outcome in check_before.services.items() if outcome.state != FAILED}
+    due = [
+        item
+        for item in request.definitions
+        if verify_id(item) in passed or (place_label(item) in owed and can_verify(item.consumer, services))
+    ]
+    return _runs(request, due)
+
+
+def checks_made(request: CheckRequest, lost: LostKeys) -> list[RecordChecks]:
+    """The record that the host has passed its check after removal. A key that is in doubt may be deleted yet."""
+    places = sorted({place_label(item) for item in request.definitions if item.consumer.verify})
+    made = sorted({*request.owed, *lost.gone.intersection(request.old_keys)})
+    return [RecordChecks(places, made=made)] if places and made else []
+
+
+def _runs(request: CheckRequest, definitions: Sequence[Definition]) -> dict[tuple[object, ...], Run]:
+    """The verify of each of these definitions that has one. Check mode runs none of the user's commands."""
     runs = {}
-    for item in () if request.check_mode else request.definitions:
+    for item in definitions:
         consumer, key = item.consumer, request.keys.get(item.wanted.identity)
-        if key and consumer.verify and can_verify(consumer, services):
+        if key and consumer.verify and not request.check_mode:
             variables = command_variables(key, item.blank_receipt(""))
             retry_for = min(_RETRY_SECONDS, consumer.verify_timeout)
             runs[verify_id(item)] = Run(list(consumer.verify), variables, consumer.verify_timeout, retry_for)
     return runs
-
-
-def verifications_after(request: CheckRequest, check_before: CheckBefore) -> dict[tuple[object, ...], Run]:
-    """Each verify that passed while the old key still worked."""
-    runs = verifications(request, check_before.services)
-    return {
-        name: run
-        for name, run in runs.items()
-        if name in check_before.verified and not check_before.verified[name].problem
-    }
 
 
 def recovery_plan(

@@ -19,6 +19,7 @@ from .blocker import Blocker, by_reason
 from .blockers import KINDS
 from .candidates import Candidate, candidates
 from .evidence import Evidence
+from .owed_checks import checks_owed
 
 
 @dataclass(frozen=True)
@@ -46,9 +47,9 @@ def find_removable(evidence: Evidence) -> list[OldKey]:
 
 
 def is_due(state: RunState, environment: str) -> bool:
-    """Whether any old key is past its grace period, as far as that can be told before the hosts are updated."""
+    """Whether a host owes a check, or an old key may be past its grace period, before the hosts are updated."""
     now = state.now(environment)
-    return any(
+    return bool(checks_owed(state, environment)) or any(
         candidate.is_forced or all(succession.grace_end <= now for succession in candidate.successions)
         for candidate in candidates(state, environment)
     )
@@ -64,24 +65,31 @@ def needs_inventory(state: RunState) -> bool:
     return False
 
 
-def hosts_to_check(evidence: Evidence) -> list[Connection]:
-    """The hosts for the check before removal. There are none unless a key is held by nothing else."""
-    in_run = {record.host: record.connection for record in evidence.state.records}
+def keys_to_check(evidence: Evidence) -> list[OldKey]:
+    """The old keys that are worth the check before removal: they wait for it, and it may clear all that holds them."""
     clearable = {name: set(kind.may_clear_on(evidence)) for name, kind in KINDS.items()}
-    members = {record.host for record in evidence.records}
-    is_worth_checking, other_hosts = False, set()
+    found = []
     for item in with_blockers(evidence):
         others = [blocker for blocker in item.blockers if not blocker.kind.is_pending_check]
         waits_for_check = len(others) < len(item.blockers)
         may_clear_all = all(blocker.hosts and {*blocker.hosts} <= clearable[blocker.kind.name] for blocker in others)
         if waits_for_check and may_clear_all:
-            is_worth_checking = True
-            other_hosts |= {host for blocker in others for host in blocker.hosts}
-            # A host that has left the environment can still have a process on its key.
-            other_hosts |= {host for host, receipt in evidence.receipts_on(item.candidate.key.fingerprint)} - members
-    if not is_worth_checking:
-        return []
-    return list(dict.fromkeys((*evidence.connections, *(in_run[host] for host in sorted(other_hosts)))))
+            found.append(item)
+    return found
+
+
+def hosts_to_check(evidence: Evidence, items: list[OldKey]) -> list[Connection]:
+    """The hosts for the check before the removal of these keys."""
+    in_run = {record.host: record.connection for record in evidence.state.records}
+    members = {record.host for record in evidence.records}
+    other_hosts = set()
+    for item in items:
+        other_hosts |= {host for blocker in item.blockers for host in blocker.hosts}
+        # A host that has left the environment can still have a process on its key.
+        other_hosts |= {host for host, receipt in evidence.receipts_on(item.candidate.key.fingerprint)} - members
+    return (
+        list(dict.fromkeys((*evidence.connections, *(in_run[host] for host in sorted(other_hosts))))) if items else []
+    )
 
 
 def removal_request(evidence: Evidence, items: list[OldKey]) -> RemovalRequest:

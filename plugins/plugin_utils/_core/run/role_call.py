@@ -41,7 +41,8 @@ def provision_request(state: RunState, environment: str, declared: Callable[[], 
     made = made_keys(state.calls_of(environment))
     limit = settings.rotate_limit
     definitions = [(record.host, item) for record, declaration in hosts for item in declaration.definitions]
-    receipts = [item for record, declaration in hosts if record.observation for item in record.observation.receipts]
+    observations = [record.observation for record, declaration in hosts if record.observation]
+    receipts = [receipt for observation in observations for receipt in observation.receipts]
     places = {item.place for host, item in definitions if item.is_delivered}
     names = {item.name for host, item in definitions if item.consumer.tasks}
     own = [receipt for receipt in receipts if receipt.place in places or (receipt.tasks and receipt.name in names)]
@@ -71,7 +72,10 @@ def provision_request(state: RunState, environment: str, declared: Callable[[], 
             *(digest for host, item in definitions if item.file_state for digest in item.file_state.fingerprints),
             *(digest for receipt in own for digest in (receipt.fingerprint, *receipt.stranded) if digest),
         },
-        hints={digest for receipt in own for digest in (receipt.previous, *receipt.earlier, *receipt.left) if digest},
+        hints={
+            *(digest for receipt in own for digest in (receipt.previous, *receipt.earlier, *receipt.left) if digest),
+            *(digest for observation in observations for digest in observation.owed_checks),
+        },
         tokens_to_check={digest: token for record, item in hosts for digest, token in item.tokens_to_check.items()},
     )
 

@@ -81,6 +81,7 @@ class CheckBefore:
     problem: str | None = None  # why there is no observation
     services: Mapping[str, Outcome] = field(default_factory=dict)  # by name
     verified: Mapping[tuple[object, ...], Outcome] = field(default_factory=dict)  # by place and command
+    old_keys: tuple[str, ...] = ()  # the fingerprints of the keys that it was made for
 
 
 @dataclass(frozen=True)
