@@ -229,6 +229,7 @@ class Fleet:
 
     def notes_are_lost(self):
         self.world.sources.clear()
+        self.world.first_seen.clear()
         self.world.locations.clear()
         self.notes_are_whole = False
 

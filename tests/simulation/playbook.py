@@ -108,6 +108,7 @@ class Run:
         )
         names = set(world.environments.values())
         notes = {name: Notes(dict(world.sources.get(name, {})), dict(world.locations)) for name in names}
+        notes = {name: replace(own, first_seen=dict(world.first_seen)) for name, own in notes.items()}
         changes = {"inventory": Inventory(dict(world.environments)), **changes}
         self.state = replace(self.state, play=play, clock=world.now, notes=notes, **changes)
 
@@ -227,6 +228,7 @@ class Run:
     def _take_notes(self, evidence):
         if not self.check_mode and any(not call.api_result.error for call in evidence.calls):
             self.world.sources.setdefault(evidence.environment, {}).update(noting.sources_to_note(evidence))
+            self.world.first_seen.update(noting.first_seen_to_note(evidence))
             self.world.locations.update(locations_after(self.world.locations, evidence.receipts, evidence.state))
 
     def _update_host(self, plan):

@@ -65,6 +65,7 @@ class World:
         self.environments = {}  # by host of the inventory
         self.entries = []
         self.sources, self.locations = {}, {}  # the controller's notes
+        self.first_seen = {}
         self.platform = None  # the token in the domain's profile
         self.profile_is_listed = True
         self.left_at = {}  # by token and consumer, when the role moved it off

@@ -12,7 +12,15 @@ from sys import maxsize
 from ...module_utils._model.errors import CloudonixError
 from ...module_utils._model.key import Key, current
 from ...module_utils._reconcile.matching import Live, Matches, match
-from ...module_utils._reconcile.plan import TRY, Plan, Step, check_prune_limit, make_plan, predecessors
+from ...module_utils._reconcile.plan import (
+    TRY,
+    Plan,
+    Step,
+    check_prune_limit,
+    is_late_namesake,
+    make_plan,
+    predecessors,
+)
 from ...module_utils._reconcile.wanted import Pruning, Wanted
 
 
@@ -93,6 +101,11 @@ class ProvisionResult(ApiResult):
     clock_offset: timedelta = timedelta()
     visible: list[Key] = field(default_factory=list)  # for the audit: all that the token sees
 
+    def late_namesakes(self, wanted: Wanted) -> list[Key]:
+        """The keys that its `replaces` fits by name, and that were made after their successor."""
+        family = self.matches.families[wanted]
+        return [key for key in self.matches.replaced[wanted] if is_late_namesake(key, wanted, family)]
+
 
 @dataclass(frozen=True)
 class RemovalRequest:
@@ -131,7 +144,14 @@ def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
         if step.action == "rotate" and step.wanted and step.wanted in api_request.obstacles:
             raise CloudonixError(f"{api_request.obstacles[step.wanted]} So {step.wanted} is not rotated.")
     plan.trials += _more_trials(api_request, plan)
-    return ProvisionResult(warnings=list(plan.warnings), plan=plan, matches=matches, unfinished=unfinished)
+    result = ProvisionResult(warnings=list(plan.warnings), plan=plan, matches=matches, unfinished=unfinished)
+    result.warnings += [
+        f"replaces, of {wanted}, fits {key} by name, but that key is newer than its successor. It may be a new key "
+        "with an old name. It is retired a whole grace period after the role first saw it. To keep it, remove replaces."
+        for wanted in plan.keys
+        for key in result.late_namesakes(wanted)
+    ]
+    return result
 
 
 def list_keys(api_request: ListRequest, live: Live) -> ProvisionResult:

@@ -80,7 +80,9 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
     )
     reader = DefinitionReader(environment, settings, action.timeout, action.warn_once)
     definitions = [
-        item for name, entries in lists.items() for item in reader.read(name, entries, sources.by_variable[name])
+        item
+        for name, entries in lists.items()
+        for item in reader.read(name, entries, variables[name], sources.by_variable[name])
     ]
     # What a task has set on this host says nothing of other hosts.
     in_inventory = (

@@ -61,7 +61,7 @@ class DefinitionReader:
         for option in self._defaults.keys() & {"overwrite", "unsafe_writes"}:
             self._defaults[option] = _checked(option, check_type_bool, self._defaults[option])
 
-    def read(self, variable: str, entries: object, source: str) -> list[Definition]:
+    def read(self, variable: str, entries: object, untemplated: object, source: str) -> list[Definition]:
         if not isinstance(entries, list):
             raise CloudonixError(f"{variable} must be a list. {_how_to_write_list(variable, entries)}")
         definitions = []
@@ -69,9 +69,11 @@ class DefinitionReader:
             if not isinstance(given, Mapping):
                 raise CloudonixError(f"Entry {number} of {variable} must have options, as in '- name: billing'.")
             try:
-                definitions.append(self._read_one(validate(DEFINITION, given), source))
+                definition = self._read_one(validate(DEFINITION, given), source)
             except CloudonixError as error:
                 raise CloudonixError(f"Entry {number} of {variable}{name_of(given)}: {error}") from None
+            is_null = given.get("dest", "") is None and not _has_literal_null(untemplated, number)
+            definitions.append(replace(definition, has_null_dest=is_null))
         return definitions
 
     def _read_one(self, options: Mapping[str, Any], source: str) -> Definition:
@@ -92,6 +94,12 @@ class DefinitionReader:
             file if wanted.dest else None,
             consumer.read_consumer(options, self._task_timeout),
         )
+
+
+def _has_literal_null(untemplated: object, number: int) -> bool:
+    """Whether that entry has `dest: null` in so many words."""
+    entries = untemplated[number - 1 : number] if isinstance(untemplated, list) else []
+    return any(isinstance(entry, Mapping) and entry.get("dest", "") is None for entry in entries)
 
 
 def read_settings(settings: Mapping[str, Any], credentials: Credentials, warn: Warn) -> Settings:

@@ -9,7 +9,7 @@ from pathlib import Path
 from ..._core.output.status import status
 from ..._core.output.summary import summary, summary_warnings
 from ..._core.removal.evidence import Evidence
-from ..._core.removal.noting import rescoping_warnings, sources_to_note, waiting_to_note
+from ..._core.removal.noting import definition_warnings, first_seen_to_note, sources_to_note, waiting_to_note
 from ..._core.run.token_locations import locations_after
 from ..internals.action import Result, RoleAction
 from ..storage.call_records import Call
@@ -35,7 +35,7 @@ def end_call(action: RoleAction) -> list[str]:
         return []
     statuses = [(evidence, status(evidence)) for evidence in gather_evidence(action)]
     for evidence, latest in statuses:
-        for warning in (*summary_warnings(latest, _BLOCKERS_PAGE), *rescoping_warnings(evidence)):
+        for warning in (*summary_warnings(latest, _BLOCKERS_PAGE), *definition_warnings(evidence)):
             action.warn(warning)
         take_notes(action, evidence)
     write_reports(action, statuses, finished=True)
@@ -51,5 +51,6 @@ def take_notes(action: RoleAction, evidence: Evidence) -> None:
         playbooks = {item.own_source: item.playbook for item in declarations if item.own_source and item.playbook}
         waiting = waiting_to_note(evidence)
         waited = {} if waiting is None else {state.play.name: waiting}
-        note_sources(account, environment, sources_to_note(evidence), playbooks, waited, action.warn)
+        sources, first_seen = sources_to_note(evidence), first_seen_to_note(evidence)
+        note_sources(account, environment, sources, playbooks, waited, first_seen, action.warn)
         note_locations(account, locations_after(evidence.notes.locations, evidence.receipts, state), action.warn)

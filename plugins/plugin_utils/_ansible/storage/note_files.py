@@ -47,6 +47,7 @@ class _SourcesNote:
     customers: dict[str, int | None]  # by that spelling
     playbooks: dict[str, str]  # by source
     waited: dict[str, list[int]]  # by play
+    first_seen: dict[str, str]  # by fingerprint
 
 
 def read_notes(account: Account, environment: str) -> Notes:
@@ -61,6 +62,7 @@ def read_notes(account: Account, environment: str) -> Notes:
         read_sources(account, environment),
         {host: sorted(own) for host, own in locations.items()},
         waited=note.waited if note else {},
+        first_seen=note.first_seen if note else {},
         damaged_sources=_damaged([path], _sources),
         damaged_locations=_damaged(list(files), _locations),
     )
@@ -86,6 +88,7 @@ def note_sources(
     new: SourceKeys,
     playbooks: Mapping[str, str],
     waited: Mapping[str, list[int]],
+    first_seen: Mapping[str, str],
     warn: Warn,
 ) -> None:
     """Store the keys that each of these sources declares."""
@@ -104,6 +107,7 @@ def note_sources(
             "customers": {spelling: customers[spelling] for spelling in services if customers.get(spelling)},
             "playbooks": {**note.playbooks, **playbooks},
             "waited": {play: ids for play, ids in {**note.waited, **waited}.items() if ids},
+            "first_seen": {**first_seen, **note.first_seen},
         }
         return {name: part for name, part in parts.items() if part}
 
@@ -182,7 +186,8 @@ def _sources(record: Mapping[str, Any]) -> _SourcesNote:
     }
     playbooks = {source: str(path) for source, path in record.get("playbooks", {}).items()}
     waited = {play: list(map(int, ids)) for play, ids in record.get("waited", {}).items()}
-    return _SourcesNote(services, dict(record.get("customers", {})), playbooks, waited)
+    first_seen = {digest: str(time) for digest, time in record.get("first_seen", {}).items()}
+    return _SourcesNote(services, dict(record.get("customers", {})), playbooks, waited, first_seen)
 
 
 def _locations(record: Mapping[str, Any]) -> dict[str, list[TokenLocation]]:

@@ -26,6 +26,7 @@ class Definition:
     file: dict[str, Any] | None  # the file options
     consumer: Consumer
     file_state: FileState | None = None  # what the file held, once the host has been asked
+    has_null_dest: bool = False  # dest is a template, which has rendered as null
 
     @property
     def name(self) -> str:

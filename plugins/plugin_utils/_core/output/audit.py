@@ -97,6 +97,7 @@ def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
             end = grace_end(successors, wanted.grace_period, min(born, default=evidence.now))
             entries[key.id].note("stuck", born and later(end, STUCK_AFTER) < evidence.now)
     _note_hosts(evidence, newest)
+    _note_unread_hosts(evidence, newest)
     return in_order([*entries.values(), *(entry for entry in newest.values() if entry.key.id is None)])
 
 
@@ -204,6 +205,14 @@ def _note_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
         for digest in (live | left) - {entry.key.fingerprint}:
             for item in (item for item in evidence.findings.get(digest, ()) if item.kind == findings.PROCESS):
                 entry.note_host("old_token", item.host, item.reason)
+
+
+def _note_unread_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
+    """Add what the controller's notes say of the hosts that the audit has not read."""
+    for record in evidence.records:
+        for entry in (newest[item.wanted] for item in record.definitions if item.wanted in newest):
+            if entry.key.id is not None and entry.key.active and evidence.is_noted_without(record.host, entry.key):
+                entry.note_host("stale_file", record.host, "did not have it when a run last saw the host")
 
 
 def _note_file(entry: Entry, check_before: CheckBefore, definition: Definition, now: datetime) -> None:

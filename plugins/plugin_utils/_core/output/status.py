@@ -68,6 +68,7 @@ class Status:
     beyond_limit: list[Key]  # due, but held back by api_keys_rotate_limit
     unfinished: list[Key]  # due, but their last rotation is not finished
     nothing_to_retire: list[Key]  # named in api_keys_retire
+    done_replacing: list[Key]  # this run has retired the last key in their `replaces`
     unread: dict[str, str]  # the hosts that are given nothing, and that the check before removal could not read
     unchecked: dict[str, str]  # the hosts that could not be checked after a removal
     unverified: dict[str, str]  # the hosts on which verify was not run for a retired key, since nothing runs there
@@ -119,6 +120,7 @@ def status(evidence: Evidence) -> Status:
         nothing_to_retire=list(
             {w.identity: key for w, key in named_to_retire if w.identity not in predecessors}.values()
         ),
+        done_replacing=_done_replacing(evidence),
         unread={
             connection.host: check_before.problem
             for connection, check_before in evidence.checks_before.items()
@@ -138,6 +140,17 @@ def status(evidence: Evidence) -> Status:
 def distinct_steps(steps: Iterable[Step]) -> list[Step]:
     """Check mode plans the same again in each role call."""
     return list({(*to_lines([to_action(step)]), step.key.id): step for step in steps}.values())
+
+
+def _done_replacing(evidence: Evidence) -> list[Key]:
+    gone = {step.key.id for removal in evidence.state.removals for step in removal.api_result.done}
+    keys = {
+        wanted.identity: call.api_result.plan.keys[wanted]
+        for call in evidence.calls
+        for wanted, replaced in call.api_result.matches.replaced.items()
+        if replaced and wanted in call.api_result.plan.keys and all(key.id in gone for key in replaced)
+    }
+    return [] if evidence.state.check_mode else list(keys.values())
 
 
 def _holders(evidence: Evidence, key: Key) -> set[str]:
@@ -162,9 +175,11 @@ def _current(
 
 
 def _lacks(evidence: Evidence, host: str, key: Key) -> bool:
-    """Whether the host's receipts show that it has not been given the key."""
+    """Whether the host's receipts, or else the notes, show that it has not been given the key."""
     own = [receipt for receipt in evidence.receipts_of(host) if receipt.name == key.name]
-    return bool(own) and not any(digest_of(key) in may_be_on(receipt) for receipt in own)
+    if own:
+        return not any(digest_of(key) in may_be_on(receipt) for receipt in own)
+    return evidence.is_noted_without(host, key)
 
 
 def _kept(evidence: Evidence) -> list[KeyStatus]:

@@ -19,6 +19,7 @@ from .status import CURRENT, KEPT, KeyStatus, Status
 _PAST = {"create": "created", "rotate": "rotated", "enable": "enabled", "disable": "disabled", "retire": "retired"}
 _PAST.update(prune="pruned", delete="deleted")
 _MOST_BLOCKERS = 10
+_MOST_TIMES = 3
 
 
 def summary(status: Status) -> str:
@@ -113,10 +114,11 @@ def _groups(status: Status) -> dict[str, list[Key]]:
             groups.setdefault("Old keys stay for ever", []).append(entry.key)
         elif end and end.until:
             overlaps.append((end.until, entry.key))
-    if overlaps:
-        ends = {format_time(end) for end, key in overlaps}
-        heading = f"Old keys stay until {max(ends)}" + (" at the latest" if len(ends) > 1 else "")
-        groups[heading] = [key for end, key in overlaps]
+    ends = sorted({format_time(end) for end, key in overlaps})
+    for time, key in sorted(overlaps, key=lambda pair: pair[0]):
+        when = format_time(time) if len(ends) <= _MOST_TIMES else f"between {ends[0]} and {ends[-1]}"
+        groups.setdefault(f"Old keys stay until {when}, and the first run after that deletes them", []).append(key)
+    groups["replaces has done its work, and can be removed from"] = status.done_replacing
     groups["Due, but beyond api_keys_rotate_limit"] = status.beyond_limit
     groups["Carried on with the last rotation, and made no new key"] = status.unfinished
     groups["No old generation to retire"] = status.nothing_to_retire

@@ -25,6 +25,7 @@ class Succession:
     younger: tuple[Key, ...]  # it, and any other generations after the old key
     grace_end: datetime  # by their ages alone
     is_replacement: bool  # by `replaces`, and not as the next generation
+    is_late: bool  # the old key is the newer one, and `replaces` fits it by name
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,10 @@ class Candidate:
     @property
     def key(self) -> Key:
         return self.step.key
+
+    @property
+    def is_late(self) -> bool:
+        return any(succession.is_late for succession in self.successions)
 
     @property
     def successor_names(self) -> set[str | None]:
@@ -91,7 +96,8 @@ def _of_call(call: RoleCall, definitions: Mapping[object, Sequence[Wanted]], now
                 other for other in (*family, successor) if key not in family or other.generation > key.generation
             ]
             period = _grace_period(key, definitions[wanted.identity])
-            succession = Succession(wanted, successor, (*younger,), grace_end(younger, period, now), key not in family)
+            end, is_late = grace_end(younger, period, now), key in call.api_result.late_namesakes(wanted)
+            succession = Succession(wanted, successor, (*younger,), end, key not in family, is_late)
             is_forced = is_named(wanted, call.environment, call.settings.retire)
             yield Candidate(Step("retire", REVOKE, key, wanted), period, [succession], None, is_forced)
     longest = max((wanted.grace_period for wanted in plan.keys), default=DEFAULT_GRACE_PERIOD)

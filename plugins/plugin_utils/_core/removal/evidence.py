@@ -96,6 +96,16 @@ class Evidence:
         ]
         return [*self.noted.get(key.fingerprint or "", ()), *since]
 
+    def is_noted_without(self, host: str, key: Key) -> bool:
+        """Whether the host is to get this key, this run has not read it, and earlier runs saw only other tokens."""
+        locations = [] if self.receipts.get(host) else self._unread.get(host, [])
+        is_to_get = (host, key.name) in self._delivered_names
+        return is_to_get and bool(locations) and not any(key.fingerprint in item.fingerprints for item in locations)
+
+    @cached_property
+    def _delivered_names(self) -> set[tuple[str, str | None]]:
+        return {(record.host, item.name) for record in self.records for item in record.definitions if item.is_delivered}
+
     @cached_property
     def noted(self) -> dict[str, list[tuple[str, TokenLocation]]]:
         """By fingerprint, where earlier runs saw it and this one has not looked."""

@@ -6,7 +6,7 @@ from __future__ import annotations
 
 from datetime import datetime, timedelta
 
-from ....module_utils._model.times import later, parse_time
+from ....module_utils._model.times import format_time, later, parse_time
 from ....module_utils._reconcile.plan import grace_end
 from .candidates import Candidate
 from .evidence import Evidence
@@ -24,12 +24,14 @@ def end_of_grace(candidate: Candidate, evidence: Evidence) -> datetime:
 
 
 def _moves(candidate: Candidate, evidence: Evidence) -> list[datetime]:
-    """The times at which consumers have left the key."""
+    """The times at which consumers have left the key. A late namesake counts as left when the role first saw it."""
     digest = candidate.key.fingerprint or ""
     moves: list[str | None] = [*evidence.noted_moves.get(digest, ())]
     for receipt in (receipt for host, receipt in evidence.receipts_about(candidate)):
         found = receipt.since if receipt.name in candidate.successor_names else None
         moves.append(receipt.left.get(digest) or found)
+    if candidate.is_late and not any(digest in receipt.left for host, receipt in evidence.receipts_on(digest)):
+        moves.append(evidence.notes.first_seen.get(digest) or format_time(evidence.now))
     return list(filter(None, map(parse_time, moves)))
 
 

@@ -39,6 +39,7 @@ class Keys:
     is_declared: Callable[[Key], bool]  # by the inventory
     handlers: Handlers
     locations: Mapping[str, Collection[TokenLocation]]  # by host, as the controller has noted them
+    first_seen: Mapping[str, str]  # likewise
 
 
 @dataclass(frozen=True)
@@ -124,7 +125,8 @@ def plan_destination(
     is_in_doubt = destination.has_unrecorded_token and not noted_moves
     receipt = _found_receipt(destination, view, keys.environment, noted_moves)
     event = _declared(destination, receipt, sources_seen, keys, is_in_doubt)
-    receipt = transition(replace(receipt, left=noted_moves or receipt.left), event)
+    left = {**_late_namesakes(wanted, keys, view.now), **(noted_moves or receipt.left)}
+    receipt = transition(replace(receipt, left=left), event)
     plan = DestinationPlan(wanted, receipt, has_key=key is not None)
 
     if key and key.fingerprint == keys.api_result.own_fingerprint:
@@ -166,6 +168,12 @@ def _moves_in_notes(destination: Destination, keys: Keys) -> dict[str, str]:
         if is_same and is_settled and has_left:
             return dict(location.left)
     return {}
+
+
+def _late_namesakes(wanted: Wanted, keys: Keys, now: datetime) -> dict[str, str]:
+    """By fingerprint, when the role first saw each key in `replaces` that is newer than its successor."""
+    digests = map(digest_of, keys.api_result.late_namesakes(wanted))
+    return {digest: keys.first_seen.get(digest) or format_time(now) for digest in digests}
 
 
 def _restarted_grace_period(destination: Destination, now: datetime) -> list[str]:

@@ -107,6 +107,7 @@ def plan_hosts(
         is_declared=lambda key: ":" in (key.name or "") and key.name not in own_names and declared().has(key),
         handlers=state.play.handlers,
         locations=state.notes_of(environment).locations,
+        first_seen=state.notes_of(environment).first_seen,
     )
     plans, views = [], _views(state, environment)
     for record, declaration in hosts:

@@ -30,6 +30,7 @@ class Notes:
     locations: Mapping[str, Collection[TokenLocation]] = field(default_factory=dict)  # by host, for the whole account
     # By play, the ids of the undeclared keys that an earlier run has kept for a later call of the role.
     waited: Mapping[str, Collection[int]] = field(default_factory=dict)
+    first_seen: Mapping[str, str] = field(default_factory=dict)  # by fingerprint, of a late namesake in `replaces`
     # What a damaged note said is unknown. These are the files that stand for that, until someone deletes them.
     damaged_sources: tuple[str, ...] = ()
     damaged_locations: tuple[str, ...] = ()

@@ -19,7 +19,7 @@ def state(tmp_path, monkeypatch):
 
 
 def note(account, keys=KEYS, locations=HOLDINGS):
-    note_sources(account, "prod", keys, {}, {}, pytest.fail)
+    note_sources(account, "prod", keys, {}, {}, {}, pytest.fail)
     note_locations(account, locations, pytest.fail)
 
 
@@ -64,7 +64,7 @@ def test_a_note_of_a_later_release_is_unknown_and_is_left_alone(state):
     state.mkdir()
     path, warnings = record_path(None, "sources", "prod"), []
     (state / path).write_text('{"version": 2}')
-    note_sources(Account("one"), "prod", KEYS, {}, {}, warnings.append)
+    note_sources(Account("one"), "prod", KEYS, {}, {}, {}, warnings.append)
     assert read_notes(Account("one"), "prod").damaged_sources == (path,)
     assert json.loads((state / path).read_text()) == {"version": 2}
     assert "a later release" in warnings[0]

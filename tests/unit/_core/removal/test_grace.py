@@ -1,5 +1,6 @@
 """When the grace period of an old key ends."""
 
+import re
 from dataclasses import replace
 from datetime import timedelta
 
@@ -86,3 +87,30 @@ def test_with_neither_receipts_nor_notes_a_warning_says_why_the_old_key_stays(st
     (warning,) = story.play(DAILY).state.records[0].plan.warnings
     assert "starts again" in warning
     assert "api_keys_state_dir" in warning
+
+
+@pytest.mark.parametrize(("kind", "keeps_notes"), [("restart", True), ("restart", False), ("none", True)])
+def test_a_new_key_with_a_retired_name_gets_a_grace_period_from_when_it_is_first_seen(story, kind, keeps_notes):
+    story.world.add_key("Dialer")
+    story.add("h1", kind, replaces="Dialer")
+    story.run()
+    story.world.tick(days=2)
+    assert "replaces has done its work, and can be removed from: prod:a." in story.play(DAILY).printed["prod"]
+    story.world.add_key("Dialer")
+    story.world.tick(days=5)
+    (warning,) = story.play(DAILY).state.calls[0].api_result.warnings
+    assert "To keep it, remove replaces" in warning
+    for days, keys in ((0.6, ["Dialer", "prod:a"]), (0.6, ["prod:a"])):
+        if not keeps_notes:
+            story.world.first_seen.clear()
+            story.world.locations.clear()
+        story.run(days=days)
+        assert story.keys() == keys
+
+
+def test_the_run_that_starts_a_grace_period_says_which_key_is_deleted_and_when(story):
+    story.add("h1", "restart")
+    story.run()
+    story.world.tick(days=31)
+    printed = story.play(DAILY).printed["prod"]
+    assert re.search(r"until 2027-02-02T\S+Z, and the first run after that deletes them: prod:a\.", printed)
