@@ -65,6 +65,7 @@ def test_no_callback_receives_a_token_in_runs_that_create_fail_roll_back_rotate_
 ORDINARY = ["IoX5sD" + "a" * 80 + "==", "MIIB" + "XI" + "b" * 40, "XI" + "c" * 32]
 
 
+@pytest.mark.thorough
 @pytest.mark.every_core
 def test_the_users_tasks_get_their_own_values_and_no_provisioning_token_and_their_diffs_show_no_token(
     fleet, ansible, sandbox
@@ -84,6 +85,7 @@ def test_the_users_tasks_get_their_own_values_and_no_provisioning_token_and_thei
         {"include_role": {"name": "look"}},
         {**store, "vars": {"item": "running"}},
         {**store, "loop": ["token"]},
+        {"copy": {"content": "is {{ api_keys_key.token[5:20] }}.", "dest": "{{ home }}/piece"}, "no_log": False},
     ]
     ansible.write("deliver.yml", deliver)
     environment = {"CLOUDONIX_API_TOKEN": "{{ own }}", "HEADER": "Bearer {{ own }}", "OTHER": ORDINARY[2]}
@@ -91,12 +93,14 @@ def test_the_users_tasks_get_their_own_values_and_no_provisioning_token_and_thei
     run = fleet.run("--diff", play={"environment": environment}, CLOUDONIX_API_TOKEN=None)
 
     new = key_named(sandbox, "prod:billing~2").token
-    assert run.says("+++ after")
+    assert run.says("+is <token>.")
+    assert fleet.token("web1", "piece") == f"is {new[5:20]}."
     assert fleet.token("web1") == fleet.token("web1", "running") == new
     assert fleet.token("web1", "values").split() == [*ORDINARY, new]
     assert fleet.token("web1", "seen").split() == [f",,{ORDINARY[2]}"] * 3
 
 
+@pytest.mark.thorough
 def test_a_password_in_api_url_is_never_shown(fleet, ansible, sandbox):
     url = sandbox.url.replace("//", "//me:hunter2/@")
     fleet.declare(production=({"web1": {}}, ROTATING))
@@ -113,6 +117,7 @@ def test_a_password_in_api_url_is_never_shown(fleet, ansible, sandbox):
     assert not sandbox.log
 
 
+@pytest.mark.thorough
 @pytest.mark.every_core
 def test_the_lookup_warns_if_module_defaults_name_another_account(ansible, sandbox, account, voice):
     account.add_key("billing", voice)

@@ -8,6 +8,7 @@ import base64
 import hashlib
 import re
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from itertools import groupby
 
 try:
@@ -25,7 +26,7 @@ BEARER_SYNTAX = re.compile(r"[0-9A-Za-z._~+/-]+=*")
 
 # The byte-order mark, and the same mark misread as Windows-1252.
 _BYTE_ORDER_MARKS = re.compile("\ufeff|\xef\xbb\xbf")
-_SHORTEST_PIECE = 8
+SHORTEST_PIECE = 8  # characters that are worth hiding
 
 
 def unwrap(text: str) -> str:
@@ -72,7 +73,7 @@ def redact_pieces(text: str, tokens: Iterable[str]) -> str:
     """The text without any piece of these tokens that has 8 characters or more, also in hex or in Base64."""
     searched = text.encode("ascii", errors="replace").decode().lower()  # with each character in its place
     hidden: set[int] = set()
-    for piece in {piece.lower() for token in tokens for piece in _pieces(token)}:
+    for piece in _all_pieces(frozenset(tokens)):
         start = searched.find(piece)
         while start >= 0:
             hidden.update(range(start, start + len(piece)))
@@ -83,11 +84,16 @@ def redact_pieces(text: str, tokens: Iterable[str]) -> str:
     return "".join("<token>" if is_hidden else "".join(text[at] for at in run) for is_hidden, run in runs)
 
 
+@lru_cache(maxsize=1)
+def _all_pieces(tokens: frozenset[str]) -> set[str]:
+    return {piece.lower() for token in tokens for piece in _pieces(token)}
+
+
 def _pieces(token: str) -> Iterator[str]:
     """Each shortest piece of the token, in the forms that traces and dumps give it."""
     data = token.encode(errors="replace")
-    for start in range(len(data) - _SHORTEST_PIECE + 1):
-        piece = data[start : start + _SHORTEST_PIECE]
+    for start in range(len(data) - SHORTEST_PIECE + 1):
+        piece = data[start : start + SHORTEST_PIECE]
         yield from (piece.decode(errors="replace"), piece.hex(), piece.hex(" "), piece.hex(" ", 2))
         # Base64 encodes three bytes at a time, and a group may begin at any of the piece's first three.
         yield from (base64.b64encode(piece[skip : skip + 6]).decode() for skip in range(3))

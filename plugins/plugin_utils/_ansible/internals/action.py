@@ -18,6 +18,7 @@ from ....module_utils._api.api_token import TOKEN_OPTIONS
 from ....module_utils._entry.options import CONNECTION
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import (
+    SHORTEST_PIECE,
     TOKEN_VARIABLE,
     URL_VARIABLE,
     is_secret_variable,
@@ -197,7 +198,7 @@ class RoleAction(ActionBase):
 def _holding(environment: dict[str, str], tokens: Collection[str] = ()) -> list[str]:
     """The variable for the provisioning token, and each other one that has its value or one of these tokens."""
     values = (unwrap(variables.get(TOKEN_VARIABLE, "")) for variables in (environment, _INHERITED))
-    secrets = [secret for secret in (*tokens, *values) if secret]
+    secrets = [secret for secret in (*tokens, *values) if len(secret) >= SHORTEST_PIECE]
     return [
         name
         for name, text in environment.items()

@@ -26,7 +26,7 @@ from ansible.executor import task_queue_manager
 from ansible.release import __version__
 
 from ....module_utils._model.errors import CloudonixError
-from ....module_utils._model.token import TOKEN_WORD, mask_on_screen
+from ....module_utils._model.token import BEARER_SYNTAX, TOKEN_WORD, mask_on_screen, redact_pieces
 from ....module_utils._model.verdict import Verdict
 from ..storage.store import Store
 
@@ -41,10 +41,12 @@ _QUEUE, _DISPLAY = (getattr(task_queue_manager, name, None) for name in ("FinalQ
 _put: Any = getattr(_QUEUE, "put", None)
 _probes: set[bytes] = set()
 _secrets: set[str] = set()
+_tokens: set[str] = set()  # the secrets whose pieces are secret too, as those of a URL are not
 
 
 def hide_from_callbacks(*secrets: str) -> None:
     """For the task that is being run: mask these secrets, also in Base64, and anything shaped like a token."""
+    _tokens.update(filter(BEARER_SYNTAX.fullmatch, secrets))
     _mask_in_worker(*(mask_on_screen(form) for secret in secrets for form in (secret, *_in_base64(secret)) if form))
 
 
@@ -141,8 +143,8 @@ class _MaskingPickler(pickle.Pickler):
         if type(obj) not in (str, bytes):
             return None
         text = obj if isinstance(obj, str) else obj.decode("latin-1")
-        masked, count = self._pattern.subn("********", text)
-        if not count:
+        masked = redact_pieces(self._pattern.sub("********", text), _tokens)
+        if masked == text:
             return None
         self.has_masked = True
         return masked if isinstance(obj, str) else masked.encode("latin-1")
