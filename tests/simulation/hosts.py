@@ -120,14 +120,16 @@ class Host:
         held = self.machine.token(path)
         if self.is_unlucky(f"{path} cannot be written on {self.name}"):
             return Outcome("the disk is full")
-        if operation.token is None:
+        if operation.token is None and operation.undo is None:
             if held in operation.remove:
                 del self.machine.files[path]
         elif held not in (None, operation.token, *operation.seen):
             return Outcome("another run has put a different token there", overtaken=True)
+        elif operation.token is None:
+            self.machine.files.pop(path, None)
         elif held != operation.token:
             self.machine.files[path] = operation.token, self.world.now.timestamp()
-        return Outcome()
+        return Outcome(undo="no file" if operation.needs_undo and held is None else None)
 
     def _record(self, operation: Record, elapsed):
         receipts = self.machine.stores.setdefault(self.store, {})

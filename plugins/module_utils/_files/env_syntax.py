@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""Where a variable is assigned in an env file: once as a shell reads it, and once as dotenv readers do.
+"""Where a variable is assigned in an env file: as a shell reads it, as dotenv readers do, and as INI readers do.
 
 Each scan goes through the text once. No pattern repeats a group, which would take memory for each repetition.
 """
@@ -44,6 +44,8 @@ DOTENV_HEAD = re.compile(
 _BLANKS = re.compile(r"[ \t]*")
 _AFTER_QUOTE = re.compile(r"[ \t]*(?:[#\r\n]|\Z)")
 _COMMENT = re.compile(r"[ \t]#")
+_INI_COMMENT = re.compile(r"(?<![ \t])[ \t]+;")
+_QUOTED = re.compile(r"""(['"]).*\1""")
 _IN_QUOTES = {quote: re.compile(rf"\\.|{quote}", re.DOTALL) for quote in "'\""}
 
 _DECLARING = ("export", "readonly", "declare", "typeset")
@@ -86,6 +88,21 @@ def read_as_dotenv(text: str, variable: str) -> Reading:
             reading.unexported += not head["export"]
             position = end
         position = line_end(text, position).end()
+    return reading
+
+
+def read_as_ini(text: str, variable: str) -> Reading:
+    """The file as INI readers read it. No quote or backslash hides the next line."""
+    reading, position = Reading(), 0
+    while position < len(text):
+        stop = line_end(text, position)
+        line = text[position : stop.start()]
+        if (head := DOTENV_HEAD.match(line)) and head["name"] == variable:
+            start, end = _dotenv_value(line, head.end(), Reading())
+            if not _QUOTED.fullmatch(line, start, end) and (comment := _INI_COMMENT.search(line, head.end(), end)):
+                start, end = min(start, comment.start()), comment.start()
+            reading.sites[position + head.start("name")] = Site(position + start, position + end)
+        position = stop.end()
     return reading
 
 

@@ -34,11 +34,19 @@ def sole_word(content: bytes) -> str | None:
 
 
 def check_replaceable(content: bytes) -> None:
-    if sole_word(content) is None:
-        raise CloudonixError(
-            "it holds something other than a token, which would be lost. To set one variable in it, use format: env "
-            "and variable; for another kind of file, the role's tasks; or to replace it, overwrite: true"
-        )
+    if sole_word(content) is not None:
+        return
+    from .env_file import EnvFile
+    from .env_layout import USE_A_TEMPLATE
+
+    try:
+        EnvFile(content, "ANY_VARIABLE").with_value("token")
+        advice = f"To set one variable in it, use format: env and variable; for another kind of file, {USE_A_TEMPLATE}"
+    except CloudonixError:
+        advice = f"To keep the rest, {USE_A_TEMPLATE}"
+    raise CloudonixError(
+        f"it holds something other than a token, which would be lost. {advice}; or to replace it, set overwrite: true"
+    )
 
 
 def check_no_other_secret(content: bytes, own: Collection[str]) -> None:

@@ -17,6 +17,7 @@ _VOCABULARY = """
     token undefined unknown unset value xi yet your
 """.split()
 _ANY_WORD = re.compile("|".join([*sorted(_VOCABULARY, key=len, reverse=True), "x"]))
+_ASKING = re.compile(rf"{_TELLING.pattern}|todo|tbd|fixme|your|paste|\Axxx+\Z")
 _SHORTEST_SECRET = 6  # of letters alone
 
 
@@ -31,3 +32,9 @@ def is_placeholder(word: str) -> bool:
         return False
     letters = re.sub("[^a-z]", "", plain[1])
     return bool(_TELLING.search(letters)) or not _ANY_WORD.sub("", letters)
+
+
+def asks_to_be_replaced(word: str) -> bool:
+    """Whether it is a placeholder that cannot be a real setting, as `test`, `${OTHER}` or nothing at all can."""
+    is_asking = word.startswith("<") or bool(_ASKING.search(re.sub("[^a-z]", "", word.lower())))
+    return is_asking and is_placeholder(word) and not word.startswith("$")

@@ -23,11 +23,13 @@ from .destination import Destination
 from .disk import State
 from .locks import lock_directory
 from .ownership import check_no_other_secret, check_replaceable, sole_word
+from .placeholders import is_placeholder
+from .undo import Undo, replacement_undone, undo_of_replacement
 
 if TYPE_CHECKING:
     from .env_file import EnvFile
 
-_SAMPLE = "X" * 34  # stands for a token that is yet to be made
+_SAMPLE = "XI" + "0" * 32  # stands for a token that is yet to be made
 _ENV_FILE_NAME = re.compile(r"(.*\.)?env|\.envrc|\.env[.-](?!.*(token|key)\Z).+", re.IGNORECASE)
 
 
@@ -38,7 +40,7 @@ class NotThereYet(CloudonixError):
 class TokenFile:
     """A token's file, read as the object is made. That fails if no token can be put into it."""
 
-    def __init__(self, destination: Destination, present: bool) -> None:
+    def __init__(self, destination: Destination, present: bool, is_rollback: bool = False) -> None:
         self.destination = destination
         self.present = present
         with self._explained():
@@ -47,7 +49,8 @@ class TokenFile:
             self._gid = _account(destination.group, "group", grp.getgrnam) if present else -1
             self._found = disk.read(self.path)
             if present:
-                self._with_token(self._found, _SAMPLE)
+                if not is_rollback:
+                    self._with_token(self._found, _SAMPLE)
                 if not os.path.isdir(directory := os.path.dirname(self.path)):
                     raise NotThereYet(f"the directory {directory} does not exist. Create it first")
             self.values = self._values(self._found)
@@ -55,6 +58,18 @@ class TokenFile:
     @property
     def tokens(self) -> list[str]:
         return [token for value in self.values for token in TOKEN_SHAPE.findall(value)]
+
+    @property
+    def lines(self) -> tuple[int, ...]:
+        """The numbers of the lines that a delivery would change. Only a line feed ends a line."""
+        if not (self._found and self._found.content):
+            return ()
+        content = self._found.content
+        if self.destination.variable and not (self.present and _is_bare_token(content)):
+            file = self._env_file(content)
+            return file.lines_to_set(_SAMPLE) if self.present else file.lines_with(self.tokens)
+        is_replaced = self.present or sole_word(content) in self.tokens
+        return tuple(range(1, content.rstrip(b"\n").count(b"\n") + 2)) if is_replaced else ()
 
     def holds(self, token: str) -> bool:
         """Whether the file, as it was found, needs no change. It never holds a planned key's empty token."""
@@ -94,6 +109,8 @@ class TokenFile:
             if old and writes_raw and not self.destination.overwrite:
                 check_no_other_secret(old.content, own)
             new = self._with_token(old, _SAMPLE) if self.present else old
+            if old and not self.present:
+                self._without(old, self.tokens)
             in_place = self._in_place(old)
             if new and not in_place and len(new.content) > disk.MAX_FILE_BYTES:
                 raise CloudonixError("it would grow beyond the limit of 1 MiB")
@@ -114,47 +131,101 @@ class TokenFile:
             )
         return [f"{self.destination.path} {warning}." for warning in warnings]
 
-    def write(self, token: str, seen: Collection[str] | None = None) -> None:
-        """Put the token into the file. Given the fingerprints that were seen in it, fail if it now holds another."""
+    def write(self, token: str, seen: Collection[str] | None = None) -> Undo | None:
+        """Put the token into the file. Given the fingerprints that were seen in it, fail if it now holds another.
+
+        What is returned takes the edit back. It is None if writing the previous token does that.
+        """
 
         def with_token(old: State | None) -> State:
-            held = {fingerprint(other) for value in self._values(old) for other in TOKEN_SHAPE.findall(value)}
-            if seen is not None and not held <= {*seen, fingerprint(token)}:
-                raise Overtaken("another run has put a different token there since this one looked")
+            if seen is not None:
+                self._check_not_overtaken(old, {*seen, fingerprint(token)})
             return self._with_token(old, token)
 
         if not BEARER_SYNTAX.fullmatch(token):
             raise CloudonixError(f"Cannot write dest {self.destination.path}: the token has characters that none has.")
-        self._change(with_token)
+        old, new = self._change(with_token)
+        before, after = old.content if old else b"", new.content if new else b""
+        with suppress(CloudonixError):  # the file has changed by now, so this must not fail
+            if any(self._content_with(after, previous) == before for previous in self._tokens(old)[-1:]):
+                return None
+        if self.destination.variable and not _is_bare_token(before):
+            return Undo(False, self._env_file(before).reversals_of_setting(token), is_new_file=not old)
+        return undo_of_replacement(before, after)._replace(is_new_file=not old)
 
-    def remove(self, tokens: Collection[str]) -> None:
-        def without(old: State | None) -> State | None:
-            if old and self.destination.variable:
-                return replace(old, content=_env_file(old.content, self.destination.variable).without(tokens))
-            return None if old and sole_word(old.content) in tokens else old
+    def remove(self, tokens: Collection[str]) -> Undo | None:
+        """Take the tokens out of the file. What is returned takes that back."""
+        old, new = self._change(lambda old: old and self._without(old, tokens))
+        if not old or new == old:
+            return None
+        if self.destination.variable:
+            return Undo(False, self._env_file(old.content).reversals_of_removal(tokens))
+        return undo_of_replacement(old.content, b"")
 
-        self._change(without)
+    def roll_back(self, undo: Undo | None, token: str | None, seen: Collection[str]) -> None:
+        """Take an edit back, unless its lines have changed since. Then see that a reader gets the token, if given."""
+
+        def rolled_back(old: State | None) -> State | None:
+            self._check_not_overtaken(old, {*seen, fingerprint(token or "")})
+            content = self._undone(old.content if old else b"", undo) if undo else None
+            if content is None:
+                if not token:
+                    return old
+                if not self._tokens(old) and not all(map(is_placeholder, self._values(old))):
+                    raise CloudonixError("it now holds something other than a token, which would be lost")
+                return self._with_token(old, token)
+            state = self._with_content(old, content)
+            if token and token not in (*self._tokens(state)[-1:], sole_word(content)):
+                return self._with_token(state, token)
+            return None if undo and undo.is_new_file and not content else state
+
+        self._change(rolled_back)
+
+    def _check_not_overtaken(self, found: State | None, expected: set[str]) -> None:
+        if not set(map(fingerprint, self._tokens(found))) <= expected:
+            raise Overtaken("another run has put a different token there since this one looked")
+
+    def _without(self, old: State, tokens: Collection[str]) -> State | None:
+        if self.destination.variable:
+            return replace(old, content=self._env_file(old.content).without(tokens))
+        return None if sole_word(old.content) in tokens else old
+
+    def _undone(self, content: bytes, undo: Undo) -> bytes | None:
+        if undo.is_whole_file:
+            return replacement_undone(content, undo)
+        return self._env_file(content).reversed_by(undo.reversals)
+
+    def _tokens(self, found: State | None) -> list[str]:
+        return [token for value in self._values(found) for token in TOKEN_SHAPE.findall(value)]
+
+    def _env_file(self, content: bytes) -> EnvFile:
+        from .env_file import EnvFile
+
+        return EnvFile(content, self.destination.variable or "", os.path.basename(self.destination.path))
 
     def _values(self, found: State | None) -> list[str]:
         """The variable's values, or the raw file's text."""
         if not found:
             return []
         if self.destination.variable:
-            return [value for value in _env_file(found.content, self.destination.variable).values() if value]
+            return [value for value in self._env_file(found.content).values() if value]
         word = sole_word(found.content)
         return [found.content.decode("latin-1")] if word is None else [word] if word else []
 
     def _with_token(self, found: State | None, token: str) -> State:
         """The file as it would be with this token."""
-        old, wanted = found or State(b""), self.destination
-        if wanted.variable:
+        return self._with_content(found, self._content_with(found.content if found else b"", token))
+
+    def _content_with(self, content: bytes, token: str) -> bytes:
+        if self.destination.variable:
             # A shell would run the bare token of a file that was raw, and print it as a command not found.
-            was_raw = TOKEN_SHAPE.fullmatch(sole_word(old.content) or "")
-            content = _env_file(b"" if was_raw else old.content, wanted.variable).with_value(token)
-        else:
-            content = token.encode() + (b"\n" if wanted.newline else b"")
-            if not wanted.overwrite:
-                check_replaceable(old.content)
+            return self._env_file(b"" if _is_bare_token(content) else content).with_value(token)
+        if not self.destination.overwrite:
+            check_replaceable(content)
+        return token.encode() + (b"\n" if self.destination.newline else b"")
+
+    def _with_content(self, found: State | None, content: bytes) -> State:
+        old, wanted = found or State(b""), self.destination
         mode = old.mode
         if wanted.mode is not None:
             mode = wanted.mode
@@ -188,13 +259,13 @@ class TokenFile:
         if new.uid not in (-1, os.geteuid()) or new.gid not in groups:
             raise CloudonixError("only root can give it its owner and group. Use become")
 
-    def _change(self, change: Callable[[State | None], State | None]) -> None:
-        """Read the file again under its directory's lock, and write what `change` makes of it."""
+    def _change(self, change: Callable[[State | None], State | None]) -> tuple[State | None, State | None]:
+        """Read the file again under its directory's lock, and write what `change` makes of it. Both are returned."""
         with self._explained(), lock_directory(os.path.dirname(self.path)) as directory:
             old = disk.read(self.path)  # read again: another key may share the file
             new = change(old)
             if new == old:
-                return
+                return old, new
             if old and self._in_place(old):
                 disk.write_in_place(self.path, old, new or replace(old, content=b""))
             elif new:
@@ -203,6 +274,7 @@ class TokenFile:
                 os.unlink(self.path)
             with suppress(OSError):  # not every file system can, and the file has changed by now
                 os.fsync(directory)
+        return old, new
 
     @contextmanager
     def _explained(self) -> Iterator[None]:
@@ -231,10 +303,8 @@ def inspect(destinations: Sequence[tuple[str, Destination, bool]]) -> list[Token
     ]
 
 
-def _env_file(content: bytes, variable: str) -> EnvFile:
-    from .env_file import EnvFile
-
-    return EnvFile(content, variable)
+def _is_bare_token(content: bytes) -> bool:
+    return bool(TOKEN_SHAPE.fullmatch(sole_word(content) or ""))
 
 
 def _overlap(one: Destination, other: Destination) -> bool:

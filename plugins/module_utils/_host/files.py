@@ -16,6 +16,7 @@ from .._files.destination import Destination, read_destination
 from .._files.marks import read_mark, set_mark
 from .._files.receipts import read_receipts, update_receipts
 from .._files.token_file import NotThereYet, TokenFile, inspect
+from .._files.undo import seal, unseal
 from .._model.errors import CloudonixError, Overtaken
 from .._model.observation import FileState, Observation
 from .._model.operations import Outcome, Record, Write
@@ -58,16 +59,21 @@ def observe(
     return Observation(receipts_path, receipts, files, [found[number] for number in sorted(found)])
 
 
-def write(operation: Write, check_mode: bool) -> Outcome:
+def write(operation: Write, receipts_path: str, check_mode: bool) -> Outcome:
+    """Edit a file, or take an edit back."""
+    if operation.undo is not None:
+        file = TokenFile(_destination(operation.file), present=True, is_rollback=True)
+        file.roll_back(unseal(operation.undo, receipts_path), operation.token, operation.seen)
+        return Outcome()
     file = TokenFile(_destination(operation.file), present=not operation.remove)
     warnings = file.check_change()
     if check_mode:
         return Outcome(warnings=warnings)
     if operation.token:
-        file.write(operation.token, operation.seen)
+        undo = file.write(operation.token, operation.seen)
     else:
-        file.remove([token for token in file.tokens if fingerprint(token) in operation.remove])
-    return Outcome(warnings=warnings)
+        undo = file.remove([token for token in file.tokens if fingerprint(token) in operation.remove])
+    return Outcome(warnings=warnings, undo=seal(undo, receipts_path) if undo and operation.needs_undo else None)
 
 
 def record(operation: Record, path: str, elapsed: timedelta) -> Outcome:
@@ -141,6 +147,7 @@ def _describe(file: TokenFile) -> FileState:
         has_other_content=bool(set(file.values) - set(_whole_tokens(file))),
         mark=read_mark(file.path),
         modified=_modified(file.path),
+        lines=file.lines,
     )
 
 

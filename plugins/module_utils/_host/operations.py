@@ -52,7 +52,7 @@ class _Host:
         if isinstance(operation, Write):
             from .files import write
 
-            return write(operation, self._check_mode)
+            return write(operation, self._receipts, self._check_mode)
         if isinstance(operation, Record):
             from .files import record
 

@@ -28,6 +28,10 @@ class FileState:
     link: str | None = None  # the path by which it was asked for, if that leads through a symbolic link
     has_hard_link: bool = False  # which a write would leave with the old token
     mounted_by: list[str] = field(default_factory=list)  # the processes that have a replaced version of it mounted
+    lines: tuple[int, ...] = ()  # the lines that a delivery would change, counted from 1 by line feeds
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "lines", tuple(self.lines))  # JSON makes a list of it
 
     @property
     def token(self) -> str | None:

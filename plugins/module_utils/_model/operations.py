@@ -68,6 +68,8 @@ class Write:
     seen: list[str]  # fingerprints
     token: str | None = field(default=None, repr=False)
     remove: list[str] = field(default_factory=list)
+    needs_undo: bool = False  # a rollback may follow
+    undo: str | None = field(default=None, repr=False)  # in a rollback: from the outcome of the Write that it undoes
 
 
 @dataclass(frozen=True)
@@ -167,6 +169,7 @@ class Outcome:
     triggers: list[str] = field(default_factory=list)  # the active timers, paths and sockets that start it
     beyond_reload: dict[str, str] = field(default_factory=dict)  # by file, why only a restart brings it its token
     warnings: list[str] = field(default_factory=list)
+    undo: str | None = field(default=None, repr=False)  # what takes a Write back; only the host can read it
     no_systemd: bool = False  # the controller must ask Ansible's modules; `state` is an init script's word
 
     @property

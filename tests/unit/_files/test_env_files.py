@@ -1,12 +1,8 @@
 import codecs
-import io
-import logging
 import os
 import re
-import subprocess
 import tracemalloc
 
-import dotenv
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -14,6 +10,7 @@ from hypothesis import strategies as st
 from plugins.module_utils._files.env_file import EnvFile
 from plugins.module_utils._model.errors import CloudonixError
 from sandbox import new_token
+from support import file_readers
 
 OLD, NEW = new_token(), new_token()
 EXAMPLES = int(os.environ.get("FUZZ_EXAMPLES", 300))
@@ -154,20 +151,13 @@ def test_a_file_of_uncertain_encoding_is_refused(content):
 
 
 def read_with_bash(text):
-    """None if bash finds fault with it. The generated files name no command that exists."""
-    script = 'set -e\neval "$1"\nprintf "%s\\0" "${A-unset}" "${B-unset}" "${T-unset}"'
-    done = subprocess.run(
-        ["/bin/bash", "-r", "-c", script, "bash", text], env={"PATH": "/nowhere"}, capture_output=True
-    )
-    values = done.stdout.decode().split("\0")[:-1]
-    return None if done.returncode or done.stderr or len(values) != 3 else dict(zip("ABT", values))
+    values = file_readers.bash(text)
+    return None if values is None else {**dict.fromkeys("ABT", "unset"), **values}
 
 
 def read_with_dotenv(text):
-    logging.getLogger("dotenv.main").disabled = True
-    if any(binding.error for binding in dotenv.parser.parse_stream(io.StringIO(text))):
-        return None
-    return {"T": "unset", **dotenv.dotenv_values(stream=io.StringIO(text), interpolate=False)}
+    values = file_readers.python_dotenv(text)
+    return None if values is None else {"T": "unset", **values}
 
 
 def check_with_real_readers(before, after):
@@ -226,7 +216,7 @@ def test_an_odd_file_is_edited_for_every_reader_or_refused(lines, ending):
     try:
         after = set_variable(before.encode(), "T", NEW).decode()
     except CloudonixError as error:
-        assert re.match(r"line \d+ is ambiguous", str(error))  # noqa: PT017 (either outcome is right)
+        assert re.search("is ambiguous|more than a token|more than once", str(error))  # noqa: PT017 (either outcome is right)
     else:
         check_with_real_readers(before, after)
 

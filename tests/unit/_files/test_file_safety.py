@@ -68,7 +68,7 @@ def test_a_raw_file_with_other_content_needs_overwrite(modules, sandbox, dest, c
     dest.write_text(content)
     for check_mode in (True, False):
         message = modules.refusal(dest=str(dest), check_mode=check_mode, **CI)
-        assert all(word in message for word in ("format: env", "tasks", "overwrite"))
+        assert all(word in message for word in ("tasks", "overwrite"))
         assert "hunter2" not in message.lower()
     assert dest.read_text() == content
     modules.api_key(dest=str(dest), overwrite=True, **CI)

@@ -44,6 +44,12 @@ class Delivery:
         return self.previous or (self.key if keeps_token else None)
 
     @property
+    def is_first_token(self) -> bool:
+        """Whether it gives a token to a file that has none, for consumers that have had none."""
+        is_new = not (self.receipt.fingerprint or self.replaces_token)
+        return is_new and self.write and self.file_state is not None and not self.file_state.fingerprints
+
+    @property
     def proves_token(self) -> bool:
         """Whether each consumer has a verify that shows which token it is on."""
         return all(consumer.proves_token for consumer in self.consumers)

@@ -18,7 +18,7 @@ from ....module_utils._model.times import format_time
 from ..config.service_names import in_start_order
 from ..state.receipt_states import behind
 from .host_plan import Delivery, HostPlan
-from .progress import INSPECT, RESTART, SETTLE, WRITE, Progress, StepId
+from .progress import DRAIN, INSPECT, RESTART, SETTLE, WRITE, Progress, StepId
 
 UNDECIDED = (UNKNOWN, PASSING)  # the states of a service in which the role does not touch it
 
@@ -48,6 +48,29 @@ def forward_update(plan: HostPlan, progress: Progress, now: datetime) -> Update:
 def rollback_of(update: Update, deliveries: Sequence[Delivery]) -> Update:
     """The update that undoes these of its deliveries."""
     return replace(update, rollback=True, deliveries=list(map(_reversed, deliveries)))
+
+
+def edits_to_undo(update: Update) -> list[Delivery]:
+    """The deliveries whose files a rollback puts back, the last edit first, since keys may share a file.
+
+    Once consumers have been reached, they are restarted and need their previous token, even if the file had lost it.
+    A first token may be in use by then. It is taken out only of a file that is rolled back anyway.
+    """
+    failure = update.progress.failed_step()
+    has_reached_consumers = failure is not None and failure.step.name not in (DRAIN, WRITE)
+    rolled_back = {item.receipt.place for item in update.deliveries}
+    paths = {item.file_state.path for item in update.deliveries if item.file_state}
+    edits = []
+    for item in reversed(update.forward):
+        if item.file_state is None:
+            continue
+        has_undo = bool(outcome_of(update, WRITE, item.receipt.where, rollback=False).undo)
+        if item.receipt.place in rolled_back:
+            needs_token = has_reached_consumers or bool(item.file_state.fingerprints) or not has_undo
+            edits.append(_reversed(item) if needs_token else replace(_reversed(item), key=None))
+        elif item.is_first_token and has_undo and (item.file_state.path in paths or not has_reached_consumers):
+            edits.append(_reversed(item))
+    return edits
 
 
 def outcome_of(update: Update, step: str, subject: str, rollback: bool) -> Outcome:

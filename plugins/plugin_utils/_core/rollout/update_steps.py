@@ -18,7 +18,18 @@ from . import progress as named
 from .host_plan import Delivery, TaskDelivery
 from .progress import UpdateStep
 from .update_receipts import begun_receipts, ended_receipts, expected_receipts, places_of_waiting_tasks
-from .update_state import Update, had_failed, inspected, is_up, service_verbs, was_restarted, was_running, was_written
+from .update_state import (
+    Update,
+    edits_to_undo,
+    had_failed,
+    inspected,
+    is_up,
+    outcome_of,
+    service_verbs,
+    was_restarted,
+    was_running,
+    was_written,
+)
 
 Steps = Iterator[UpdateStep]
 
@@ -56,14 +67,21 @@ def confirm(update: Update) -> Steps:
 
 
 def write(update: Update) -> Steps:
-    """Put each token into its file, or take it out."""
+    """Put each token into its file, or take it out. A rollback undoes those edits."""
     own_tokens = [item.token for item in update.forward if item.token]
-    for item in update.deliveries:
+    has_several_edits = sum(item.file is not None for item in update.forward) > 1
+    for item in edits_to_undo(update) if update.rollback else update.deliveries:
         if not (item.write and item.file and item.file_state):
             continue
         seen, token = [*item.file_state.fingerprints, *own_tokens], item.key.token if item.key else None
+        if update.rollback:
+            undo = outcome_of(update, named.WRITE, item.receipt.where, rollback=False).undo
+            edit = Write(item.file, seen, token, undo=undo)
+        else:
+            needs_undo = bool(item.fallback) or (item.is_first_token and has_several_edits)
+            edit = Write(item.file, seen, token, list(item.remove), needs_undo)
         # Check mode cannot try a file whose directory an earlier task is yet to make.
-        operation = Record([]) if item.file_state.not_there_yet else Write(item.file, seen, token, list(item.remove))
+        operation = Record([]) if item.file_state.not_there_yet else edit
         what = f"the token of {describe(item.key.public())}" if item.key else "the token is removed"
         yield _step(update, named.WRITE, item.receipt.where, operation, line=f"{item.file['dest']}: {what}")
 
@@ -181,7 +199,7 @@ def record(update: Update) -> Steps:
 
 def restore(update: Update) -> Steps:
     """Put the receipts back after a failure that has reached no consumer, unless their file stays changed."""
-    put_back = {item.receipt.place for item in update.deliveries}
+    put_back = {item.receipt.place for item in (*update.deliveries, *edits_to_undo(update))}
     keep = [item.receipt for item in update.forward if item.receipt.place in put_back or not was_written(update, item)]
     yield _step(update, named.RECORD, "", Record(expected_receipts(update), keep))
 
