@@ -31,6 +31,8 @@ _BASE64_END = re.compile(rb"[0-9A-Za-z+/]{0,7}\Z")
 _FROM_URL_SAFE = bytes.maketrans(b"-_", b"+/")
 # By capital: its place among eight characters of Base64, and the place of the token among the bytes that they make.
 _ALIGNMENTS = {ord("W"): (4, 3), ord("J"): (7, 4), ord("Y"): (3, 2)}
+# What XI puts beside each capital. It spares decoding most of what only looks like a token once they are all X.
+_BESIDE = re.compile(rb"W" + _BREAK + rb"*E|Y" + _BREAK + rb"*S|(?<=[h\snr])J")
 
 # Four characters of Base64 that stand for three letters or digits, once W, J and Y have become X.
 _GROUP = (rb"[M-OQ-XZa-e]", rb"[D-HT-Xj-nz0-3]", rb"[ABEFIMNQRUVXZcdghklopstwx014589]", rb"[0-9A-Za-z]")
@@ -63,7 +65,7 @@ def find_tokens(data: bytes, start: int, end: int) -> Iterator[Match]:
 
 def _decoded(data: bytes, position: int) -> tuple[bytes, int]:
     """The plain text around a candidate, and where in it the token would begin."""
-    if data[position] in _ALIGNMENTS:
+    if _BESIDE.match(data, position):
         return _from_base64(data, position)
     if found := _UTF16.match(data, position):
         return found[0][::2], 0
