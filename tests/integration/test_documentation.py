@@ -28,6 +28,7 @@ PAGES_WITH_EXAMPLES = [page for page in PAGES if blocks(page) and page.stem != "
 def relocate(text, directory):
     """Examples deliver under /etc and /srv, which become folders of each host. The repository is a folder too."""
     text = text.replace("https://example.com/cpaas/cloudonix.git", f"file://{directory}/clone")
+    text = re.sub(r"(api_keys_search_paths:) \[.*?\]", r'\1 ["/etc/billing/"]', text)  # and nothing else is searched
     return re.sub(r"/(etc/billing|srv/ivr)/", rf"{directory}/hosts/{{{{ inventory_hostname }}}}/", text)
 
 
@@ -97,7 +98,10 @@ OUTCOMES = {
         sandbox, home / "hosts/voice2/billing.yml", "production:billing"
     ),
     "own-playbook": lambda sandbox, home: restarts(home) == ["supervisorctl restart billing"] * 2,
-    "take-over-keys": lambda sandbox, home: "Billing" not in names(sandbox),
+    "find-a-key": lambda sandbox, home: json.loads((home / "copies.json").read_text())["copies"] and not sandbox.writes,
+    "take-over-keys": lambda sandbox, home: (
+        "Billing" not in names(sandbox) and has_token(sandbox, home / "hosts/voice2/report.env", "production:report")
+    ),
     "audit": lambda sandbox, home: json.loads((home / "report.json").read_text())["finished"] and not sandbox.writes,
     "make-keys": lambda sandbox, home: (
         [name for name in names(sandbox) if ":" not in name] == ["ivr", "rig", "rig-phone"]
@@ -119,13 +123,18 @@ OUTCOMES = {
 }
 
 
-def prepare_for(page, ansible, sandbox, project):
+def prepare_for(path, ansible, sandbox, project):
     """Give the reader what the page takes for granted. What is returned are variables for the page's shell."""
-    account = sandbox.account
-    if page == "take-over-keys":
+    page, account = path.stem, sandbox.account
+    if "cpaas.cloudonix.locate" in "".join(text for name, text in blocks(path)):
+        # Real hosts have the same paths, and so stand together in the table. Here they must share a folder for that.
+        folder = f"{project}/hosts/{{{{ inventory_hostname | replace('voice2', 'voice1') }}}}"
+        ansible.write("inventory/folders.yml", {"all": {"vars": {"api_keys_search_paths": [folder]}}})
+    if page in ("find-a-key", "take-over-keys"):
         by_hand = account.add_key("Billing", account.customer)
         for host in ("voice1", "voice2"):
-            ansible.write(f"hosts/{host}/cloudonix.token", by_hand.token)
+            ansible.write(f"hosts/{host}/cloudonix.token", by_hand.token).chmod(0o600)
+            ansible.write(f"hosts/{host}/report.env", f"DAYS=1\nCLOUDONIX_API_TOKEN={by_hand.token}\n")
         ansible.write("inventory/hurry.yml", {"all": {"vars": {"api_keys_grace_period": 0}}})
     if page in ("rotate-with-the-module", "leaked-token"):
         account.add_key("ci", account.owner(**DOMAIN), timedelta(days=100))
@@ -147,7 +156,7 @@ def prepare_for(page, ansible, sandbox, project):
 @pytest.mark.system
 @pytest.mark.parametrize("page", PAGES_WITH_EXAMPLES, ids=lambda page: page.stem)
 def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
-    variables = prepare_for(page.stem, ansible, sandbox, project)
+    variables = prepare_for(page, ansible, sandbox, project)
     lines = ["set -e"]
     for name, text in blocks(page):
         if name:
