@@ -23,7 +23,7 @@ _UNIT_SECTION = re.compile(r"\[(?:Unit|Service|Socket|Timer|Install|Container)\]
 _JSON = re.compile(r"""\{\s*(?:["'}]|/[/*]|[\w-]+:\s)|\[\s*(?:[{\]]|\[\s*["\d{\]]|["\d].*(?:,|\]\s*\Z))|\[\s*[\r\n]""")
 _JSON_COMMENTS = re.compile(r"(?:\s*//[^\r\n]*|\s*/\*.*?\*/){0,200}\s*", re.DOTALL)
 _MARKUP = re.compile(r"<[?!A-Za-z]")
-_YAML = re.compile(r"---|%YAML|-(?:\s|\Z)|[^=:]+(?::[^=:\s]+)*:(?:\s|\Z)")
+_YAML = re.compile(r"---|%YAML|-(?:\s|\Z)|(?!\w+ ['\"])[^=:]+(?::[^=:\s]+)*:(?:\s|\Z)")
 _NESTED_ON_ONE_LINE = re.compile(r"[ \t]*[\[{].*[:=]")
 _DECLARATION = re.compile(r"(?:export|readonly|declare|typeset)[ \t]+[^\s=:]")
 _ASSIGNMENT = re.compile(r"(?:(?:export|readonly|declare|typeset)[ \t]+(?:-\w+[ \t]+)?)?['\"]?[\w.-]+['\"]?[ \t]*=")
@@ -65,11 +65,13 @@ def read_layout(text: str, variable: str, name: str, is_in_value: Callable[[int]
     lines = STATEMENT.finditer(text) if _SECTION.fullmatch(first["text"].rstrip()) else statements()
     headers = [line for line in lines if _SECTION.fullmatch(line["text"].rstrip())]
     sections = [line.start() for line in headers]
+    is_named_env = name.lower().endswith(".env")
     if _YAML.match(first["text"]) and not any(_ASSIGNMENT.match(line[0]) for line in statements()):
-        return Layout(_yaml_kind(text, variable, name))
+        kind = _yaml_kind(text, variable, name)
+        return Layout(ENV if kind == COLONS and is_named_env else kind)
     if any(_UNIT_SECTION.match(line["text"]) for line in headers):
         return Layout(UNIT, sections)
-    if name.lower().endswith(".toml") or _has_toml_values(statements(), bool(sections)):
+    if name.lower().endswith(".toml") or (not is_named_env and _has_toml_values(statements(), bool(sections))):
         return Layout(TOML, sections)
     is_ini = sections and not any(_DECLARATION.match(line["text"]) for line in statements())
     return Layout(INI if is_ini else ENV, sections)

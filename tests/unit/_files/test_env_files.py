@@ -72,6 +72,7 @@ def set_variable(content, variable, value):
         ("A='x\\'\nT=inside\n'\n", "A='x\\'\nT=inside\n'\nT=new\n"),
         ("A=use T=x here\n", "A=use T=x here\nT=new\n"),
         ("cat <<END\nT=x\nEND\n", "cat <<END\nT=x\nEND\nT=new\n"),
+        ('echo "note: x"\n', 'echo "note: x"\nT=new\n'),
         ("A=1\rT=old\rB=2\r", "A=1\rT=new\rB=2\r"),
         ("A={{ x }} \\1 $B\nT=old\n", "A={{ x }} \\1 $B\nT=new\n"),
     ],
@@ -230,3 +231,8 @@ def test_any_text_is_refused_or_settles_after_one_edit(text):
         return
     assert set_variable(once, "T", NEW) == once
     assert NEW.encode() not in set_variable(once, "T", None)
+
+
+@pytest.mark.parametrize("text", ["Note: read me\n", 'A = "x"\n'])
+def test_a_file_that_is_named_like_an_env_file_gets_a_plain_assignment(text):
+    assert EnvFile(text.encode(), "T", "app.env").with_value(NEW) == f"{text}T={NEW}\n".encode()
