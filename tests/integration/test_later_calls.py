@@ -2,7 +2,6 @@
 
 import pytest
 
-from support.checks import names
 from support.fleet import ROLE, a_play
 
 pytestmark = pytest.mark.thorough
@@ -41,26 +40,28 @@ class CallbackModule(CallbackBase):
 
 
 def declare(fleet, hosts):
-    """Gives each host an environment with the keys of both calls."""
+    """Gives each host an environment with the keys of both calls. Returns the keys."""
     variables = {"api_keys_environment": "{{ inventory_hostname }}", "api_keys_domain": "voice.example.com"}
     variables.update(api_keys_prune=True, indirectly="{{ wanted | default(false) }}")
     fleet.declare(production=({host: {} for host in hosts}, variables))
-    for name in (f"{host}:{key}" for host in hosts for key in ("first", "second")):
-        fleet.account.add_key(name, fleet.account.owner("voice.example.com"))
+    owner = fleet.account.owner("voice.example.com")
+    return [fleet.account.add_key(f"{host}:{key}", owner) for host in hosts for key in ("first", "second")]
 
 
 def play(host, *tasks):
     return a_play(hosts=host, roles=[], tasks=list(tasks), collections=["cpaas.cloudonix"])
 
 
-def kept(sandbox):
-    return {name.partition(":")[0] for name in names(sandbox) if name.endswith(":second")}
+def kept(sandbox, keys):
+    """By token, since a call that comes makes a pruned key anew under the same name."""
+    working = [key.name for key in keys if sandbox.account.accepts(key.token)]
+    return {name.partition(":")[0] for name in working if name.endswith(":second")}
 
 
 @pytest.mark.every_core
 def test_a_call_that_may_come_holds_pruning_and_one_that_never_comes_does_not_hold_it_twice(fleet, ansible, sandbox):
     cases = {**COMES, **NEVER_COMES, **MAY_COME}
-    declare(fleet, [*cases, "later_play"])
+    keys = declare(fleet, [*cases, "later_play"])
     ansible.write("second.yml", [SECOND])
     ansible.write("ask.yml", [ASK])
     ansible.write("roles/app/meta/main.yml", {"dependencies": [{"role": ROLE, **SECOND["vars"]}]})
@@ -72,15 +73,15 @@ def test_a_call_that_may_come_holds_pruning_and_one_that_never_comes_does_not_ho
     # Apart, since a file that cannot be loaded yet may set any variable, and so leaves all that follows unknown.
     fleet.playbook([play("other_includes", FIRST, *cases["other_includes"])])
     run = fleet.playbook(plays)
-    assert kept(sandbox) == {*COMES, *MAY_COME, "later_play"}, run.output
+    assert kept(sandbox, keys) == {*COMES, *MAY_COME, "later_play"}, run.output
     assert run.says("If none comes, the next run on this controller goes on")
     fleet.playbook(plays, "--limit", "registered,later_fact")
-    assert kept(sandbox) == {*COMES, "later_play"}
+    assert kept(sandbox, keys) == {*COMES, "later_play"}
 
 
 def test_a_play_that_cannot_be_searched_counts_as_one_in_which_a_call_may_come(fleet, ansible, sandbox):
-    declare(fleet, ["same_play", "later_play"])
+    keys = declare(fleet, ["same_play", "later_play"])
     plugins = ansible.write("callbacks/strange.py", STRANGE_CORE).parent
     plays = [play("same_play", FIRST, SECOND), play("later_play", FIRST), {**play("later_play", SECOND), "name": "Two"}]
     fleet.playbook(plays, ANSIBLE_CALLBACK_PLUGINS=plugins)
-    assert kept(sandbox) == {"same_play", "later_play"}
+    assert kept(sandbox, keys) == {"same_play", "later_play"}
