@@ -8,7 +8,7 @@ module: _host
 short_description: Private to the api_keys role
 version_added: 1.1.0
 description:
-  - Looks at a host's token files, receipts and processes, and carries out the operations of its update.
+  - Looks at a host's token files and receipts, and carries out the operations of its update.
   - Not for use in playbooks, since any release may change it.
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)

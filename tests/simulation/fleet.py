@@ -27,6 +27,7 @@ class Fleet:
             prune_limit=random.choice((None, None, 1, 10)),
             rotate_limit=1 if chance(0.15) else None,
             rollout=random.choice((1, 1, 2)),
+            searches=chance(0.4),
         )
         self.playbooks = [self._playbook("daily", (INVENTORY,))]
         if chance(0.5) or {"notify", "handler"} & set(self.kinds):
@@ -38,6 +39,9 @@ class Fleet:
         self.world.profile_is_listed = chance(0.5)
         for _ in range(random.choice((1, 1, 2, 2, 3))):
             self.host_joins()
+        if self.policy.searches and chance(0.5):
+            self.world.outsiders.append("outsider")
+            self.world.machines["outsider"] = Machine()
         if chance(0.08):
             self._provision_with_a_declared_key()
 
@@ -137,7 +141,7 @@ class Fleet:
             world.tell(f"{host} moves to {world.environments[host]}")
 
     def host_goes_down_or_up(self):
-        host = self._host()
+        host = self.random.choice(self.world.hosts)
         machine = self.world.machines[host]
         machine.reachable = not machine.reachable
         self.world.tell(f"{host} is {'back' if machine.reachable else 'down'}")
@@ -261,6 +265,13 @@ class Fleet:
             self.world.machines[entry.host].strays.append(token)
             self.world.tell(f"a process on {entry.host} starts with {token}")
 
+    def token_is_copied_and_forgotten(self):
+        world, host = self.world, self.random.choice(self.world.hosts)
+        if (entry := self._entry()) and (token := world.token_of(entry)):
+            world.machines[host].copies[f"/opt/job{next(self._numbers)}"] = token
+            world.machines[host].is_searchable = self.chance(0.8)
+            world.tell(f"a job on {host} gets a copy of {token}")
+
     def platform_takes_a_token(self):
         self.world.platform = self.random.choice(list(self.world.keys))
         self.world.tell(f"the domain's profile gets {self.world.platform}")
@@ -279,7 +290,7 @@ class Fleet:
         definition_is_removed, dest_changes, key_is_renamed, key_is_revoked, stray_keys_appear, receipts_are_lost,
         notes_are_lost, service_changes_state, consumer_restarts_by_itself, consumer_refuses_new_tokens,
         command_stops_working, process_takes_a_token, platform_takes_a_token, file_is_emptied, upgrade_from_1_1,
-        key_is_rotated_by_hand,
+        key_is_rotated_by_hand, token_is_copied_and_forgotten, token_is_copied_and_forgotten,
     )  # fmt: skip
     DURING_A_RUN = (host_goes_down_or_up, service_changes_state, consumer_restarts_by_itself, file_is_emptied)
 
@@ -290,7 +301,7 @@ class Fleet:
         world.platform, self.forgets_notes = None, False
         world.entries = [entry for entry in world.entries if entry.kind != "copy"]
         for machine in world.machines.values():
-            machine.reachable, machine.strays = True, []
+            machine.reachable, machine.is_searchable, machine.strays, machine.copies = True, True, [], {}
             paths = {entry.path for entry in world.entries if world.machines[entry.host] is machine}
             machine.files = {path: content for path, content in machine.files.items() if path in paths}
         for entry in world.entries:

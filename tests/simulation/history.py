@@ -54,7 +54,7 @@ class History:
         return run
 
     def options(self):
-        options, hosts = {}, list(self.world.environments)
+        options, hosts = {}, list(self.world.hosts)
         if self.fleet.chance(0.2):
             options["limit"] = tuple(self.random.sample(hosts, self.random.randint(1, len(hosts))))
         for order, probability in (("rotate", 0.1), ("retire", 0.04)):

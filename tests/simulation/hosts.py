@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from plugins.module_utils._model.observation import FileState, Observation, Process
+from plugins.module_utils._model.observation import FileState, Observation
 from plugins.module_utils._model.operations import (
     MISSING,
     Inspect,
@@ -17,6 +17,7 @@ from plugins.module_utils._model.operations import (
     Write,
 )
 from plugins.module_utils._model.receipt import MARKS, MOVING
+from plugins.module_utils._model.search import DENIED, SearchResult, TokenCopy, Unsearched
 
 from .world import FAILED, RUNNING, STOPPED, UNKNOWN
 
@@ -35,7 +36,7 @@ class Host:
         if not self.machine.reachable or self.is_unlucky(f"{self.name} drops off the network", 0.3):
             raise Unreachable
 
-    def observe(self, definitions, processes=False):
+    def observe(self, definitions, is_check=False):
         self.reach()
         receipts = list(self.machine.stores.get(self.store, {}).values())
         files = {receipt.place: self._found(receipt.dest, False) for receipt in receipts if receipt.dest}
@@ -43,11 +44,11 @@ class Host:
         declared = [
             FileState(item.file["dest"], taken=True)
             if not item.wanted.present and item.file["dest"] in present
-            else self._found(item.file["dest"], item.wanted.present and not processes)
+            else self._found(item.file["dest"], item.wanted.present and not is_check)
             for item in definitions
             if item.file
         ]
-        observation = Observation(self.store[1], receipts, files, declared, self._processes() if processes else [])
+        observation = Observation(self.store[1], receipts, files, declared)
         return replace(observation, owed_checks=self.machine.owed_checks.get(self.store, {}))
 
     def execute(self, operation, began):
@@ -81,13 +82,23 @@ class Host:
     def _found(self, path, to_write):
         token, written = self.machine.files.get(path, (None, None))
         holds = token if to_write else None
-        return FileState(path, holds, [token] if token else [], mark=self.machine.marks.get(path), modified=written)
+        found = FileState(path, holds, [token] if token else [], mark=self.machine.marks.get(path), modified=written)
+        return replace(found, lines=(1,))
 
-    def _processes(self):
-        world = self.world
-        own = [entry for entry in world.entries if world.machines[entry.host] is self.machine and entry.in_environment]
-        seen = [Process(token, 100, f"{entry.unit}.service") for entry in own if (token := world.token_of(entry))]
-        return seen + [Process(token, 200, "stray") for token in self.machine.strays]
+    def search(self, request):
+        """Its paths, if it has any, cover all forgotten copies."""
+        world, machine = self.world, self.machine
+        own = [entry for entry in world.entries if world.machines[entry.host] is machine and entry.in_environment]
+        processes = [(world.token_of(entry), f"{entry.unit}.service") for entry in own]
+        processes += [(token, "stray") for token in machine.strays]
+        files = {path: machine.token(path) for path in request.files}
+        is_denied = request.paths and not machine.is_searchable
+        if request.paths and not is_denied:
+            files.update(machine.copies)
+        copies = [TokenCopy(token, pid=100, program=program) for token, program in processes]
+        copies += [TokenCopy(token, path, path, 1) for path, token in files.items()]
+        found = [copy for copy in copies if copy.fingerprint in request.fingerprints]
+        return SearchResult(found, [Unsearched("/opt", DENIED)] if is_denied else [])
 
     def _restart(self, operation: Restart):
         entry = self._unit(operation.service)

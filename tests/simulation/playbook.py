@@ -13,6 +13,7 @@ from plugins.plugin_utils._core.config.actions import Handlers
 from plugins.plugin_utils._core.config.consumer import TOPIC, Consumer, TaskFile
 from plugins.plugin_utils._core.config.definitions import INVENTORY, Connection, Declaration, Definition, Settings
 from plugins.plugin_utils._core.config.play import Inventory, Play
+from plugins.plugin_utils._core.config.search import SearchSettings
 from plugins.plugin_utils._core.output.status import status
 from plugins.plugin_utils._core.output.summary import summary, summary_warnings
 from plugins.plugin_utils._core.removal import host_checks, noting, removable
@@ -42,6 +43,7 @@ class Policy:
     prune_limit: "int | None" = None  # None turns pruning off
     rotate_limit: "int | None" = None
     rollout: int = 1
+    searches: bool = False  # all hosts, and paths that cover every forgotten copy
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,7 @@ class Run:
     state: RunState = None
 
     def steps(self):
-        hosts = [host for host in self.world.environments if self.limit is None or host in self.limit]
+        hosts = [host for host in self.world.hosts if self.limit is None or host in self.limit]
         self.state = RunState(0, self.check_mode, Play("", (), frozenset(), frozenset()), self.world.now, [])
         for number, own in enumerate((hosts[::2], hosts[1::2]) if self.playbook.two_plays else (hosts,)):
             size = self.playbook.serial or len(own) or 1
@@ -101,7 +103,7 @@ class Run:
         world = self.world
         play = replace(
             play or self.state.play,
-            inventory_hosts=frozenset(world.environments),
+            inventory_hosts=frozenset(world.hosts),
             failed=frozenset(self.failed - self.unreachable),
             unreachable=frozenset(self.unreachable),
             handlers=LISTENING if self.playbook.has_handlers else Handlers(),
@@ -109,7 +111,8 @@ class Run:
         names = set(world.environments.values())
         notes = {name: Notes(dict(world.sources.get(name, {})), dict(world.locations)) for name in names}
         notes = {name: replace(own, first_seen=dict(world.first_seen)) for name, own in notes.items()}
-        changes = {"inventory": Inventory(dict(world.environments)), **changes}
+        inventory = Inventory({host: world.environments.get(host) for host in world.hosts})
+        changes = {"inventory": replace(inventory, search_hosts={"all": world.hosts}), **changes}
         self.state = replace(self.state, play=play, clock=world.now, notes=notes, **changes)
 
     def _update(self, host, **changes):
@@ -146,9 +149,12 @@ class Run:
                 self.failed.add(host)
 
     def _declare(self, host, source):
-        world, book, environment = self.world, self.playbook, self.world.environments[host]
+        world, book, environment = self.world, self.playbook, self.world.environments.get(host)
         connection = Connection(host, keywords=(("become_user", book.user),))
         record = HostRecord(self.state.call, self.state.play.id, connection, self.check_mode, environment)
+        record = replace(record, search=SearchSettings(("/opt",) if self.policy.searches else ()))
+        if environment is None:
+            return record
         sources = book.sources(source)
         entries = [entry for entry in world.entries_of(host) if entry.source in sources]
         definitions = [self._definition(entry, environment) for entry in entries]
@@ -157,6 +163,7 @@ class Run:
             prune=limit is not None,
             prune_limit=limit,
             domain=DOMAIN.domain,
+            search_hosts="all" if self.policy.searches else None,
             rotate_limit=self.policy.rotate_limit,
             rollout=str(self.policy.rollout),
             rotate=self.rotate,
@@ -331,7 +338,7 @@ class Run:
         try:
             if request.is_unreachable:
                 raise Unreachable
-            observation = host.observe(request.definitions, processes=True)
+            observation = host.observe(request.definitions, is_check=True)
         except Unreachable:
             if request.definitions:
                 self.unseen.add(request.connection.host)
@@ -343,6 +350,8 @@ class Run:
         verified = {name: host.execute(run, now) for name, run in host_checks.verifications(request, services).items()}
         for operation in host_checks.checks_to_owe(request, [name for name in verified if not verified[name].problem]):
             host.execute(operation, now)
+        if search := host_checks.search_request(request, observation):
+            blank = replace(blank, search=host.search(search))
         return replace(blank, observation=observation, services=services, verified=verified)
 
     def _check(self, request, check_before, lost):

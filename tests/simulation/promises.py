@@ -43,6 +43,9 @@ def check_removal(run, evidence, step, notes_are_whole, is_alone):
     if step.action == "delete":
         return
     require(token != world.platform, "the platform has it")
+    for host in world.hosts if run.policy.searches else ():
+        require(token not in world.machines[host].copies.values(), f"a file on {host} has a copy")
+        require(token not in world.machines[host].strays, f"a process on {host} has it")
     _check_hosts(run, evidence, step, served, is_alone, require)
     _check_overlap(run, step, notes_are_whole and is_alone, require)
     if step.action == "prune":
@@ -163,7 +166,7 @@ def check_run(run, is_alone, overlaps=False):
             raise Violation("a key was made twice in one run")
         _check_reasons(status, run.printed[environment], overlaps)
     for record in run.state.records:
-        if record.environment not in run.statuses:
+        if record.environment and record.environment not in run.statuses:
             raise Violation(f"{record.environment} has no summary")
     _check_batches(run)
     removed = {

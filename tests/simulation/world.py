@@ -49,6 +49,8 @@ class Machine:
     marks: dict = field(default_factory=dict)
     stores: dict = field(default_factory=dict)  # by (host, user): the receipts by place
     owed_checks: dict = field(default_factory=dict)  # by (host, user)
+    copies: dict = field(default_factory=dict)  # by path, the tokens in files that no definition names
+    is_searchable: bool = True
     strays: list = field(default_factory=list)  # the tokens of processes that no definition names
     reachable: bool = True
 
@@ -63,6 +65,7 @@ class World:
         self.keys = {}  # the live ones, by token, which here is its own fingerprint
         self.machines = {}  # by host; two hosts can be one machine
         self.environments = {}  # by host of the inventory
+        self.outsiders = []  # the hosts of the inventory that have no environment
         self.entries = []
         self.sources, self.locations = {}, {}  # the controller's notes
         self.first_seen = {}
@@ -71,6 +74,10 @@ class World:
         self.left_at = {}  # by token and consumer, when the role moved it off
         self._ids = itertools.count(1)
         self.own_token = self.add_key("provisioning").token
+
+    @property
+    def hosts(self):
+        return (*self.environments, *self.outsiders)
 
     def tell(self, text):
         self.story.append((self.now, text))

@@ -39,7 +39,7 @@ def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply
 
 
 def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
-    """The receipts, files, processes and units that the request asks for."""
+    """The receipts, files, mounts and units that the request asks for."""
     from .._files.receipts import read_owed_checks
     from .files import observe
 
@@ -59,11 +59,11 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
 
         on_record = {name for receipt in observation.receipts for name in receipt.services}
         observation = replace(observation, units=resolve(sorted(names | on_record)))
-    if request.processes:
-        from .processes import find_processes, find_stale_mounts
+    if request.mounts:
+        from .stale_mounts import find_stale_mounts
 
         declared = [replace(found, mounted_by=find_stale_mounts(found.path)) for found in observation.declared]
-        observation = replace(observation, declared=declared, processes=find_processes())
+        observation = replace(observation, declared=declared)
     return observation
 
 

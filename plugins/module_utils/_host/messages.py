@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
 
-from .._model.observation import FileState, Observation, Process, UnitName
+from .._model.observation import FileState, Observation, UnitName
 from .._model.operations import Copy, Operation, Outcome, Record, Start, Write
 from .._model.receipt import parse_receipts
 
@@ -23,7 +23,7 @@ class Request:
     host: str  # its name in the inventory
     state_dir: str | None
     files: list[dict[str, Any]] | None = None  # look at these and at the receipts, before anything else
-    processes: bool = False  # and at the processes
+    mounts: bool = False  # and at the processes that have those files mounted
     operations: list[Operation] = field(default_factory=list)  # in order, up to the first whose outcome is unusual
     service_manager: str | None = None  # if it is known
     seconds: float | None = None  # that it may take
@@ -73,7 +73,6 @@ def encode_reply(reply: Reply) -> dict[str, Any]:
         "receipts": [receipt.stored() for receipt in seen.receipts],
         "files": [[list(place), asdict(found)] for place, found in seen.files.items()],
         "declared": list(map(asdict, seen.declared)),
-        "processes": list(map(asdict, seen.processes)),
         "units": {name: asdict(unit) for name, unit in seen.units.items()},
         "machine": seen.machine,
         "owed_checks": seen.owed_checks,
@@ -89,7 +88,6 @@ def decode_reply(result: Mapping[str, Any]) -> Reply:
         parse_receipts(seen["receipts"]),
         {tuple(place): FileState(**found) for place, found in seen["files"]},
         [FileState(**found) for found in seen["declared"]],
-        [Process(**process) for process in seen["processes"]],
         {name: UnitName(**unit) for name, unit in seen["units"].items()},
         seen["machine"],
         seen["owed_checks"],

@@ -40,18 +40,6 @@ class FileState:
 
 
 @dataclass(frozen=True)
-class Process:
-    """A process that has a token in its environment, or among its systemd credentials."""
-
-    fingerprint: str
-    pid: int
-    name: str  # of its unit, or else of its program
-
-    def __str__(self) -> str:
-        return f"PID {self.pid} ({self.name})"
-
-
-@dataclass(frozen=True)
 class UnitName:
     """The systemd unit that the name of a service stands for."""
 
@@ -61,13 +49,12 @@ class UnitName:
 
 @dataclass(frozen=True)
 class Observation:
-    """A host's receipts, files and processes at one moment."""
+    """A host's receipts and files at one moment."""
 
     store: str  # the path of the receipts, which depends on the user that Ansible runs as
     receipts: list[Receipt] = field(default_factory=list)
     files: dict[Place, FileState] = field(default_factory=dict)  # of those receipts, where they could be read
     declared: list[FileState] = field(default_factory=list)  # the files that were asked for, in order
-    processes: list[Process] = field(default_factory=list)  # if they were asked for
     units: dict[str, UnitName] = field(default_factory=dict)  # by the names in definitions and receipts
     machine: str = ""  # a digest that tells this machine, and the user on it, from any other
     owed_checks: OwedChecks = field(default_factory=dict)

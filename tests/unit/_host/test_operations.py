@@ -2,7 +2,6 @@
 
 import json
 import os
-import subprocess
 from contextlib import nullcontext
 from dataclasses import replace
 
@@ -10,7 +9,6 @@ import pytest
 
 from plugins.module_utils._files.destination import Destination
 from plugins.module_utils._files.token_file import TokenFile
-from plugins.module_utils._host import processes
 from plugins.module_utils._host.handle_request import handle_request
 from plugins.module_utils._host.messages import Request, decode_reply, decode_request, encode_reply, encode_request
 from plugins.module_utils._model.errors import CloudonixError
@@ -65,24 +63,6 @@ def test_a_files_mark_follows_the_least_settled_of_its_receipts(ask, tmp_path):
     assert marks() == [".env.cloudonix-owed"]
     ask(Record([owed], [other]))
     assert marks() == []
-
-
-def test_a_process_is_found_by_a_token_anywhere_in_its_environment(ask):
-    with subprocess.Popen(["sleep", "600"], env={"URL": f"https://XI{OLD}@example.com", "OTHER": "private"}) as process:
-        try:
-            seen = ask(files=[], processes=True).observation.processes
-        finally:
-            process.kill()
-    assert [found.pid for found in seen if found.fingerprint == fingerprint(OLD)] == [process.pid]
-    assert "private" not in repr(seen)
-
-
-def test_processes_that_cannot_be_read_fail_nothing(ask, monkeypatch):
-    def refuse(path, *rest):
-        raise PermissionError(path)
-
-    monkeypatch.setattr(processes.os, "open", refuse)
-    assert processes.find_processes() == []
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,7 @@ from ..._core.removal.host_checks import (
     further_inspections,
     inspections,
     recovery_plan,
+    search_request,
     verifications,
     verifications_after,
 )
@@ -29,11 +30,12 @@ from ..internals.action import Result, RoleAction
 from ..internals.connections import reconnect
 from ..storage.call_records import Call, CheckRecord, OpenUpdate, check_name
 from .hosts import Host
+from .searching import search_host
 from .updating import drive
 
 
 def check_before(action: RoleAction, request: CheckRequest) -> CheckBefore:
-    """Read the host's files, services and processes, run each verify, and record what that shows."""
+    """Read the host's files and services, run each verify, search it, and record what that shows."""
     call = Call.present()
     check = CheckBefore(call.number, request.environment, request.connection, old_keys=request.old_keys)
     try:
@@ -80,7 +82,7 @@ def check_after(action: RoleAction, request: CheckRequest) -> Result:
 
 
 def _observe(action: RoleAction, request: CheckRequest, check: CheckBefore) -> CheckBefore:
-    """Read the host's files and processes, and inspect its services."""
+    """Read the host's files, inspect its services, and search it."""
     host, asked = _reach(action, request), inspections(request.definitions)
     # If all is well, the one module call also runs each verify, and records that it is owed again.
     all_runs = verifications(request, {})
@@ -99,6 +101,11 @@ def _observe(action: RoleAction, request: CheckRequest, check: CheckBefore) -> C
         host.execute_all(checks_to_owe(request, [name for name, outcome in zip(runs, verified) if not outcome.problem]))
     further = further_inspections(request.definitions, observation)
     services.update(zip((operation.service for operation in further), host.execute_all(further)))
+    if search := search_request(request, observation):
+        found = Call.present().searches.remember(
+            repr((request.check_mode, request.connection)), lambda: search_host(action, request.connection, search)
+        )
+        check = replace(check, search=found)
     return replace(check, observation=observation, services=services, verified=dict(zip(runs, verified)))
 
 

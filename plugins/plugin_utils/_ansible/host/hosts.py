@@ -59,9 +59,9 @@ class Host:
     def read(
         self, definitions: Sequence[Definition], operations: Sequence[Operation]
     ) -> tuple[Observation, list[Outcome]]:
-        """The files, the receipts and the processes; and in the same call the operations, as far as all is usual."""
+        """The files and the receipts; and in the same call the operations, as far as all is usual."""
         files = [{**item.file_entry, "present": False} for item in definitions if item.file]
-        reply = self._ask(files=files, services=_services(definitions), processes=True, operations=list(operations))
+        reply = self._ask(files=files, services=_services(definitions), mounts=True, operations=list(operations))
         return _observation(reply), self._completed(operations, reply.outcomes)
 
     def execute(self, operations: Sequence[Operation]) -> list[Outcome]:

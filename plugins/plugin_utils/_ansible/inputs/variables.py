@@ -29,6 +29,7 @@ OVERRIDES = ("rotate", "retire")
 SETTINGS = (
     "environment",
     "environment_hosts",
+    "search_hosts",
     *_DEFAULTS,
     "prune",
     "prune_limit",
@@ -38,7 +39,7 @@ SETTINGS = (
 )
 _OTHERS = (
     "definitions", "state_dir", "no_log", "report_file", "audit_fail_on", "audit_unmanaged", "audit_hosts",
-    "metrics_file", "search_paths", "search_ignore", "search_timeout", "search_hosts", "locate",
+    "metrics_file", "search_paths", "search_ignore", "search_timeout", "locate",
 )  # fmt: skip
 VARIABLES = sorted({*SETTINGS, *CONNECTION, *_OTHERS})
 # dest is text here because ~ and variables in it are the host's to expand.
@@ -119,11 +120,21 @@ def read_settings(settings: Mapping[str, Any], credentials: Credentials, warn: W
         prune_limit=limit,
         domain=read_owner("domain", domain, warn) if prune and domain is not None else None,
         environment_hosts=None if settings["environment_hosts"] is None else _names("environment_hosts", settings),
+        search_hosts=read_pattern(settings["search_hosts"]),
         rotate_limit=read_rotate_limit({"rotate_limit": rotations}),
         rollout=rollout,
         rotate=_names("rotate", settings),
         retire=_names("retire", settings),
     )
+
+
+def read_pattern(value: object) -> str | None:
+    """api_keys_search_hosts as one pattern of hosts."""
+    if value is None or isinstance(value, str):
+        return (value or "").strip() or None
+    if not (isinstance(value, list) and all(isinstance(item, str) for item in value)):
+        raise CloudonixError("api_keys_search_hosts must be a pattern of hosts, such as all, or a list of them.")
+    return ",".join(value) or None
 
 
 def read_prune(settings: Mapping[str, Any]) -> bool:

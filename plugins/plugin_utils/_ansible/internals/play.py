@@ -105,6 +105,14 @@ class PlayInspector:
             return None
         return variables if isinstance(variables, Mapping) else None
 
+    def hosts_matching(self, pattern: str) -> tuple[str, ...]:
+        """The hosts of the inventory that match, whatever --limit and the batch leave out."""
+        try:
+            hosts = self._manager._inventory.get_hosts(pattern, ignore_limits=True, ignore_restrictions=True)
+        except (AnsibleError, IndexError):  # a regular expression or a subscript that is wrong
+            return ()
+        return tuple(plain(host.name) for host in hosts)
+
     def inventory_files(self) -> dict[str, bool]:
         """Each inventory source, and whether it was parsed. Ansible only warns of one that was not."""
         inventory = self._manager._inventory

@@ -35,7 +35,7 @@ from ..api.calls import call_api
 from ..host.checking import check_before
 from ..host.hosts import with_files
 from ..inputs.inventory import require_environment
-from ..inputs.variables import read_names
+from ..inputs.variables import read_names, read_pattern
 from ..internals.action import Result, RoleAction
 from ..internals.values import plain
 from ..storage.call_records import Call
@@ -48,7 +48,7 @@ def declare_for_audit(action: RoleAction) -> Result:
     call = Call.enter(action.play.moment)
     call.note(is_audit=True, is_summarized=True)
     record = record_host(action, call, is_audit=True)
-    if record.declaration and action.flag("audit_hosts") and any(item.is_delivered for item in record.definitions):
+    if action.flag("audit_hosts") and _is_to_be_checked(action, record):
         call.hosts.put(action.host, _checked(action, record))
     return {"declared": bool(record.declaration), "ansible_facts": action.discovered}
 
@@ -92,11 +92,20 @@ def show_audit(action: RoleAction) -> Result:
     return {"msg": table, "_ansible_verbose_always": not is_printed}
 
 
+def _is_to_be_checked(action: RoleAction, record: HostRecord) -> bool:
+    """Whether the host is given a token, or is one that a removal would search."""
+    has_paths = bool(record.environment and record.search and record.search.paths)
+    if has_paths or any(item.is_delivered for item in record.definitions):
+        return True
+    pattern = read_pattern(action.setting("search_hosts"))
+    return bool(pattern and action.host in action.play.hosts_matching(pattern))
+
+
 def _checked(action: RoleAction, record: HostRecord) -> HostRecord:
     """The record with what the host's files hold, from the same check as before a removal. It runs no verify."""
     definitions = delivered([record])
     request = CheckRequest(str(record.environment), record.connection, definitions, {}, timedelta(), True, False)
-    observation = check_before(action, request).observation
+    observation = check_before(action, replace(request, search=record.search)).observation
     if observation is None or record.declaration is None:
         return record
     others = [item for item in record.definitions if not (item.is_delivered and item.wanted.present)]

@@ -14,6 +14,7 @@ from ..._core.rollout.progress import UNREACHABLE
 from ..._core.run.run_state import FAILED, HostRecord
 from ..host.hosts import Host
 from ..inputs.declaration import host_environment, read_declaration
+from ..inputs.search_settings import read_search_settings
 from ..inputs.sources import number_call
 from ..internals.action import Result, RoleAction
 from ..internals.callbacks import try_masking
@@ -48,6 +49,8 @@ def _fill_in(action: RoleAction, record: HostRecord, is_audit: bool) -> Iterator
     record = replace(record, report_file=None if is_audit else report_file(action))
     yield record
     record = replace(record, environment=host_environment(action), connection=action.connection())
+    yield record
+    record = replace(record, search=read_search_settings(action))
     yield record
     declaration = read_declaration(action, record.environment, is_audit)
     record = replace(record, declaration=declaration)

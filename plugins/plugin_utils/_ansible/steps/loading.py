@@ -84,7 +84,9 @@ def with_inventory(action: RoleAction, state: RunState) -> RunState:
         for record in state.records
         if record.environment and record.declaration and record.declaration.in_inventory
     }
-    return replace(state, inventory=read_inventory(action, known))
+    patterns = {record.declaration.settings.search_hosts for record in state.records if record.declaration}
+    search_hosts = {pattern: action.play.hosts_matching(pattern) for pattern in patterns if pattern}
+    return replace(state, inventory=replace(read_inventory(action, known), search_hosts=search_hosts))
 
 
 def account_of(state: RunState, environment: str) -> Account | None:

@@ -79,7 +79,7 @@ def _provision_environments(action: RoleAction, call: Call, state: RunState) -> 
     declared = cache(partial(_declared_keys, action, state, list(environments.values())))
     refusal = _check_overrides(action, state, declared)
     for environment, declaration in environments.items():
-        request = partial(_request, state, environment, declared)
+        request = partial(_request, action, state, environment, declared)
         result = (
             ProvisionResult(error=refusal) if refusal else call_api(declaration.credentials, request, ProvisionResult)
         )
@@ -94,7 +94,10 @@ def _provision_environments(action: RoleAction, call: Call, state: RunState) -> 
     return state
 
 
-def _request(state: RunState, environment: str, declared: Declared) -> ProvisionRequest:
+def _request(action: RoleAction, state: RunState, environment: str, declared: Declared) -> ProvisionRequest:
+    pattern = declaring(state, environment)[0][1].settings.search_hosts
+    if pattern and not action.play.hosts_matching(pattern):
+        raise CloudonixError(f"api_keys_search_hosts '{pattern:.100}' matches no host. Give a pattern, such as all.")
     definitions = (item for record, declaration in declaring(state, environment) for item in declaration.definitions)
     if any(item.consumer.tasks and item.wanted.present for item in definitions):
         require_masking()

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from ....module_utils._model.operations import Outcome
+from ....module_utils._model.search import SearchResult
 from ..._core.config.definitions import Connection
 from ..._core.removal.host_checks import CheckRequest
 from ..._core.removal.owed_checks import LostKeys
@@ -161,6 +162,11 @@ class Call:
     def checks(self) -> Store[CheckRecord]:
         """By `check_name`."""
         return self._store("checks")
+
+    @property
+    def searches(self) -> Store[SearchResult]:
+        """By connection, so that a host is searched once, however many environments ask."""
+        return self._store("searches")
 
     @property
     def failures(self) -> Store[tuple[str | None, Failure]]:

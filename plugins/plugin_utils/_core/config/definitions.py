@@ -64,6 +64,7 @@ class Settings:
     prune_limit: int | None = None
     domain: str | None = None
     environment_hosts: tuple[str, ...] | None = None
+    search_hosts: str | None = None  # a pattern
     rotate_limit: int | None = None
     rollout: str = "1"
     rotate: tuple[str, ...] = ()

@@ -57,3 +57,4 @@ class Inventory:
     # The next two are of the hosts that had not come to the role, each with its host's environment.
     picks: frozenset[tuple[str, str]] = frozenset()  # the ids and fingerprints by which definitions pick keys
     tokens: frozenset[tuple[str, str]] = frozenset()  # the fingerprints of provisioning tokens
+    search_hosts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by each pattern that this run has met

@@ -12,6 +12,7 @@ from typing import Any
 
 from ....module_utils._model.key import Key, planned_key
 from ....module_utils._model.receipt import OWED
+from ....module_utils._model.search import DENIED, TIMED_OUT, UNREADABLE, escaped
 from ....module_utils._model.times import later
 from ....module_utils._reconcile.plan import grace_end
 from ....module_utils._reconcile.report import owner_of
@@ -20,6 +21,7 @@ from ..config.definitions import Definition
 from ..removal import findings
 from ..removal.blockers import NEXT_RUN
 from ..removal.evidence import Evidence
+from ..removal.found_copies import place_of
 from ..run.conflicts import declaring
 from ..run.run_state import CheckBefore, RunState
 from ..state.host_receipts import HostView
@@ -29,9 +31,9 @@ from .status import CURRENT, KeyStatus, status
 
 FINDINGS = (
     "overdue", "missing", "undeclared", "duplicate", "disabled", "account_wide", "old_generation", "stuck",
-    "unmanaged", "platform", "stale_file", "consumer_down", "old_token", "unreachable",
+    "unmanaged", "platform", "stale_file", "consumer_down", "old_token", "copy", "unreachable",
 )  # fmt: skip
-HOST_FINDINGS = ("stale_file", "consumer_down", "old_token")
+HOST_FINDINGS = ("stale_file", "consumer_down", "old_token", "copy")
 STUCK_AFTER = timedelta(days=3)  # beyond the grace period: a daily run has had several tries by then
 
 
@@ -98,6 +100,7 @@ def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
             entries[key.id].note("stuck", born and later(end, STUCK_AFTER) < evidence.now)
     _note_hosts(evidence, newest)
     _note_unread_hosts(evidence, newest)
+    _note_searches(evidence, newest.values())
     return in_order([*entries.values(), *(entry for entry in newest.values() if entry.key.id is None)])
 
 
@@ -203,8 +206,39 @@ def _note_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
         live = {key.fingerprint for key in (*matches.families[wanted], *matches.replaced[wanted])}
         left = {digest for host, receipt in evidence.receipts_on(entry.key.fingerprint) for digest in receipt.left}
         for digest in (live | left) - {entry.key.fingerprint}:
-            for item in (item for item in evidence.findings.get(digest, ()) if item.kind == findings.PROCESS):
-                entry.note_host("old_token", item.host, item.reason)
+            for item in evidence.findings.get(digest, ()):
+                if item.kind in (findings.PROCESS, findings.COPY):
+                    entry.note_host("old_token", item.host, item.reason)
+
+
+def _note_searches(evidence: Evidence, newest: Iterable[Entry]) -> None:
+    """Add the files with a current token that the role does not deliver, and the hosts that were not searched whole."""
+    by_token = {entry.key.fingerprint: entry for entry in newest if entry.key.id is not None}
+    files = [item.file_state for record in evidence.state.records for item in record.definitions if item.file_state]
+    own_lines = {(escaped(file.path), line) for file in files for line in file.lines}
+    declared = {escaped(file.path) for file in files}
+    for connection, result in evidence.searches.items():
+        host = connection.host
+        others = {escaped(item.dest) for item in evidence.receipts_of(host) if item.dest and item.sources} - declared
+        for copy in result.copies:
+            is_delivered = (copy.real_path, copy.line) in own_lines or copy.real_path in others
+            if copy.path and copy.fingerprint in by_token and not is_delivered:
+                by_token[copy.fingerprint].note_host("copy", host, f"{place_of(copy)} has a copy")
+    for host, problem in _unsearched(evidence).items():
+        for entry in by_token.values():
+            entry.note_host("unreachable", host, problem)
+
+
+def _unsearched(evidence: Evidence) -> dict[str, str]:
+    """By host, why a copy may have been missed there."""
+    if not evidence.state.checks_before:
+        return {}
+    searched = {connection.host for connection in evidence.searches}
+    found = {host: "was not searched" for host in evidence.search_hosts if host not in searched}
+    for connection, result in evidence.searches.items():
+        if paths := [entry.path for entry in result.unsearched if entry.reason in (DENIED, UNREADABLE, TIMED_OUT)]:
+            found[connection.host] = f"could not search {some(paths, 3)}"
+    return found
 
 
 def _note_unread_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:

@@ -10,6 +10,7 @@ from datetime import datetime
 
 from ....module_utils._model.key import Key
 from ....module_utils._model.operations import IDLE
+from ....module_utils._model.search import OTHER_FILE_SYSTEM, TOO_LARGE
 from ....module_utils._model.times import NEVER
 from ....module_utils._reconcile.plan import Step
 from ....module_utils._reconcile.report import to_action, to_lines
@@ -70,6 +71,7 @@ class Status:
     nothing_to_retire: list[Key]  # named in api_keys_retire
     done_replacing: list[Key]  # this run has retired the last key in their `replaces`
     unread: dict[str, str]  # the hosts that are given nothing, and that the check before removal could not read
+    passed_over: dict[str, str]  # by host, what its search has left out without holding a key for that
     unchecked: dict[str, str]  # the hosts that could not be checked after a removal
     unverified: dict[str, str]  # the hosts on which verify was not run for a retired key, since nothing runs there
 
@@ -127,7 +129,9 @@ def status(evidence: Evidence) -> Status:
             if check_before.problem
             and not evidence.delivered_by(connection)
             and connection.host not in evidence.missing
+            and connection.host not in evidence.search_hosts
         },
+        passed_over=_passed_over(evidence),
         unchecked={
             check.connection.host: check.unchecked
             for check in evidence.state.checks_after
@@ -151,6 +155,16 @@ def _done_replacing(evidence: Evidence) -> list[Key]:
         if replaced and wanted in call.api_result.plan.keys and all(key.id in gone for key in replaced)
     }
     return [] if evidence.state.check_mode else list(keys.values())
+
+
+def _passed_over(evidence: Evidence) -> dict[str, str]:
+    words = {TOO_LARGE: "over 64 MiB", OTHER_FILE_SYSTEM: "another file system"}
+    found = {}
+    for connection, check in evidence.checks_before.items():
+        entries = check.search.unsearched if check.search else []
+        if left_out := [f"{entry.path}, {words[entry.reason]}" for entry in entries if entry.reason in words]:
+            found[connection.host] = "; ".join(left_out[:5]) + (" and more" if left_out[5:] else "")
+    return found
 
 
 def _holders(evidence: Evidence, key: Key) -> set[str]:

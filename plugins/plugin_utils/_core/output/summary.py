@@ -77,6 +77,8 @@ def summary_warnings(status: Status, manual: str) -> list[str]:
             f"The check before removal could not read {with_reasons(status.unread)}. This run gives those hosts "
             "no token, so they hold no key back, but another playbook may have given them one."
         )
+    if status.passed_over:
+        warnings.append(f"The search has left out something on {with_reasons(status.passed_over)}. That holds no key.")
     if status.unchecked:
         warnings.append(
             f"verify could not run after the removal on {with_reasons(status.unchecked)}. Check them yourself."

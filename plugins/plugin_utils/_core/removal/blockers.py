@@ -14,6 +14,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....module_utils._model.receipt import MOVING, Receipt, service_of
+from ....module_utils._model.search import DENIED, TIMED_OUT, UNREADABLE
 from ....module_utils._model.times import NEVER, format_time
 from ....module_utils._model.verdict import Verdict
 from ..config.actions import NOTIFY, UNKNOWN, in_words
@@ -22,6 +23,7 @@ from ..rollout.progress import UNREACHABLE
 from ..run.unfinished_hosts import LATER_BATCH, NOT_IN_PLAY, SKIPPED, absent_hosts
 from ..state.host_receipts import may_be_on
 from ..state.receipt_states import behind
+from ..words import some
 from . import findings
 from .blocker import Blocker, BlockerKind, Check
 from .candidates import Candidate
@@ -32,6 +34,12 @@ from .grace import end_of_grace
 Blockers = Iterator[Blocker]
 
 KINDS: dict[str, BlockerKind] = {}
+_IGNORE = "add what holds no token to api_keys_search_ignore, as in [DEFAULT, /the/path]"
+_GAPS = {
+    DENIED: ("had no permission for", f"Run with --become, or {_IGNORE}"),
+    UNREADABLE: ("could not read", f"Repair that, or {_IGNORE}"),
+    TIMED_OUT: ("ran out of time in", "Raise api_keys_search_timeout, or give fewer api_keys_search_paths"),
+}
 
 # For a key that nothing holds, and that this run does not remove.
 NEXT_RUN = Blocker("the next run, which checks the hosts first", "Run the playbook", kind=BlockerKind("next_run"))
@@ -208,8 +216,11 @@ def _hosts_whose_tasks_have_run(evidence: Evidence) -> set[str]:
 def copy(candidate: Candidate, evidence: Evidence) -> Blockers:
     """A file that this run does not deliver to has the token.
 
-    One that nobody declares holds a rotation. It holds pruning only while a service that it was made for still runs.
+    One that the search has found holds any removal. One that only a receipt knows of, and that nobody declares, holds
+    a rotation. It holds pruning only while a service that it was made for still runs.
     """
+    yield from _found(findings.COPY, candidate, evidence)
+    yield from _incomplete_searches(candidate, evidence)
     if not candidate.successions:
         yield from _found(findings.LEFT_RUNNING, candidate, evidence)
     for host, receipt in evidence.receipts_about(candidate):
@@ -227,6 +238,28 @@ def copy(candidate: Candidate, evidence: Evidence) -> Blockers:
         elif candidate.successions or any(other.is_unsettled for other in evidence.receipts_of(host)):
             remedy = f"Once nothing reads it, remove it there: {removal_of(receipt)}"
             yield Blocker(f"{receipt.where} still holds the old token", remedy, (host,))
+
+
+def _incomplete_searches(candidate: Candidate, evidence: Evidence) -> Blockers:
+    """A search has left out something in which a copy may be."""
+    for connection, result in evidence.searches.items():
+        for reason, (words, remedy) in _GAPS.items():
+            if paths := [entry.path for entry in result.unsearched if entry.reason == reason]:
+                yield Blocker(f"the search {words} {some(paths, 3)}", remedy, (connection.host,), needs_person=True)
+
+
+@blocker("unsearched", is_in_audit=False, warns_at_once=True)
+def unsearched_hosts(candidate: Candidate, evidence: Evidence) -> Blockers:
+    """A host that must be searched has not been, for a reason that no other blocker gives."""
+    for reason, hosts in evidence.unsearched_by_reason(candidate).items():
+        if reason == LATER_BATCH:
+            yield Blocker(reason, "The last batch finishes the job", hosts, clears_in_this_run=True)
+        elif reason in (NOT_IN_PLAY, SKIPPED):
+            remedy = "Run the role on all hosts of api_keys_search_hosts, with no --limit. It only searches those "
+            yield Blocker(f"not searched: {reason}", f"{remedy}that have no environment", hosts)
+        else:
+            remedy = "Run again once it can be searched, or take it out of api_keys_search_hosts, as in 'all:!HOST'"
+            yield Blocker(f"not searched: {reason}", remedy, hosts, needs_person=True)
 
 
 def _unmoved_to_replacement(candidate: Candidate, evidence: Evidence) -> Blockers:

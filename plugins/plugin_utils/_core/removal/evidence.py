@@ -9,17 +9,20 @@ from functools import cached_property
 
 from ....module_utils._model.key import Key
 from ....module_utils._model.receipt import Receipt
+from ....module_utils._model.search import SearchResult
 from ..config.definitions import Connection, Definition
 from ..config.play import Play
+from ..rollout.host_plan import Delivery
 from ..run.role_call import made_keys
 from ..run.run_state import CheckBefore, HostRecord, RunState
 from ..run.token_locations import Stores, is_outdated, read_receipts, unread
-from ..run.unfinished_hosts import unfinished_hosts_of
+from ..run.unfinished_hosts import unfinished_hosts_of, why_absent
 from ..state import notes
 from ..state.host_receipts import may_be_on
 from ..state.notes import TokenLocation
 from .candidates import Candidate
 from .findings import Finding, find_all
+from .found_copies import find_copies
 
 
 class Evidence:
@@ -61,9 +64,54 @@ class Evidence:
     def findings(self) -> dict[str | None, list[Finding]]:
         """What the check before removal has found, by the name of the key or the fingerprint that it is about."""
         found: dict[str | None, list[Finding]] = {}
-        for item in find_all(self):
+        for item in (*find_all(self), *find_copies(self)):
             found.setdefault(item.definition.name if item.definition else item.fingerprint, []).append(item)
         return found
+
+    @cached_property
+    def search_hosts(self) -> dict[str, None]:
+        """The hosts that must be searched: those of api_keys_search_hosts, and the environment's that have paths."""
+        matching = self.state.inventory.search_hosts if self.state.inventory else {}
+        patterns = dict.fromkeys(call.settings.search_hosts or "" for call in self.calls)
+        own = [record.host for record in self.records if record.search and record.search.paths]
+        return dict.fromkeys([*own, *(host for pattern in patterns for host in matching.get(pattern, ()))])
+
+    def hosts_to_search(self, candidate: Candidate) -> list[str]:
+        """The hosts that must answer the search for this key. That of state: absent is not searched for."""
+        return [] if candidate.step.action == "delete" else list(self.search_hosts)
+
+    def unsearched_by_reason(self, candidate: Candidate) -> dict[str, tuple[str, ...]]:
+        """Those of them that this run cannot search, or has failed to, less the environment's unfinished hosts."""
+        hosts = [host for host in self.hosts_to_search(candidate) if host not in self.missing]
+        records = {host: self.latest_records.get(host) for host in hosts}
+        reasons = why_absent(self.state, [host for host, record in records.items() if not (record and record.search)])
+        if candidate.key.fingerprint in self.checked_keys:
+            named = {host for own in self.unchecked_by_problem.values() for host in own}
+            for host, record in records.items():
+                if record and record.connection not in self.searches and host not in named:
+                    check = self.checks_before.get(record.connection)
+                    reasons.setdefault(host, (check and check.problem) or "its check did not run")
+        return _hosts_by_reason(reasons.items())
+
+    @cached_property
+    def searches(self) -> dict[Connection, SearchResult]:
+        """What this role call has found on each host, for whichever environment it was searched."""
+        checks = (check for check in self.state.checks_before if check.call == self.state.call)
+        return {check.connection: check.search for check in checks if check.search}
+
+    @cached_property
+    def latest_records(self) -> dict[str, HostRecord]:
+        """By host, of all that have come to the role, with or without an environment."""
+        return {record.host: record for record in self.state.records}
+
+    @cached_property
+    def unmade(self) -> dict[str, list[Delivery]]:
+        """By host, the deliveries that check mode has only named. The check cannot show their effect."""
+        unmade: dict[str, list[Delivery]] = {}
+        for record in self.state.records:
+            if self.state.check_mode and record.plan and record.progress and record.progress.changed:
+                unmade.setdefault(record.host, []).extend(record.plan.deliveries)
+        return unmade
 
     @cached_property
     def receipts(self) -> dict[str, Stores]:

@@ -10,22 +10,22 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from ....module_utils._model.observation import FileState, Process
+from ....module_utils._model.observation import FileState
 from ....module_utils._model.operations import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED, Copy, Outcome, Start
 from ....module_utils._model.receipt import Receipt
 from ....module_utils._model.verdict import Verdict
 from ..config.consumer import Consumer
 from ..config.definitions import Definition
-from ..rollout.host_plan import Delivery
-from ..run.run_state import CheckBefore, HostRecord
-from ..state.host_receipts import digest_of, may_be_on
+from ..run.run_state import CheckBefore
+from ..state.host_receipts import digest_of
 from ..words import some
-from .copies import copies_of, reason_for, remedy_for
+from .oneshots import copies_of, reason_for, remedy_for
 
 if TYPE_CHECKING:
     from .evidence import Evidence
 
 FILE, SERVICE_DOWN, STALE_SERVICE, PROCESS, VERIFY = "file", "service_down", "stale_service", "process", "verify"
+COPY = "copy"
 LEFT_RUNNING = "left running"  # a service whose definition is gone
 LEFT_DOWN = "left down"  # a service that has failed, and is not meant to run. Only the audit names it
 
@@ -39,12 +39,12 @@ class Finding:
     reason: str
     remedy: str
     definition: Definition | None = None  # whose consumer it is about
-    fingerprint: str | None = None  # of the token that a process has
+    fingerprint: str | None = None  # of the token that was found
 
 
 def find_all(evidence: Evidence) -> list[Finding]:
     """The findings of all the checks before removal that this role call has made."""
-    unmade = _unmade(evidence)
+    unmade = evidence.unmade
     found: list[Finding] = []
     for connection, check_before in evidence.checks_before.items():
         if check_before.observation is None:
@@ -65,11 +65,6 @@ def find_all(evidence: Evidence) -> list[Finding]:
                 )
                 found += _of_verify(check_before, definition)
         found += _left_running(check_before, evidence)
-        found += [
-            _of_process(connection.host, process, definitions)
-            for process in check_before.observation.processes
-            if not _would_be_replaced(process, unmade, evidence)
-        ]
     return found
 
 
@@ -147,8 +142,8 @@ def _of_former_services(
     """
     host, services = check_before.connection.host, check_before.services
     definitions = [item for item in evidence.delivered_by(check_before.connection) if item.place == definition.place]
-    unmade = _unmade(evidence).get(host, ()) if written == math.inf else ()
-    is_opaque = any(_may_restart_anything(item) for item in unmade if item.receipt.place == definition.place)
+    unmade = evidence.unmade.get(host, ()) if written == math.inf else ()
+    is_opaque = any(item.may_restart_anything for item in unmade if item.receipt.place == definition.place)
     if is_opaque and not all(item.consumer.services for item in definitions):
         return
     named = {start.unit for item in definitions for name in item.consumer.services for start in _starts(services, name)}
@@ -249,55 +244,3 @@ def _of_verify(check_before: CheckBefore, definition: Definition) -> Iterator[Fi
     if outcome and outcome.problem:
         reason = f"the verify of {definition.name} {' '.join(outcome.problem.split())[:300]}"
         yield Finding(VERIFY, check_before.connection.host, reason, "Make verify pass, and run again", definition)
-
-
-def _of_process(host: str, process: Process, definitions: Sequence[Definition]) -> Finding:
-    remedy = "Restart or end that process"
-    if any(_is_unit_of(process, item.consumer.reload) for item in definitions):
-        remedy = f"A reload does not replace it: restart {process.name}, and write restart in place of reload"
-    return Finding(PROCESS, host, f"{process} has the old token", remedy, fingerprint=process.fingerprint)
-
-
-def _is_unit_of(process: Process, services: Sequence[str]) -> bool:
-    return process.name in services or process.name.removesuffix(".service") in services
-
-
-def _unmade(evidence: Evidence) -> dict[str, list[Delivery]]:
-    """By host, the deliveries that check mode has only named. The check cannot show their effect."""
-    unmade: dict[str, list[Delivery]] = {}
-    records: Sequence[HostRecord] = evidence.state.records if evidence.state.check_mode else ()
-    for record in records:
-        if record.plan and record.progress and record.progress.changed:
-            unmade.setdefault(record.host, []).extend(record.plan.deliveries)
-    return unmade
-
-
-def _may_restart_anything(delivery: Delivery) -> bool:
-    """Whether it has a handler, a command or tasks, of which check mode cannot tell what they do."""
-    return bool(delivery.notify) or any(consumer.command or consumer.tasks for consumer in delivery.consumers)
-
-
-def _would_be_replaced(process: Process, unmade: dict[str, list[Delivery]], evidence: Evidence) -> bool:
-    """For check mode: whether a restart that it has only named would end this process.
-
-    Any host's restart counts, since several hosts can be one machine.
-    """
-    for host, deliveries in unmade.items():
-        services = {
-            name: outcome
-            for check_before in evidence.checks_before.values()
-            if check_before.connection.host == host
-            for name, outcome in check_before.services.items()
-        }
-        for item in deliveries:
-            restart = [name for consumer in item.consumers for name in consumer.restart]
-            outcomes = [services[name] for name in restart if name in services]
-            has_no_unit = any(
-                outcome.state == RUNNING and not (outcome.starts or outcome.prepares) for outcome in outcomes
-            )
-            restart += [start.unit for outcome in outcomes for start in outcome.starts if start.follows]
-            is_opaque = has_no_unit or _may_restart_anything(item)
-            had_token = process.fingerprint in {*may_be_on(item.receipt), *item.receipt.left, *item.maybe_on}
-            if _is_unit_of(process, restart) or (is_opaque and had_token):
-                return True
-    return False

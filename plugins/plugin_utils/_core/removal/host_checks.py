@@ -12,15 +12,18 @@ from ....module_utils._model.key import Key
 from ....module_utils._model.observation import Observation
 from ....module_utils._model.operations import FAILED, Inspect, Outcome, RecordChecks, Run
 from ....module_utils._model.receipt import OwedChecks, Place
+from ....module_utils._model.search import SearchRequest
 from ..config.actions import Handlers, actions_of
 from ..config.consumer import TOPIC
 from ..config.definitions import Connection, Definition
+from ..config.search import SearchSettings
 from ..config.service_names import listed_after
 from ..rollout.host_plan import Delivery, HostPlan, TaskDelivery
 from ..rollout.progress import UNREACHABLE
 from ..rollout.update_steps import command_variables
-from ..run.run_state import CheckBefore
+from ..run.run_state import CheckBefore, RunState
 from ..state.host_receipts import HostView, digest_of
+from .candidates import candidates
 from .evidence import Evidence
 from .findings import can_verify, verify_id
 from .owed_checks import LostKeys, checks_owed, place_label
@@ -43,6 +46,8 @@ class CheckRequest:
     machine: str | None = None  # that must answer, if this run has had an answer from the host
     old_keys: tuple[str, ...] = ()  # the fingerprints of the keys that may be removed now
     owed: OwedChecks = field(default_factory=dict)  # for keys that earlier runs have removed
+    search: SearchSettings | None = None  # None where no search is due
+    sought: list[str] | None = None  # the fingerprints to search for; None for all
 
 
 def checks_due(evidence: Evidence) -> list[CheckRequest]:
@@ -50,10 +55,39 @@ def checks_due(evidence: Evidence) -> list[CheckRequest]:
     items, owed = keys_to_check(evidence), checks_owed(evidence.state, evidence.environment)
     owed = {connection: own for connection, own in owed.items() if connection.host not in evidence.missing}
     old_keys = tuple(digest_of(item.candidate.key) for item in items)
+    is_search_due = any(item.candidate.step.action != "delete" for item in items)
+    sought = _sought(evidence.state) if is_search_due else []
     return [
-        replace(_check_request(evidence, connection), old_keys=old_keys, owed=owed.get(connection, {}))
+        replace(
+            _check_request(evidence, connection),
+            old_keys=old_keys,
+            owed=owed.get(connection, {}),
+            search=(evidence.last_met(connection).search or SearchSettings()) if is_search_due else None,
+            sought=sought,
+        )
         for connection in dict.fromkeys((*hosts_to_check(evidence, items), *owed))
     ]
+
+
+def _sought(state: RunState) -> list[str]:
+    """The fingerprints of the old keys of all environments, so that one search of a host does for them all."""
+    return sorted({digest_of(item.key) for name in state.environments for item in candidates(state, name)})
+
+
+def search_request(request: CheckRequest, observation: Observation) -> SearchRequest | None:
+    """The search of the host, if one is due. It covers each dest, whichever playbook delivers it."""
+    if request.search is None:
+        return None
+    dests = {found.path for found in observation.declared}
+    dests |= {receipt.dest for receipt in observation.receipts if receipt.dest and receipt.sources}
+    return SearchRequest(
+        paths=list(request.search.paths),
+        files=sorted(dests),
+        ignore=list(request.search.ignore),
+        timeout=request.search.timeout,
+        fingerprints=request.sought,
+        machine=observation.machine,
+    )
 
 
 def _check_request(evidence: Evidence, connection: Connection) -> CheckRequest:

@@ -80,16 +80,15 @@ def keys_to_check(evidence: Evidence) -> list[OldKey]:
 
 def hosts_to_check(evidence: Evidence, items: list[OldKey]) -> list[Connection]:
     """The hosts for the check before the removal of these keys."""
-    in_run = {record.host: record.connection for record in evidence.state.records}
     members = {record.host for record in evidence.records}
     other_hosts = set()
     for item in items:
         other_hosts |= {host for blocker in item.blockers for host in blocker.hosts}
         # A host that has left the environment can still have a process on its key.
         other_hosts |= {host for host, receipt in evidence.receipts_on(item.candidate.key.fingerprint)} - members
-    return (
-        list(dict.fromkeys((*evidence.connections, *(in_run[host] for host in sorted(other_hosts))))) if items else []
-    )
+        other_hosts |= {*evidence.hosts_to_search(item.candidate)}
+    others = [evidence.latest_records[host].connection for host in sorted(other_hosts & evidence.latest_records.keys())]
+    return list(dict.fromkeys((*evidence.connections, *others))) if items else []
 
 
 def removal_request(evidence: Evidence, items: list[OldKey]) -> RemovalRequest:

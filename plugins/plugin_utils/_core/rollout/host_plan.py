@@ -63,6 +63,11 @@ class Delivery:
         return list(dict.fromkeys(name for consumer in self.consumers for name in consumer.services))
 
     @property
+    def may_restart_anything(self) -> bool:
+        """Whether it has a handler, a command or tasks, of which check mode cannot tell what they do."""
+        return bool(self.notify) or any(consumer.command or consumer.tasks for consumer in self.consumers)
+
+    @property
     def joins_rollout(self) -> bool:
         return bool(self.notify) or any(consumer.joins_rollout for consumer in self.consumers)
 

@@ -10,10 +10,12 @@ from datetime import datetime, timedelta
 
 from ....module_utils._model.observation import Observation
 from ....module_utils._model.operations import Outcome
+from ....module_utils._model.search import SearchResult
 from ....module_utils._model.verdict import Verdict
 from ..api_requests import ApiResult, ProvisionResult
 from ..config.definitions import Connection, Declaration, Definition, Settings
 from ..config.play import Inventory, Play
+from ..config.search import SearchSettings
 from ..rollout.host_plan import HostPlan
 from ..rollout.progress import UNFINISHED, Progress
 from ..state.notes import Notes
@@ -34,6 +36,7 @@ class HostRecord:
     observation: Observation | None = None  # a host that is given nothing is not asked
     early_failure: str | None = None  # why it got no further than its declaration
     report_file: str | None = None
+    search: SearchSettings | None = None  # None if it failed before that was known
     plan: HostPlan | None = None
     progress: Progress | None = None
 
@@ -82,6 +85,7 @@ class CheckBefore:
     services: Mapping[str, Outcome] = field(default_factory=dict)  # by name
     verified: Mapping[tuple[object, ...], Outcome] = field(default_factory=dict)  # by place and command
     old_keys: tuple[str, ...] = ()  # the fingerprints of the keys that it was made for
+    search: SearchResult | None = None  # state: absent needs none
 
 
 @dataclass(frozen=True)
@@ -168,4 +172,9 @@ class RunState:
             and self.play.calls_again is not Verdict.YES
             and (play.id, play.batch) == (self.play.id, self.play.batch)
         ]
+        # api_keys_search_hosts can match hosts that come only in a later batch or play.
+        searching = {call.environment: call for call in self.calls if call.settings.search_hosts}
+        for environment, call in searching.items():
+            if not self.play.later and (call.play.later or call.play.id != self.play.id):
+                waiting.append(environment)
         return list(dict.fromkeys([*present, *waiting]))

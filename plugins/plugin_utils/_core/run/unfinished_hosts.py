@@ -48,22 +48,28 @@ def absent_hosts(state: RunState, environment: str) -> dict[str, str]:
     """
     play = state.play
     last = {record.host: record for record in state.records_of(environment)}
-    in_play, later = set(play.hosts), play.later
+    in_play = set(play.hosts)
+    # A host that came in an earlier play has yet to come in this one, if it is in this one.
+    came = {host for host, record in last.items() if record.play == play.id or host not in in_play}
+    absent = why_absent(state, [host for host in (*last, *_members(state, environment)) if host not in came])
+    return {**_doubtful(state, environment, came | absent.keys()), **absent, **_dropped_out(state, last)}
+
+
+def why_absent(state: RunState, hosts: Sequence[str]) -> dict[str, str]:
+    """For each of these hosts, why it has not come to the role."""
+    play, in_play = state.play, set(state.play.hosts)
     failures = {record.host: record.early_failure for record in state.records if record.play == play.id}
 
-    def why_absent(host: str) -> str:
+    def reason(host: str) -> str:
         if host in play.unreachable:
             return UNREACHABLE
         if host not in in_play:
             return NOT_IN_PLAY
-        if host in later:
+        if host in play.later:
             return LATER_BATCH
         return failures.get(host) or (FAILED if host in play.failed else SKIPPED)
 
-    # A host that came in an earlier play has yet to come in this one, if it is in this one.
-    came = {host for host, record in last.items() if record.play == play.id or host not in in_play}
-    absent = {host: why_absent(host) for host in (*last, *_members(state, environment)) if host not in came}
-    return {**_doubtful(state, environment, came | absent.keys()), **absent, **_dropped_out(state, last)}
+    return {host: reason(host) for host in hosts}
 
 
 def _members(state: RunState, environment: str) -> list[str]:

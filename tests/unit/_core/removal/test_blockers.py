@@ -11,9 +11,9 @@ from types import ModuleType
 
 import pytest
 
-from plugins.module_utils._model.observation import Process
 from plugins.module_utils._model.operations import FAILED, Copy, Outcome, Start
 from plugins.module_utils._model.receipt import AWAITED, BEHIND, MOVED, Receipt
+from plugins.module_utils._model.search import DENIED, TIMED_OUT, TOO_LARGE, SearchResult, TokenCopy, Unsearched
 from plugins.module_utils._model.times import format_time
 from plugins.module_utils._model.verdict import Verdict
 from plugins.plugin_utils._core.api_requests import ApiResult
@@ -86,6 +86,16 @@ class Situation:
     def service(self, name=None, **fields):
         services = self.state.checks_before[0].services
         return self.check_before(services={**services, name or next(iter(services)): Outcome(**fields)})
+
+    def found(self, **fields):
+        return self.check_before(search=SearchResult([TokenCopy(self.old, **fields)]))
+
+    def left_out(self, reason):
+        return self.check_before(search=SearchResult(unsearched=[Unsearched("/opt/x", reason)]))
+
+    def with_search_host(self, **play):
+        calls = [replace(call, settings=replace(call.settings, search_hosts="all")) for call in self.state.calls]
+        return self.change(calls=calls).with_host(None).inventory(search_hosts={"all": ("h1", "h2")}).play(**play)
 
     def with_host(self, environment):
         hosts = {**self.state.inventory.environments, "h2": environment}
@@ -267,7 +277,20 @@ CASES = {
         "stale_service",
         "render.service",
     ),
-    "process": ("retire", lambda s: s.seen(processes=[Process(s.old, 7, "job")]), "process", "PID 7"),
+    "process": ("retire", lambda s: s.found(pid=7, program="job"), "process", "PID 7"),
+    "found copy": ("retire", lambda s: s.found(path="/opt/x", line=3), "copy", "/opt/x:3"),
+    "found copy, pruning": ("prune", lambda s: s.found(path="/opt/x", line=3), "copy", "/opt/x:3"),
+    "preview, another line of dest": ("preview", lambda s: s.found(path="/a", real_path="/a", line=2), "copy", "/a:2"),
+    "denied": ("retire", lambda s: s.left_out(DENIED), "copy", "no permission for /opt/x"),
+    "out of time": ("prune", lambda s: s.left_out(TIMED_OUT), "copy", "out of time in /opt/x"),
+    "search host outside the limit": ("retire", lambda s: s.with_search_host(), "unsearched", "not in this play"),
+    "search host down": ("prune", lambda s: s.with_search_host(unreachable={"h2"}), "unsearched", "unreachable"),
+    "search host to come": (
+        "retire",
+        lambda s: s.with_search_host(hosts=("h1", "h2"), later={"h2"}),
+        "unsearched",
+        "batch",
+    ),
     "mount": ("retire", lambda s: s.file(mounted_by=["PID 7"]), "process", "mounted"),
     "verify": (
         "retire",
@@ -287,6 +310,10 @@ CASES = {
 }
 # Facts that are close to one of those, and must hold nothing.
 HARMLESS = {
+    "a file that is too large": ("retire", lambda s: s.left_out(TOO_LARGE)),
+    "a line that the preview would replace": ("preview", lambda s: s.found(path="/a", real_path="/a", line=1)),
+    "absent, a copy": ("delete", lambda s: s.found(path="/opt/x", line=3)),
+    "absent, a search host outside the limit": ("revoke", lambda s: s.with_search_host()),
     "a call that did not come for the last rotation": ("grace", lambda s: s.play(calls_again=Verdict.UNKNOWN)),
     "a call that did not come in the last run": (
         "prune",

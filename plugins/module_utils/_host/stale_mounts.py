@@ -1,0 +1,22 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The processes that have a token file mounted which has since been replaced, and so keeps its token."""
+
+from __future__ import annotations
+
+from .._files.obstacles import mounting
+from .._model.token import redact
+
+_MOST_NAMED = 5
+
+
+def find_stale_mounts(path: str) -> list[str]:
+    return [f"PID {pid} ({_program_of(pid)})" for pid in mounting(path, replaced=True)][:_MOST_NAMED]
+
+
+def _program_of(pid: int) -> str:
+    try:
+        with open(f"/proc/{pid}/comm", errors="replace") as file:
+            return redact(ascii(file.read().strip())[1:-1])
+    except OSError:
+        return "ended"
