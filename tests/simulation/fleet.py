@@ -133,6 +133,14 @@ class Fleet:
             del self.world.environments[host]
             self.world.entries = [entry for entry in self.world.entries if entry.host != host]
 
+    def host_is_renamed(self):
+        world, old, new = self.world, self._host(), f"h{next(self._numbers)}"
+        world.tell(f"{old} is renamed to {new}")
+        world.machines[new], world.environments[new] = world.machines[old], world.environments.pop(old)
+        self.notes_are_whole = False
+        for entry in world.entries_of(old):
+            entry.host, entry.former_host = new, entry.former_host or old
+
     def host_changes_environment(self):
         world, host = self.world, self._host()
         is_alone = list(world.machines.values()).count(world.machines[host]) == 1
@@ -192,6 +200,19 @@ class Fleet:
                     Entry(other.source, other.host, old, "none", None, f"gone-{other.unit}", absent=True)
                 )
         world.tell(f"{old} is renamed to {new}, by {how}")
+
+    def key_made_by_hand_is_taken_over(self):
+        """It has a consumer in each environment."""
+        world, number = self.world, next(self._numbers)
+        key = world.add_key(f"Dialer{number}")
+        world.tell(f"{key.token} is made by hand, and is to be replaced")
+        for host in {environment: host for host, environment in world.environments.items()}.values():
+            entry = Entry(INVENTORY, host, f"d{number}", "restart", f"/d{number}", f"dialer{number}{host}")
+            entry.replaces, entry.installed = key.name, True
+            world.machines[host].files[entry.path] = key.token, world.now.timestamp()
+            world.tick()
+            world.start(entry)
+            world.entries.append(entry)
 
     def key_is_revoked(self):
         keys = [token for token in self.world.keys if token != self.world.own_token]
@@ -290,7 +311,8 @@ class Fleet:
         definition_is_removed, dest_changes, key_is_renamed, key_is_revoked, stray_keys_appear, receipts_are_lost,
         notes_are_lost, service_changes_state, consumer_restarts_by_itself, consumer_refuses_new_tokens,
         command_stops_working, process_takes_a_token, platform_takes_a_token, file_is_emptied, upgrade_from_1_1,
-        key_is_rotated_by_hand, token_is_copied_and_forgotten, token_is_copied_and_forgotten,
+        key_is_rotated_by_hand, token_is_copied_and_forgotten, token_is_copied_and_forgotten, host_is_renamed,
+        key_made_by_hand_is_taken_over,
     )  # fmt: skip
     DURING_A_RUN = (host_goes_down_or_up, service_changes_state, consumer_restarts_by_itself, file_is_emptied)
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
-from plugins.module_utils._model.observation import FileState, Observation
+from plugins.module_utils._model.observation import FileState, Observation, StoredReceipt
 from plugins.module_utils._model.operations import (
     MISSING,
     Inspect,
@@ -48,8 +48,21 @@ class Host:
             for item in definitions
             if item.file
         ]
-        observation = Observation(self.store[1], receipts, files, declared)
-        return replace(observation, owed_checks=self.machine.owed_checks.get(self.store, {}))
+        observation = Observation("/".join(self.store), receipts, files, declared)
+        return replace(
+            observation,
+            directory=f"{id(self.machine)} {self.store[1]}",
+            has_other_receipts=any(item.store != observation.store for item in self.read_all_receipts()),
+            owed_checks=self.machine.owed_checks.get(self.store, {}),
+        )
+
+    def read_all_receipts(self):
+        return [
+            StoredReceipt("/".join(store), receipt, not receipt.dest or receipt.dest in self.machine.files)
+            for store, receipts in self.machine.stores.items()
+            for receipt in receipts.values()
+            if store[1] == self.store[1]
+        ]
 
     def execute(self, operation, began):
         self.world.tick()

@@ -12,6 +12,7 @@ from plugins.plugin_utils._core.api_requests import ApiResult, DeclaredKeys, Pro
 from plugins.plugin_utils._core.config.actions import Handlers
 from plugins.plugin_utils._core.config.consumer import TOPIC, Consumer, TaskFile
 from plugins.plugin_utils._core.config.definitions import INVENTORY, Connection, Declaration, Definition, Settings
+from plugins.plugin_utils._core.config.inventory_keys import InventoryKey
 from plugins.plugin_utils._core.config.play import Inventory, Play
 from plugins.plugin_utils._core.config.search import SearchSettings
 from plugins.plugin_utils._core.output.status import status
@@ -112,7 +113,8 @@ class Run:
         notes = {name: Notes(dict(world.sources.get(name, {})), dict(world.locations)) for name in names}
         notes = {name: replace(own, first_seen=dict(world.first_seen)) for name, own in notes.items()}
         inventory = Inventory({host: world.environments.get(host) for host in world.hosts})
-        changes = {"inventory": replace(inventory, search_hosts={"all": world.hosts}), **changes}
+        replaces = {(item.replaces, item.host) for item in world.entries if item.replaces and item.source == INVENTORY}
+        changes = {"inventory": replace(inventory, replaces=replaces, search_hosts={"all": world.hosts}), **changes}
         self.state = replace(self.state, play=play, clock=world.now, notes=notes, **changes)
 
     def _update(self, host, **changes):
@@ -124,7 +126,7 @@ class Run:
         return Host(self.world, connection, self.check_mode, self.is_unlucky)
 
     def _call(self, play, batch, source):
-        self._refresh(play, call=self.state.call + 1)
+        self._refresh(play, call=self.state.call + 1, directories={})
         for host in self._alive(batch):
             self.state = replace(self.state, records=[*self.state.records, self._declare(host, source)])
             yield
@@ -214,11 +216,17 @@ class Run:
         own = (entry for entry in world.entries if entry.source == INVENTORY and not entry.absent)
         return DeclaredKeys({f"{world.environments.get(entry.host)}:{entry.name}" for entry in own})
 
+    def _inventory_keys(self):
+        own = (entry for entry in self.world.entries if entry.source == INVENTORY and not entry.absent)
+        return [InventoryKey(entry.host, self.world.environments.get(entry.host), entry.name) for entry in own]
+
     def _provision(self, environment):
         state = self.state
         try:
             api_result = service.provision(
-                self.world, role_call.provision_request(state, environment, self._declared), self.is_unlucky
+                self.world,
+                role_call.provision_request(state, environment, self._declared, self._inventory_keys),
+                self.is_unlucky,
             )
         except CloudonixError as error:
             api_result = ProvisionResult(error=str(error))
@@ -350,6 +358,9 @@ class Run:
         verified = {name: host.execute(run, now) for name, run in host_checks.verifications(request, services).items()}
         for operation in host_checks.checks_to_owe(request, [name for name in verified if not verified[name].problem]):
             host.execute(operation, now)
+        if request.search and observation.has_other_receipts:
+            directories = {observation.directory: host.read_all_receipts(), **self.state.directories}
+            self.state = replace(self.state, directories=directories)
         if search := host_checks.search_request(request, observation):
             blank = replace(blank, search=host.search(search))
         return replace(blank, observation=observation, services=services, verified=verified)

@@ -40,6 +40,7 @@ class Entry:
     refuses: "str | None" = None  # it is unwell on any token but this one
     drained: bool = False
     installed: bool = False
+    former_host: "str | None" = None  # the name that its host had first
     excuse: "str | None" = None  # why the role cannot know which token it is on
 
 

@@ -4,6 +4,8 @@
 
 from __future__ import annotations
 
+import glob
+import os
 from collections.abc import Iterable
 from typing import Any, Callable
 
@@ -13,6 +15,11 @@ from .records import read_record, update_record
 
 def read_receipts(path: str) -> list[Receipt]:
     return parse_receipts(read_record(path).get("receipts"))
+
+
+def receipt_files(path: str) -> list[str]:
+    """Each file of receipts in the directory of this one."""
+    return sorted(glob.glob(os.path.join(glob.escape(os.path.dirname(path)), "receipts-*.json")))
 
 
 def read_owed_checks(path: str) -> OwedChecks:

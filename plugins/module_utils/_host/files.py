@@ -14,11 +14,11 @@ from typing import Any, cast
 
 from .._files.destination import Destination, read_destination
 from .._files.marks import read_mark, set_mark
-from .._files.receipts import read_receipts, update_receipts
+from .._files.receipts import read_receipts, receipt_files, update_receipts
 from .._files.token_file import NotThereYet, TokenFile, inspect
 from .._files.undo import seal, unseal
 from .._model.errors import CloudonixError, Overtaken
-from .._model.observation import FileState, Observation
+from .._model.observation import FileState, Observation, StoredReceipt
 from .._model.operations import Outcome, Record, Write
 from .._model.receipt import MARKS, MOVING, Receipt
 from .._model.token import fingerprint, padded
@@ -57,6 +57,19 @@ def observe(
             if receipt.dest:
                 files[receipt.place] = _describe(TokenFile(Destination(receipt.dest, receipt.variable), present=False))
     return Observation(receipts_path, receipts, files, [found[number] for number in sorted(found)])
+
+
+def read_all_receipts(path: str) -> list[StoredReceipt]:
+    """The receipts in the directory of this file of receipts."""
+    stored = [(store, receipt) for store in receipt_files(path) for receipt in read_receipts(store)]
+    return [StoredReceipt(store, receipt, _may_have_token(receipt)) for store, receipt in stored]
+
+
+def _may_have_token(receipt: Receipt) -> bool:
+    with suppress(CloudonixError, ValueError):
+        if receipt.dest:
+            return bool(TokenFile(Destination(receipt.dest, receipt.variable), present=False).tokens)
+    return True
 
 
 def write(operation: Write, receipts_path: str, check_mode: bool) -> Outcome:

@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -35,12 +36,16 @@ def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply
         from .operations import execute
 
         outcomes = execute(request, receipts, check_mode)
+    if request.all_receipts:
+        from .files import read_all_receipts
+
+        return Reply(observation, outcomes, warnings, read_all_receipts(receipts))
     return Reply(observation, outcomes, warnings)
 
 
 def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
     """The receipts, files, mounts and units that the request asks for."""
-    from .._files.receipts import read_owed_checks
+    from .._files.receipts import read_owed_checks, receipt_files
     from .files import observe
 
     names = {name for services in request.services.values() for name in services}
@@ -53,17 +58,21 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
             check(file, request.services.get(entry["dest"], ()))
 
     observation = observe(request.files or (), receipts, pad, check_mode, warn, check_readers)
-    observation = replace(observation, owed_checks=read_owed_checks(receipts))
+    observation = replace(
+        observation, owed_checks=read_owed_checks(receipts), directory=identify(os.path.dirname(receipts))
+    )
     if has_units:
         from .shapes import resolve
 
         on_record = {name for receipt in observation.receipts for name in receipt.services}
         observation = replace(observation, units=resolve(sorted(names | on_record)))
-    if request.mounts:
+    if request.is_check:
         from .stale_mounts import find_stale_mounts
 
         declared = [replace(found, mounted_by=find_stale_mounts(found.path)) for found in observation.declared]
-        observation = replace(observation, declared=declared)
+        observation = replace(
+            observation, declared=declared, has_other_receipts=bool({*receipt_files(receipts)} - {receipts})
+        )
     return observation
 
 

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
 
-from .._model.observation import FileState, Observation, UnitName
+from .._model.observation import FileState, Observation, StoredReceipt, UnitName
 from .._model.operations import Copy, Operation, Outcome, Record, Start, Write
 from .._model.receipt import parse_receipts
 
@@ -23,12 +23,13 @@ class Request:
     host: str  # its name in the inventory
     state_dir: str | None
     files: list[dict[str, Any]] | None = None  # look at these and at the receipts, before anything else
-    mounts: bool = False  # and at the processes that have those files mounted
+    is_check: bool = False  # and at what has those files mounted, and for other files of receipts
     operations: list[Operation] = field(default_factory=list)  # in order, up to the first whose outcome is unusual
     service_manager: str | None = None  # if it is known
     seconds: float | None = None  # that it may take
     services: dict[str, list[str]] = field(default_factory=dict)  # with `files`: by dest, those that read it
     machine: str | None = None  # if another one answers, it does nothing
+    all_receipts: bool = False  # read every file of receipts in the state directory
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,7 @@ class Reply:
     observation: Observation | None
     outcomes: list[Outcome]
     warnings: list[str]
+    all_receipts: list[StoredReceipt] = field(default_factory=list)
 
 
 def encode_request(request: Request) -> dict[str, Any]:
@@ -75,14 +77,17 @@ def encode_reply(reply: Reply) -> dict[str, Any]:
         "declared": list(map(asdict, seen.declared)),
         "units": {name: asdict(unit) for name, unit in seen.units.items()},
         "machine": seen.machine,
+        "directory": seen.directory,
+        "has_other_receipts": seen.has_other_receipts,
         "owed_checks": seen.owed_checks,
     }
+    stored = [[item.store, item.receipt.stored(), item.has_token] for item in reply.all_receipts]
     # One text, since Ansible walks through a result several times, and takes some of our field names for its own.
-    return {"reply": json.dumps([observation, list(map(asdict, reply.outcomes)), reply.warnings])}
+    return {"reply": json.dumps([observation, list(map(asdict, reply.outcomes)), reply.warnings, stored])}
 
 
 def decode_reply(result: Mapping[str, Any]) -> Reply:
-    seen, outcomes, warnings = json.loads(result["reply"])
+    seen, outcomes, warnings, stored = json.loads(result["reply"])
     observation = seen and Observation(
         seen["store"],
         parse_receipts(seen["receipts"]),
@@ -90,9 +95,12 @@ def decode_reply(result: Mapping[str, Any]) -> Reply:
         [FileState(**found) for found in seen["declared"]],
         {name: UnitName(**unit) for name, unit in seen["units"].items()},
         seen["machine"],
+        seen["directory"],
+        seen["has_other_receipts"],
         seen["owed_checks"],
     )
-    return Reply(observation, list(map(_outcome, outcomes)), warnings)
+    receipts = [StoredReceipt(store, parse_receipts([entry])[0], has_token) for store, entry, has_token in stored]
+    return Reply(observation, list(map(_outcome, outcomes)), warnings, receipts)
 
 
 def _outcome(fields: dict[str, Any]) -> Outcome:

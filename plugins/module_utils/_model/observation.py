@@ -48,6 +48,15 @@ class UnitName:
 
 
 @dataclass(frozen=True)
+class StoredReceipt:
+    """A receipt in a state directory, under whichever name of the machine."""
+
+    store: str  # the path of its file
+    receipt: Receipt
+    has_token: bool  # its dest is not known to be gone or empty
+
+
+@dataclass(frozen=True)
 class Observation:
     """A host's receipts and files at one moment."""
 
@@ -57,4 +66,6 @@ class Observation:
     declared: list[FileState] = field(default_factory=list)  # the files that were asked for, in order
     units: dict[str, UnitName] = field(default_factory=dict)  # by the names in definitions and receipts
     machine: str = ""  # a digest that tells this machine, and the user on it, from any other
+    directory: str = ""  # a digest of the same with the state directory, which other names of the machine can share
+    has_other_receipts: bool = False  # that directory has a file for another name
     owed_checks: OwedChecks = field(default_factory=dict)

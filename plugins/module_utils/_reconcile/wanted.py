@@ -163,7 +163,7 @@ def read_entry(
             f"No scope was given. Set {', '.join(OWNER_OPTIONS[:-1])} or {OWNER_OPTIONS[-1]}; "
             "or scope: customer for a key that reaches the whole account."
         )
-    replaces = _read_replaces(options.get("replaces"), warn)
+    replaces = read_replaces(options.get("replaces"), warn)
     if by_generation and not common["present"]:
         name, generation = _read_name_to_revoke(entry["name"], warn)
     else:
@@ -234,7 +234,7 @@ def _read_rotation(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
     return rotation
 
 
-def _read_replaces(value: object, warn: Warn) -> tuple[str, ...]:
+def read_replaces(value: object, warn: Warn) -> tuple[str, ...]:
     """The names and ids in `replaces`."""
     given = [] if value is None else value if isinstance(value, list) else [value]
     if any(TOKEN_SHAPE.search(str(item)) for item in given):

@@ -22,6 +22,8 @@ from ...module_utils._reconcile.plan import (
     predecessors,
 )
 from ...module_utils._reconcile.wanted import Pruning, Wanted
+from .config.inventory_keys import InventoryKey
+from .words import some
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class ProvisionRequest:
     retire: Collection[Wanted]  # by order
     made: Mapping[object, str]  # by identity, what this run has done already: create or rotate
     declared: DeclaredKeys
-    retracted: Collection[Wanted]  # absent by the word of the inventory, which may say otherwise for other hosts
+    of_other_hosts: Mapping[Wanted, Sequence[InventoryKey]]  # for each key that is to be deleted or disabled
     obstacles: Mapping[Wanted, str]  # what would stop a successor from being delivered
     found: Collection[str]  # the fingerprints in hosts' files and receipts
     hints: Collection[str]  # more that are worth knowing, but not worth a request
@@ -131,7 +133,7 @@ def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
     """The plan for an environment's keys. Whatever can be refused is refused here, before any write."""
     matches = match(api_request.wanted, live)
     _check_replaced(api_request, matches)
-    _check_retracted(api_request, matches)
+    _check_other_hosts(api_request, matches, live)
     decided, unfinished = _decide_rotations(api_request, matches, live)
     unlimited = api_request.pruning and replace(api_request.pruning, limit=maxsize)
     plan = make_plan(matches, unlimited, live, lambda *file: True, api_request.rotate_limit, decided)
@@ -174,18 +176,29 @@ def _check_replaced(api_request: ProvisionRequest, matches: Matches) -> None:
                 )
 
 
-def _check_retracted(api_request: ProvisionRequest, matches: Matches) -> None:
-    """Fail if a key is declared absent, and another host still has it and declares it.
-
-    Hosts can have namesakes in other scopes, so the name counts only with a host that was seen on this very key.
-    """
-    others = {*api_request.declared.names} - {wanted.name for wanted in api_request.wanted if wanted.present}
-    for key in (key for wanted in api_request.retracted for key in matches.families[wanted]):
-        if key.name in others and key.fingerprint in api_request.usage.elsewhere:
-            raise CloudonixError(
-                f"Refusing to delete {key}: another host has its token, and the inventory still declares it. "
-                "state: absent deletes a key for all hosts. To take it from one, remove that host's definition."
-            )
+def _check_other_hosts(api_request: ProvisionRequest, matches: Matches, live: Live) -> None:
+    """Fail if a key is to be deleted or disabled, and the inventory still declares it for another host."""
+    keys = [key for listing in (live.owned, live.within) for own in listing.values() for key in own]
+    newest = {(key.owner, key.name): key.generation for key in sorted(keys, key=lambda key: key.generation)}
+    moved = {wanted.name for wanted in api_request.wanted if wanted.present and wanted.active is not False}
+    for wanted, others in api_request.of_other_hosts.items():
+        for key in (key for key in matches.families[wanted] if key.active):
+            is_seen = key.fingerprint in api_request.usage.elsewhere
+            is_named = key.name not in moved and (is_seen or key.generation == newest[key.owner, key.name])
+            hosts = {
+                other.host: other.is_unknown
+                for other in others
+                if other.is_active or not wanted.present
+                if other.picks_key(key) or (is_named and other.may_name(key) and (is_seen or other.may_own(key)))
+            }
+            if hosts:
+                verb, option = ("disable", "active: false") if wanted.present else ("delete", "state: absent")
+                declares = "may still declare" if all(hosts.values()) else "still declares"
+                raise CloudonixError(
+                    f"Refusing to {verb} {key}: the inventory {declares} it for {some(hosts)}. {option} {verb}s a key "
+                    "for all hosts. To take it from one, remove that host's definition. To take it from all, say so "
+                    "for each, and run on all of them."
+                )
 
 
 def _decide_rotations(

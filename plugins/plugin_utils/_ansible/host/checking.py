@@ -101,6 +101,9 @@ def _observe(action: RoleAction, request: CheckRequest, check: CheckBefore) -> C
         host.execute_all(checks_to_owe(request, [name for name, outcome in zip(runs, verified) if not outcome.problem]))
     further = further_inspections(request.definitions, observation)
     services.update(zip((operation.service for operation in further), host.execute_all(further)))
+    if observation.has_other_receipts and request.search:
+        directory = observation.directory
+        Call.present().directories.put_once(directory, lambda: (directory, host.read_all_receipts()))
     if search := search_request(request, observation):
         found = Call.present().searches.remember(
             repr((request.check_mode, request.connection)), lambda: search_host(action, request.connection, search)

@@ -13,7 +13,7 @@ from ....module_utils._entry import check_python
 from ....module_utils._host.messages import Reply, Request, decode_reply, encode_request
 from ....module_utils._host.sealing import unseal
 from ....module_utils._model.errors import CloudonixError
-from ....module_utils._model.observation import FileState, Observation
+from ....module_utils._model.observation import FileState, Observation, StoredReceipt
 from ....module_utils._model.operations import Inspect, Operation, Outcome, Restart, Settle
 from ....module_utils._model.token import padded, redact_pieces
 from ..._core.config.definitions import Connection, Declaration, Definition
@@ -61,8 +61,11 @@ class Host:
     ) -> tuple[Observation, list[Outcome]]:
         """The files and the receipts; and in the same call the operations, as far as all is usual."""
         files = [{**item.file_entry, "present": False} for item in definitions if item.file]
-        reply = self._ask(files=files, services=_services(definitions), mounts=True, operations=list(operations))
+        reply = self._ask(files=files, services=_services(definitions), is_check=True, operations=list(operations))
         return _observation(reply), self._completed(operations, reply.outcomes)
+
+    def read_all_receipts(self) -> list[StoredReceipt]:
+        return self._ask(all_receipts=True).all_receipts
 
     def execute(self, operations: Sequence[Operation]) -> list[Outcome]:
         """Carry out the operations in order, up to the first whose outcome is not the usual one."""

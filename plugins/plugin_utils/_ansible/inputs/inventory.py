@@ -6,14 +6,20 @@ from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
+from itertools import repeat
 from typing import Any
+
+from ansible.module_utils.parsing.convert_bool import boolean
 
 from ....module_utils._api.api_token import TOKEN_OPTIONS
 from ....module_utils._model.errors import CloudonixError
+from ....module_utils._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
+from ....module_utils._reconcile.wanted import read_replaces
 from ..._core.api_requests import DeclaredKeys
+from ..._core.config.inventory_keys import InventoryKey
 from ..._core.config.play import ANY_KEY, UNDETERMINED, Inventory
 from ..._core.words import with_reasons
 from ..internals.action import RoleAction
@@ -26,6 +32,7 @@ _PICKS = ("id", "fingerprint", "key_token")
 
 _INVENTORIES: Store[Inventory] = Store("inventories")  # by play
 _DECLARED: Store[DeclaredKeys] = Store("declared keys")  # by play
+_INVENTORY_KEYS: Store[list[InventoryKey]] = Store("inventory keys")  # by play
 _TEXTS: Store[str] = Store("definitions' texts")  # by play
 
 
@@ -53,11 +60,8 @@ def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
     """
     before = _INVENTORIES.get(action.play.id) or Inventory({})
     environments, has_definitions = {**before.environments, **known}, set(before.has_definitions)
-    unreadable, picks, tokens = (
-        set(before.unreadable),
-        set(before.picks),
-        {name: digest for digest, name in before.tokens},
-    )
+    unreadable, picks, replaces = set(before.unreadable), set(before.picks), set(before.replaces)
+    tokens = {name: digest for digest, name in before.tokens}
     for host in (host for host in plain(action.variables["groups"]["all"]) if host not in environments):
         variables = action.play.untemplated(host)
         if variables is None:
@@ -67,6 +71,7 @@ def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
         environment = environments[host] = environment_of(action, host, variables)
         if any(variables[name] for name in definition_variables(variables)):
             has_definitions.add(host)
+            replaces.update((label, host) for label in _replaced_by(action, host, variables))
         if environment not in (None, UNDETERMINED):
             picks.update((pick, str(environment)) for pick in _picks(action, host, variables))
             if environment not in tokens:  # its hosts must agree on it
@@ -79,6 +84,7 @@ def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
         frozenset(unreadable),
         frozenset(picks),
         frozenset((digest, name) for name, digest in tokens.items()),
+        frozenset(replaces),
     )
     if inventory != before:
         _INVENTORIES.put(action.play.id, inventory)
@@ -114,6 +120,37 @@ def declared_keys(action: RoleAction) -> DeclaredKeys:
         return DeclaredKeys(names, picks, unreadable)
 
     return _DECLARED.remember(action.play.id, work_out)
+
+
+def inventory_keys(action: RoleAction) -> list[InventoryKey]:
+    """Each key that a host of the inventory wants to have working."""
+
+    def work_out() -> list[InventoryKey]:
+        keys = []
+        for host, environment in read_inventory(action, {}).environments.items():
+            variables = action.play.untemplated(host) or {}
+            environment = None if environment == UNDETERMINED else environment
+            entries = _entries(action, host, variables, ("name", *_PICKS, "active"))
+            if entries is None:
+                keys.append(InventoryKey(host, environment, is_unknown=True))
+            for entry, scope in zip(entries or (), _scopes(action, host, variables)):
+                name = str(entry["name"]).strip() if entry.get("name") else None
+                is_active = boolean(entry.get("active", True), strict=False) or entry.get("active") is None
+                keys.append(InventoryKey(host, environment, name, tuple(_picked_by(entry)), scope, is_active))
+        return keys
+
+    return _INVENTORY_KEYS.remember(action.play.id, work_out)
+
+
+def _scopes(action: RoleAction, host: str, variables: Mapping[str, Any]) -> Iterable[Scope | None]:
+    """The scope of each key that the host wants to have. None where that cannot be told from outside its play."""
+    entries = _entries(action, host, variables, (*OWNER_OPTIONS, "scope"))
+    with suppress(Exception):  # a template that needs the play, or a value that the host's own run will refuse
+        domain = _value(action, host, variables, "domain")
+        defaults = {} if domain is None else {"domain": domain}
+        if entries is not None:
+            return [read_scope(inherit_scope(defaults, entry), lambda warning: None) for entry in entries]
+    return repeat(None)
 
 
 def definitions_text(action: RoleAction) -> str:
@@ -157,9 +194,32 @@ def _picks(action: RoleAction, host: str, variables: Mapping[str, Any]) -> set[s
     entries = _entries(action, host, variables, _PICKS)
     if entries is not None:
         return {pick for entry in entries for pick in _picked_by(entry)}
+    return {ANY_KEY} if _has_option(variables, _PICKS) else set()
+
+
+def _replaced_by(action: RoleAction, host: str, variables: Mapping[str, Any]) -> set[str]:
+    """The entries of `replaces` in the host's definitions, or in their default."""
+    entries = _entries(action, host, variables, ("replaces",))
+    try:
+        given = [_value(action, host, variables, "replaces"), *(entry.get("replaces") for entry in entries or ())]
+        labels = {label for value in given if value is not None for label in read_replaces(value, lambda text: None)}
+    except Exception:  # a template that needs the play, or a value that the host's own run will refuse
+        return {ANY_KEY}
+    is_unknown = entries is None and _has_option(variables, ("replaces",))
+    return labels | {ANY_KEY} if is_unknown else labels
+
+
+def _has_option(variables: Mapping[str, Any], options: Sequence[str]) -> bool:
+    """Whether a definition has one of these options, as far as that shows without templating."""
     lists = (variables[name] for name in definition_variables(variables) if isinstance(variables[name], list))
-    has_pick = any(isinstance(entry, Mapping) and entry.keys() & _PICKS for entries in lists for entry in entries)
-    return {ANY_KEY} if has_pick else set()
+    return any(isinstance(entry, Mapping) and entry.keys() & options for entries in lists for entry in entries)
+
+
+def _value(action: RoleAction, host: str, variables: Mapping[str, Any], option: str) -> Any:
+    """The host's value of a variable of the role. It fails where that cannot be had outside the host's play."""
+    name = f"api_keys_{option}"
+    value = plain(variables.get(name))
+    return plain(action.variables["hostvars"][host][name]) if is_template(str(value)) else value
 
 
 def _picked_by(entry: Mapping[str, Any]) -> list[str]:
@@ -169,12 +229,8 @@ def _picked_by(entry: Mapping[str, Any]) -> list[str]:
 
 def _provisioning_token(action: RoleAction, host: str, variables: Mapping[str, Any]) -> str:
     """The fingerprint of the host's provisioning token. Empty if that cannot be had outside its play."""
-    options = {}
     try:
-        for option in TOKEN_OPTIONS:
-            name = f"api_keys_{option}"
-            value = plain(variables.get(name))
-            options[option] = plain(action.variables["hostvars"][host][name]) if is_template(value) else value
+        options = {option: _value(action, host, variables, option) for option in TOKEN_OPTIONS}
     except Exception:  # as from a vault whose password this run lacks
         return ""
     return api_token_fingerprint(options, action.credentials().environment)

@@ -43,6 +43,7 @@ def load_states(action: RoleAction) -> Iterator[RunState]:
             removals=[item.removal for item in environments if item.removal and item.check_mode == mode],
             checks_after=[item.after for item in checks if item.after and item.check_mode == mode],
             failures=[failure for failure in failures if failure.check_mode == mode],
+            directories=dict(present.directories.values()),
         )
         yield with_notes(state)
 
@@ -60,6 +61,7 @@ def load_audit_state(action: RoleAction) -> RunState:
         clock(),
         records=[replace(latest[host], call=0) for host in sorted(latest)],
         checks_before=[replace(item, call=0) for item in checks if (item.call, item.connection.host) in current],
+        directories=dict(item for call in calls for item in call.directories.values()),
     )
     return with_inventory(action, with_notes(state))
 

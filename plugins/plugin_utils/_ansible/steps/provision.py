@@ -26,7 +26,7 @@ from ..._core.run.overrides import check_overrides
 from ..._core.run.role_call import plan_hosts, provision_request
 from ..._core.run.run_state import RoleCall, RunState
 from ..api.calls import call_api, to_task_result
-from ..inputs.inventory import declared_keys, read_inventory, require_environment
+from ..inputs.inventory import declared_keys, inventory_keys, read_inventory, require_environment
 from ..internals.action import Result, RoleAction
 from ..internals.callbacks import require_masking
 from ..storage.call_records import NOTHING_TO_DO, Call
@@ -101,7 +101,7 @@ def _request(action: RoleAction, state: RunState, environment: str, declared: De
     definitions = (item for record, declaration in declaring(state, environment) for item in declaration.definitions)
     if any(item.consumer.tasks and item.wanted.present for item in definitions):
         require_masking()
-    return provision_request(state, environment, declared)
+    return provision_request(state, environment, declared, partial(inventory_keys, action))
 
 
 def _check_overrides(action: RoleAction, state: RunState, declared: Declared) -> str | None:

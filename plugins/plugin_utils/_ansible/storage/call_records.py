@@ -7,6 +7,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from ....module_utils._model.observation import StoredReceipt
 from ....module_utils._model.operations import Outcome
 from ....module_utils._model.search import SearchResult
 from ..._core.config.definitions import Connection
@@ -167,6 +168,11 @@ class Call:
     def searches(self) -> Store[SearchResult]:
         """By connection, so that a host is searched once, however many environments ask."""
         return self._store("searches")
+
+    @property
+    def directories(self) -> Store[tuple[str, list[StoredReceipt]]]:
+        """By its digest, the receipts in each state directory that hosts share. The first of them reads it for all."""
+        return self._store("directories")
 
     @property
     def failures(self) -> Store[tuple[str | None, Failure]]:

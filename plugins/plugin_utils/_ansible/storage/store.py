@@ -64,6 +64,12 @@ class Store(Generic[Value]):
                 self.put(name, value := work_out())
         return value
 
+    def put_once(self, name: str, work_out: Callable[[], Value]) -> None:
+        """Work the value out and store it, unless another worker has."""
+        with self.lock(name):
+            if not self._path(name).exists():
+                self.put(name, work_out())
+
     def update(self, name: str, change: Callable[[Value], Value], default: Value) -> Value:
         """Change a value that other workers may change too. What is returned is the value from before."""
         with self.lock(name):

@@ -40,6 +40,10 @@ class Play:
     name: str = ""  # tells it from other plays, and is the same in each run
     later_plays: LaterPlays = field(default_factory=LaterPlays)
 
+    def has_host(self, host: str) -> bool:
+        """Whether a play can still name the host. Ansible knows localhost without any inventory."""
+        return host in self.inventory_hosts or host in ("localhost", "127.0.0.1", "::1")
+
     def calls_later(self, environment: str) -> Verdict:
         """Whether this run comes to the role again for the environment. Of a later play that is never sure."""
         may_follow = not self.later_plays.environments.isdisjoint((environment, UNDETERMINED))
@@ -57,4 +61,5 @@ class Inventory:
     # The next two are of the hosts that had not come to the role, each with its host's environment.
     picks: frozenset[tuple[str, str]] = frozenset()  # the ids and fingerprints by which definitions pick keys
     tokens: frozenset[tuple[str, str]] = frozenset()  # the fingerprints of provisioning tokens
+    replaces: frozenset[tuple[str, str]] = frozenset()  # of the same hosts: each entry of `replaces`, with its host
     search_hosts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by each pattern that this run has met

@@ -137,6 +137,19 @@ def unfinished_hosts(candidate: Candidate, evidence: Evidence) -> Blockers:
             yield Blocker(reason, "Fix what is named, and run again", hosts)
 
 
+@blocker("other_environment", is_in_audit=False, warns_at_once=True)
+def other_environment(candidate: Candidate, evidence: Evidence) -> Blockers:
+    """A host of another environment replaces the key too, and has not finished in this run."""
+    for host, reason in evidence.hosts_replacing(candidate.key).items():
+        if reason == LATER_BATCH:
+            yield Blocker(reason, "The last batch finishes the job", (host,), clears_in_this_run=True)
+        elif reason:
+            remedy = (
+                "Run the role on both environments in one run. If that host means another key, give ids in replaces"
+            )
+            yield Blocker(f"replaces that key too; {reason}", remedy, (host,))
+
+
 @blocker("later_call", is_in_audit=False)
 def later_call(candidate: Candidate, evidence: Evidence) -> Blockers:
     """A later call of the role may declare the key, or have another consumer of it."""
@@ -235,6 +248,10 @@ def copy(candidate: Candidate, evidence: Evidence) -> Blockers:
             reason = f"{receipt.where}, from {' and '.join(receipt.sources)}, has the old token"
             remedy = "Run the playbook that delivers it" + (", or delete that copy" if receipt.dest else "")
             yield Blocker(reason, remedy, (host,), needs_person=True)
+        elif not receipt.dest:
+            if candidate.successions:
+                reason = f"{receipt.where} have stored the old token, and no definition names them any more"
+                yield Blocker(reason, "Declare the key for that host again", (host,), needs_person=True)
         elif candidate.successions or any(other.is_unsettled for other in evidence.receipts_of(host)):
             remedy = f"Once nothing reads it, remove it there: {removal_of(receipt)}"
             yield Blocker(f"{receipt.where} still holds the old token", remedy, (host,))
@@ -246,6 +263,21 @@ def _incomplete_searches(candidate: Candidate, evidence: Evidence) -> Blockers:
         for reason, (words, remedy) in _GAPS.items():
             if paths := [entry.path for entry in result.unsearched if entry.reason == reason]:
                 yield Blocker(f"the search {words} {some(paths, 3)}", remedy, (connection.host,), needs_person=True)
+
+
+@blocker("other_receipt")
+def other_receipt(candidate: Candidate, evidence: Evidence) -> Blockers:
+    """A receipt under another name of a host is still on the key. One that nobody declares holds no pruning."""
+    digest = candidate.key.fingerprint or ""
+    for host, item in evidence.other_receipts.get(digest, ()):
+        receipt = item.receipt
+        if digest in may_be_on(receipt) and (receipt.sources or candidate.successions):
+            source = f", from {' and '.join(receipt.sources)}," if receipt.sources else ""
+            reason = f"{receipt.where}{source} is on the old token, by {item.store.rpartition('/')[2]}"
+            remedy = "Run the playbook that delivers it, under any name of the host"
+            if receipt.dest:
+                remedy += f". If nothing reads it any more, remove it there: {removal_of(receipt)}"
+            yield Blocker(reason, remedy, (host,), needs_person=True)
 
 
 @blocker("unsearched", is_in_audit=False, warns_at_once=True)
@@ -283,6 +315,8 @@ def _unmoved(host: str, receipt: Receipt) -> Blocker:
     """The blocker for a receipt with a consumer that is behind."""
     waiting = behind(receipt)
     reason = f"the consumer of {receipt.where} has not been restarted"
+    if not (receipt.sources or receipt.dest):
+        return Blocker(reason, "Declare the key for that host again", (host,), needs_person=True)
     if not receipt.sources:
         return Blocker(reason, f"Restart it, or remove its token: {removal_of(receipt)}", (host,), needs_person=True)
     if receipt.state == MOVING or not waiting:

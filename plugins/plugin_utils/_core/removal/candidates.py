@@ -52,7 +52,23 @@ class Candidate:
 
 
 def candidates(state: RunState, environment: str) -> list[Candidate]:
-    """The environment's old keys. A later role call has the last word on each key that it declares."""
+    """The environment's old keys. One that several environments want gone waits for all, and the first removes it."""
+    own = _of_environment(state, environment)
+    if not any(keys for call in state.calls for keys in call.api_result.matches.replaced.values()):
+        return own
+    shared = {candidate.key.fingerprint: candidate for candidate in own}
+    for other in sorted({call.environment for call in state.calls} - {environment}):
+        for candidate in (item for item in _of_environment(state, other) if item.key.fingerprint in shared):
+            digest = candidate.key.fingerprint
+            if other < environment and other in state.environments:
+                del shared[digest]
+            else:
+                shared[digest] = _both(shared[digest], candidate)
+    return list(shared.values())
+
+
+def _of_environment(state: RunState, environment: str) -> list[Candidate]:
+    """The old keys by one environment's definitions. A later role call has the last word on each that it declares."""
     calls = [call for call in state.calls_of(environment) if not call.api_result.error]
     now = state.now(environment)
     by_identity: dict[object, list[Candidate]] = {}

@@ -8,11 +8,13 @@ from collections.abc import Iterable, Sequence
 from functools import cached_property
 
 from ....module_utils._model.key import Key
+from ....module_utils._model.observation import StoredReceipt
 from ....module_utils._model.receipt import Receipt
 from ....module_utils._model.search import SearchResult
 from ..config.definitions import Connection, Definition
-from ..config.play import Play
+from ..config.play import ANY_KEY, Play
 from ..rollout.host_plan import Delivery
+from ..run.other_receipts import other_receipts
 from ..run.role_call import made_keys
 from ..run.run_state import CheckBefore, HostRecord, RunState
 from ..run.token_locations import Stores, is_outdated, read_receipts, unread
@@ -78,7 +80,39 @@ class Evidence:
 
     def hosts_to_search(self, candidate: Candidate) -> list[str]:
         """The hosts that must answer the search for this key. That of state: absent is not searched for."""
-        return [] if candidate.step.action == "delete" else list(self.search_hosts)
+        if candidate.step.action == "delete":
+            return []
+        replacing = self.hosts_replacing(candidate.key)
+        return [*self.search_hosts, *(host for host, reason in replacing.items() if reason is None)]
+
+    def hosts_replacing(self, key: Key) -> dict[str, str | None]:
+        """The hosts of other environments whose `replaces` names the key, each with why it has not finished."""
+        labels = (str(key.id), key.name, key.stored_name, ANY_KEY if ":" not in (key.name or "") else None)
+        return {
+            host: self._unfinished_elsewhere.get(host) for label in labels for host in self._replaces.get(label, ())
+        }
+
+    @cached_property
+    def _replaces(self) -> dict[str | None, list[str]]:
+        """By each entry of `replaces`, the hosts of other environments that have it."""
+        members = {record.host for record in self.records} | self.missing.keys()
+        pairs = {*(self.state.inventory.replaces if self.state.inventory else ())}
+        for record in self.state.records:
+            pairs |= {(label, record.host) for item in record.definitions for label in item.wanted.replaces}
+        found: dict[str | None, list[str]] = {}
+        for label, host in sorted(pairs):
+            if host not in members:
+                found.setdefault(label, []).append(host)
+        return found
+
+    @cached_property
+    def _unfinished_elsewhere(self) -> dict[str, str]:
+        hosts = {host for own in self._replaces.values() for host in own}
+        records = [self.latest_records[host] for host in hosts if host in self.latest_records]
+        found = why_absent(self.state, sorted(hosts - {record.host for record in records if record.declaration}))
+        for environment in {record.environment for record in records if record.environment}:
+            found.update(unfinished_hosts_of(self.state, environment))
+        return found
 
     def unsearched_by_reason(self, candidate: Candidate) -> dict[str, tuple[str, ...]]:
         """Those of them that this run cannot search, or has failed to, less the environment's unfinished hosts."""
@@ -130,6 +164,15 @@ class Evidence:
             for label in (candidate.key.fingerprint, *candidate.successor_names)
             for pair in self.receipts_on(label)
         ]
+
+    @cached_property
+    def other_receipts(self) -> dict[str, list[tuple[str, StoredReceipt]]]:
+        """By each fingerprint that they have or had, the receipts under names that this run has not read."""
+        found: dict[str, list[tuple[str, StoredReceipt]]] = {}
+        for host, item in other_receipts(self.state, self.receipts):
+            for digest in {*may_be_on(item.receipt), *item.receipt.left}:
+                found.setdefault(digest, []).append((host, item))
+        return found
 
     def noted_about(self, key: Key) -> list[tuple[str, TokenLocation]]:
         """The places that this run has not read, and where a consumer may be on this key.
@@ -187,7 +230,7 @@ class Evidence:
         return {
             host: unread(unread(locations, self.receipts.get(host, {})), observed.get(host, {}))
             for host, locations in self.notes.locations.items()
-            if host in self.state.play.inventory_hosts
+            if self.state.play.has_host(host)
         }
 
     @cached_property

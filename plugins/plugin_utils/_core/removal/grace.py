@@ -30,6 +30,7 @@ def _moves(candidate: Candidate, evidence: Evidence) -> list[datetime]:
     for receipt in (receipt for host, receipt in evidence.receipts_about(candidate)):
         found = receipt.since if receipt.name in candidate.successor_names else None
         moves.append(receipt.left.get(digest) or found)
+    moves += [item.receipt.left.get(digest) for host, item in evidence.other_receipts.get(digest, ())]
     if candidate.is_late and not any(digest in receipt.left for host, receipt in evidence.receipts_on(digest)):
         moves.append(evidence.notes.first_seen.get(digest) or format_time(evidence.now))
     return list(filter(None, map(parse_time, moves)))

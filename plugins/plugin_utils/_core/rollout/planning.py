@@ -92,5 +92,5 @@ def _copies(host: str, receipts: Collection[Receipt], declaration: Declaration) 
         f"{receipt.where} on {host} still holds a token of {receipt.name}, which is no longer delivered there. "
         "Delete that copy once nothing reads it."
         for receipt in receipts
-        if not receipt.sources and receipt.name in present
+        if receipt.dest and not receipt.sources and receipt.name in present
     ]

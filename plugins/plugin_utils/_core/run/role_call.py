@@ -13,6 +13,7 @@ from ....module_utils._reconcile.plan import MAKE
 from ....module_utils._reconcile.wanted import Wanted
 from ..api_requests import DeclaredKeys, ProvisionRequest, TokenUsage
 from ..config.definitions import INVENTORY, is_named
+from ..config.inventory_keys import InventoryKey
 from ..rollout.destination import Keys
 from ..rollout.host_plan import HostPlan, RolloutBatch
 from ..rollout.planning import plan_host
@@ -27,10 +28,15 @@ from .unfinished_hosts import absent_hosts, open_failures
 NO_TOKEN = ""  # in place of a fingerprint
 
 
-def provision_request(state: RunState, environment: str, declared: Callable[[], DeclaredKeys]) -> ProvisionRequest:
+def provision_request(
+    state: RunState,
+    environment: str,
+    declared: Callable[[], DeclaredKeys],
+    inventory_keys: Callable[[], Sequence[InventoryKey]],
+) -> ProvisionRequest:
     """The request for the environment's keys.
 
-    `declared` looks through the inventory, which takes time, so it is called only where that matters.
+    `declared` and `inventory_keys` look through the inventory, which takes time, so they are called only where needed.
     """
     hosts, wanted = declaring(state, environment), merge(state, environment)
     check_delegation(state, environment)
@@ -46,23 +52,18 @@ def provision_request(state: RunState, environment: str, declared: Callable[[], 
     places = {item.place for host, item in definitions if item.is_delivered}
     names = {item.name for host, item in definitions if item.consumer.tasks}
     own = [receipt for receipt in receipts if receipt.place in places or (receipt.tasks and receipt.name in names)]
-    usage = _token_usage(state, environment)
-    retracted = {
-        item.wanted for host, item in definitions if not item.wanted.present and item.source.startswith(INVENTORY)
-    }
-    needs_declared = any(item.replaces for item in wanted) or (retracted and usage.elsewhere)
     return ProvisionRequest(
         wanted=wanted,
         check_mode=state.check_mode,
-        usage=usage,
+        usage=_token_usage(state, environment),
         pruning=pruning,
         spared=_spared(state, environment) if pruning else None,
         rotate_limit=None if limit is None else max(0, limit - list(made.values()).count("rotate")),
         rotate={item for item in wanted if is_named(item, environment, settings.rotate)},
         retire={item for item in wanted if is_named(item, environment, settings.retire)},
         made=made,
-        declared=declared() if needs_declared else DeclaredKeys(),
-        retracted=retracted,
+        declared=declared() if any(item.replaces for item in wanted) else DeclaredKeys(),
+        of_other_hosts=_of_other_hosts(state, environment, inventory_keys),
         obstacles={
             item.wanted: f"On {host}: {item.file_state.obstacle}"
             for host, item in definitions
@@ -157,6 +158,26 @@ def _views(state: RunState, environment: str) -> dict[str, HostView]:
     }
 
 
+def _of_other_hosts(
+    state: RunState, environment: str, inventory_keys: Callable[[], Sequence[InventoryKey]]
+) -> dict[Wanted, list[InventoryKey]]:
+    """For each key that is to be deleted or disabled, what the inventory declares for hosts that do not say so.
+
+    A play's own definitions speak for all its hosts, also for those of other batches.
+    """
+    hosts = declaring(state, environment)
+    definitions = [item for record, declaration in hosts for item in declaration.definitions]
+    revoking = [item for item in definitions if not item.wanted.present or item.wanted.active is False]
+    if not revoking:
+        return {}
+    here, in_play = {record.host for record, declaration in hosts}, set(state.play.hosts)
+    shown = {record.host: record.environment for record in state.records if record.declaration}
+    others = [replace(key, environment=shown.get(key.host, key.environment)) for key in inventory_keys()]
+    outside_call = [key for key in others if key.host not in here and not (key.is_unknown and key.host in in_play)]
+    outside_play = [key for key in outside_call if key.host not in in_play]
+    return {item.wanted: outside_call if item.source.startswith(INVENTORY) else outside_play for item in revoking}
+
+
 def _token_usage(state: RunState, environment: str) -> TokenUsage:
     """Which tokens the environment's hosts have, and which of its consumers are behind."""
     on: dict[Wanted, set[str | None]] = {}
@@ -177,7 +198,7 @@ def _token_usage(state: RunState, environment: str) -> TokenUsage:
     elsewhere = {
         digest
         for host, locations in noted.items()
-        if host not in views and host in state.play.inventory_hosts
+        if host not in views and state.play.has_host(host)
         for location in locations
         if location.sources
         for digest in location.fingerprints

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
-from ....module_utils._model.observation import Observation
+from ....module_utils._model.observation import Observation, StoredReceipt
 from ....module_utils._model.operations import Outcome
 from ....module_utils._model.search import SearchResult
 from ....module_utils._model.verdict import Verdict
@@ -138,6 +138,7 @@ class RunState:
     notes: Mapping[str, Notes] = field(default_factory=dict)  # by environment
     inventory: Inventory | None = None  # reading it takes time, so it is there only where a key may go
     failures: Sequence[Failure] = ()
+    directories: Mapping[str, Sequence[StoredReceipt]] = field(default_factory=dict)  # as this call's checks read them
 
     def records_of(self, environment: str) -> list[HostRecord]:
         return [record for record in self.records if record.environment == environment]

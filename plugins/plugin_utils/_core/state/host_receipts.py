@@ -15,6 +15,7 @@ from ....module_utils._model.receipt import PENDING_MARK, Place, Receipt
 from ....module_utils._model.times import format_time
 from ..config.definitions import Declaration, Definition
 from .receipt_states import Released, Seen, transition
+from .task_receipts import file_name
 
 Receipts = Mapping[Place, Receipt]
 
@@ -80,7 +81,7 @@ class HostView:
 
     def _is_still_there(self, receipt: Receipt, absent: Collection[str]) -> bool:
         if not receipt.dest:
-            return bool(receipt.sources) and receipt.name not in absent
+            return bool(receipt.sources or receipt.fingerprint) and receipt.name not in absent
         found = self.file_state(receipt.place)
         if receipt.fingerprint is None:  # its first delivery is under way, or its absent key's consumer is awaited
             return bool(receipt.sources)
@@ -94,11 +95,23 @@ class HostView:
 
 def _is_written_over(receipt: Receipt, declaration: Declaration) -> bool:
     """Whether a declared place has taken the place of this one, which is then no copy that was left behind."""
+    if not receipt.dest:
+        return not receipt.sources and any(_succeeds_tasks(item, receipt) for item in declaration.definitions)
     places = [item.blank_receipt("") for item in declaration.definitions if item.file_state and item.wanted.present]
     has_new_format = any(
         place.dest == receipt.dest and bool(place.variable) != bool(receipt.variable) for place in places
     )
     return not receipt.sources and (has_new_format or any(_was_behind_link(receipt, place) for place in places))
+
+
+def _succeeds_tasks(definition: Definition, receipt: Receipt) -> bool:
+    """Whether the definition's tasks deliver the receipt's key, also of another environment, or one in its place."""
+    if not (definition.wanted.present and definition.consumer.tasks):
+        return False
+    is_namesake = definition.name.partition(":")[2] == receipt.name.partition(":")[2]
+    is_same_owner = receipt.owner in (None, str(definition.wanted.scope)) or definition.name != receipt.name
+    is_same_file = file_name(definition.blank_receipt("")) == file_name(receipt)
+    return (is_namesake and is_same_owner) or (is_same_file and bool(definition.wanted.replaces))
 
 
 def _was_behind_link(receipt: Receipt, place: Receipt) -> bool:

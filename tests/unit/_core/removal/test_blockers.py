@@ -11,6 +11,7 @@ from types import ModuleType
 
 import pytest
 
+from plugins.module_utils._model.observation import StoredReceipt
 from plugins.module_utils._model.operations import FAILED, Copy, Outcome, Start
 from plugins.module_utils._model.receipt import AWAITED, BEHIND, MOVED, Receipt
 from plugins.module_utils._model.search import DENIED, TIMED_OUT, TOO_LARGE, SearchResult, TokenCopy, Unsearched
@@ -89,6 +90,14 @@ class Situation:
 
     def found(self, **fields):
         return self.check_before(search=SearchResult([TokenCopy(self.old, **fields)]))
+
+    def under_other_name(self, has_token=True, **fields):
+        receipt = replace(Receipt("prod", "prod:a", "/other", fingerprint=self.old, **OF_OTHER), **fields)
+        directory = self.state.checks_before[0].observation.directory
+        return self.change(directories={directory: [StoredReceipt("/state/receipts-old.json", receipt, has_token)]})
+
+    def replaced_by_other_host(self, **play):
+        return self.with_host("stage").inventory(replaces={(self.key.name, "h2")}).play(**play)
 
     def left_out(self, reason):
         return self.check_before(search=SearchResult(unsearched=[Unsearched("/opt/x", reason)]))
@@ -278,6 +287,22 @@ CASES = {
         "render.service",
     ),
     "process": ("retire", lambda s: s.found(pid=7, program="job"), "process", "PID 7"),
+    "hidden tasks": ("retire", lambda s: s.other_receipt(dest=None, tasks="t.yml"), "copy", "the tasks of t.yml"),
+    "another name's receipt": ("retire", lambda s: s.under_other_name(), "other_receipt", "receipts-old.json"),
+    "another name's receipt, pruning": ("prune", lambda s: s.under_other_name(), "other_receipt", "/other"),
+    "replaced elsewhere too": ("replace", lambda s: s.replaced_by_other_host(), "other_environment", "not in this"),
+    "replaced in a later batch too": (
+        "replace",
+        lambda s: s.replaced_by_other_host(hosts=("h1", "h2"), later={"h2"}),
+        "other_environment",
+        "batch",
+    ),
+    "noted on the implicit localhost": (
+        "retire",
+        lambda s: s.notes(locations={"localhost": noted(s.old)["h1"]}),
+        "last_seen",
+        "localhost",
+    ),
     "found copy": ("retire", lambda s: s.found(path="/opt/x", line=3), "copy", "/opt/x:3"),
     "found copy, pruning": ("prune", lambda s: s.found(path="/opt/x", line=3), "copy", "/opt/x:3"),
     "preview, another line of dest": ("preview", lambda s: s.found(path="/a", real_path="/a", line=2), "copy", "/a:2"),
@@ -310,6 +335,9 @@ CASES = {
 }
 # Facts that are close to one of those, and must hold nothing.
 HARMLESS = {
+    "another name's receipt of a file that has moved since": ("retire", lambda s: s.under_other_name(dest="/a")),
+    "another name's receipt of a file that is gone": ("retire", lambda s: s.under_other_name(has_token=False)),
+    "a note of a host that has left the inventory": ("retire", lambda s: s.notes(locations={"h9": noted(s.old)["h1"]})),
     "a file that is too large": ("retire", lambda s: s.left_out(TOO_LARGE)),
     "a line that the preview would replace": ("preview", lambda s: s.found(path="/a", real_path="/a", line=1)),
     "absent, a copy": ("delete", lambda s: s.found(path="/opt/x", line=3)),
