@@ -12,9 +12,9 @@ from plugins.plugin_utils._core.api_requests import ApiResult, DeclaredKeys, Pro
 from plugins.plugin_utils._core.config.actions import Handlers
 from plugins.plugin_utils._core.config.consumer import TOPIC, Consumer, TaskFile
 from plugins.plugin_utils._core.config.definitions import INVENTORY, Connection, Declaration, Definition, Settings
-from plugins.plugin_utils._core.config.inventory_keys import InventoryKey
 from plugins.plugin_utils._core.config.play import Inventory, Play
 from plugins.plugin_utils._core.config.search import SearchSettings
+from plugins.plugin_utils._core.inventory_keys import InventoryKey
 from plugins.plugin_utils._core.output.status import status
 from plugins.plugin_utils._core.output.summary import summary, summary_warnings
 from plugins.plugin_utils._core.removal import host_checks, noting, removable

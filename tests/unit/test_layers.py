@@ -16,7 +16,7 @@ LAYERS = [
         for name in ("steps", "api", "host", "inputs", "internals", "storage", "clock")
     ),
     *((f"plugin_utils._core.{name}",) for name in ("output", "removal", "run", "rollout", "state", "config")),
-    ("plugin_utils._core.api_requests", "plugin_utils._core.words"),
+    ("plugin_utils._core.api_requests", "plugin_utils._core.inventory_keys", "plugin_utils._core.words"),
     *((f"module_utils.{name}",) for name in ("_entry", "_search", "_host", "_reconcile", "_api", "_files", "_model")),
 ]
 SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.glob("plugins/**/*.py") if path.stem != "__init__")

@@ -22,7 +22,7 @@ from ...module_utils._reconcile.plan import (
     predecessors,
 )
 from ...module_utils._reconcile.wanted import Pruning, Wanted
-from .config.inventory_keys import InventoryKey
+from .inventory_keys import InventoryKey
 from .words import some
 
 

@@ -19,8 +19,8 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
 from ....module_utils._reconcile.wanted import read_replaces
 from ..._core.api_requests import DeclaredKeys
-from ..._core.config.inventory_keys import InventoryKey
 from ..._core.config.play import ANY_KEY, UNDETERMINED, Inventory
+from ..._core.inventory_keys import InventoryKey
 from ..._core.words import with_reasons
 from ..internals.action import RoleAction
 from ..internals.values import api_token_fingerprint, is_template, plain, token_fingerprint

@@ -48,6 +48,7 @@ class CheckRequest:
     owed: OwedChecks = field(default_factory=dict)  # for keys that earlier runs have removed
     search: SearchSettings | None = None  # None where no search is due
     sought: list[str] | None = None  # the fingerprints to search for; None for all
+    dests: tuple[str, ...] = ()  # that any playbook delivers to, by the host's receipts
 
 
 def checks_due(evidence: Evidence) -> list[CheckRequest]:
@@ -78,11 +79,9 @@ def search_request(request: CheckRequest, observation: Observation) -> SearchReq
     """The search of the host, if one is due. It covers each dest, whichever playbook delivers it."""
     if request.search is None:
         return None
-    dests = {found.path for found in observation.declared}
-    dests |= {receipt.dest for receipt in observation.receipts if receipt.dest and receipt.sources}
     return SearchRequest(
         paths=list(request.search.paths),
-        files=sorted(dests),
+        files=sorted({*request.dests, *(found.path for found in observation.declared)}),
         ignore=list(request.search.ignore),
         timeout=request.search.timeout,
         fingerprints=request.sought,
@@ -104,6 +103,7 @@ def _check_request(evidence: Evidence, connection: Connection) -> CheckRequest:
         check_mode=state.check_mode,
         is_unreachable=host in state.play.unreachable or evidence.missing.get(host) == UNREACHABLE,
         machine=record.observation.machine if record.observation else None,
+        dests=tuple(receipt.dest for receipt in evidence.receipts_of(host) if receipt.dest and receipt.sources),
     )
 
 

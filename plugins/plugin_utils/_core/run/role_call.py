@@ -13,7 +13,7 @@ from ....module_utils._reconcile.plan import MAKE
 from ....module_utils._reconcile.wanted import Wanted
 from ..api_requests import DeclaredKeys, ProvisionRequest, TokenUsage
 from ..config.definitions import INVENTORY, is_named
-from ..config.inventory_keys import InventoryKey
+from ..inventory_keys import InventoryKey
 from ..rollout.destination import Keys
 from ..rollout.host_plan import HostPlan, RolloutBatch
 from ..rollout.planning import plan_host

@@ -6,8 +6,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from ....module_utils._model.key import Key
-from ....module_utils._model.scope import SELF, Scope
+from ...module_utils._model.key import Key
+from ...module_utils._model.scope import SELF, Scope
 
 
 @dataclass(frozen=True)
