@@ -101,7 +101,9 @@ def _knows_handler(run, entry):
 def _is_read(run, evidence, entry):
     """Whether the run is bound to have read a receipt of this consumer."""
     world = run.world
-    receipts = world.machines[entry.host].stores.get((entry.host, run.playbook.user), {}).values()
+    stores = world.machines[entry.host].stores
+    names = (entry.host, entry.former_host)
+    receipts = [receipt for name in names for receipt in stores.get((name, run.playbook.user), {}).values()]
     is_in_environment = world.environments[entry.host] == evidence.environment
     return is_in_environment and any(
         entry.path in (receipt.dest, receipt.tasks) and entry.source in receipt.sources for receipt in receipts

@@ -10,9 +10,10 @@ from support.ansible import ROOT
 # For each blocker that the simulated world can show, a history that breaks a promise without it.
 # After a change of the generator, find new ones with: make simulate ARGS="--without BLOCKER --histories 2000"
 CAUGHT_BY = {
-    "in_use": 26, "overlap": 33, "attendance": 1, "later_call": 207, "declared": 65, "nameless_source": 981,
-    "platform": 76, "copy": 147, "unmoved": 8, "last_seen": 560, "look_due": 19, "last_look": 278, "file": 702,
-    "service_down": 272, "process": 19, "refusal": 104,
+    "in_use": 26, "overlap": 3, "attendance": 1, "later_call": 164, "declared": 41, "nameless_source": 356,
+    "platform": 47, "copy": 55, "unmoved": 29, "last_seen": 762, "look_due": 10, "last_look": 65, "file": 0,
+    "service_down": 1141, "process": 10, "refusal": 104, "unsearched": 2345, "other_receipt": 0,
+    "other_environment": 118,
 }  # fmt: skip
 
 

@@ -275,7 +275,7 @@ def other_receipt(candidate: Candidate, evidence: Evidence) -> Blockers:
             source = f", from {' and '.join(receipt.sources)}," if receipt.sources else ""
             reason = f"{receipt.where}{source} is on the old token, by {item.store.rpartition('/')[2]}"
             remedy = "Run the playbook that delivers it, under any name of the host"
-            if receipt.dest:
+            if receipt.dest and receipt.place not in {own.place for own in evidence.receipts_of(host)}:
                 remedy += f". If nothing reads it any more, remove it there: {removal_of(receipt)}"
             yield Blocker(reason, remedy, (host,), needs_person=True)
 

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from ....module_utils._model.observation import StoredReceipt
 from ....module_utils._model.receipt import Receipt
+from ..config.actions import REREADS, UNNAMED
 from ..state.task_receipts import file_name
 from .run_state import RunState
 from .token_locations import Stores
@@ -43,10 +44,16 @@ def _destination(receipt: Receipt) -> object:
 
 
 def _is_superseded(receipt: Receipt, others: Sequence[Receipt]) -> bool:
-    """Whether a newer receipt has moved the same destination."""
+    """Whether a newer receipt has moved the same destination, and the consumers of it that this one knows."""
     return any(
         other.moved_at and other.moved_at >= (receipt.moved_at or "") and not other.is_unsettled
         for other in others
         if other.fingerprint != receipt.fingerprint or receipt.is_unsettled
-        if receipt.owner in (None, other.owner)
+        if receipt.owner in (None, other.owner) and _covers(other, receipt)
     )
+
+
+def _covers(newer: Receipt, receipt: Receipt) -> bool:
+    """Whether each source of the receipt is one of the newer receipt, or has no consumer that this lacks."""
+    known = {REREADS, UNNAMED, *(action for actions in (newer.consumers or {}).values() for action in actions)}
+    return all(source in newer.sources or {*own} <= known for source, own in (receipt.consumers or {}).items())

@@ -290,6 +290,12 @@ CASES = {
     "hidden tasks": ("retire", lambda s: s.other_receipt(dest=None, tasks="t.yml"), "copy", "the tasks of t.yml"),
     "another name's receipt": ("retire", lambda s: s.under_other_name(), "other_receipt", "receipts-old.json"),
     "another name's receipt, pruning": ("prune", lambda s: s.under_other_name(), "other_receipt", "/other"),
+    "another name's consumer of the same file": (
+        "retire",
+        lambda s: s.under_other_name(dest="/a"),
+        "other_receipt",
+        "/a",
+    ),
     "replaced elsewhere too": ("replace", lambda s: s.replaced_by_other_host(), "other_environment", "not in this"),
     "replaced in a later batch too": (
         "replace",
@@ -335,7 +341,10 @@ CASES = {
 }
 # Facts that are close to one of those, and must hold nothing.
 HARMLESS = {
-    "another name's receipt of a file that has moved since": ("retire", lambda s: s.under_other_name(dest="/a")),
+    "another name's receipt of a file that has moved since": (
+        "retire",
+        lambda s: s.under_other_name(dest="/a", consumers={"other": {"rereads": MOVED}}),
+    ),
     "another name's receipt of a file that is gone": ("retire", lambda s: s.under_other_name(has_token=False)),
     "a note of a host that has left the inventory": ("retire", lambda s: s.notes(locations={"h9": noted(s.old)["h1"]})),
     "a file that is too large": ("retire", lambda s: s.left_out(TOO_LARGE)),
