@@ -42,7 +42,7 @@ class Owner:
 
     def model(self):
         profile = {"authorization-api-key": self.authorization_api_key or self.password, **self.profile}
-        common = {"id": self.id, "active": self.active, "createdAt": _iso(self.created), "profile": profile}
+        common = {"id": self.id, "active": self.active, "createdAt": iso(self.created), "profile": profile}
         if self.level == "domain":
             return {**common, "domain": self.name, "uuid": self.uuid, "aliases": [{"alias": a} for a in self.aliases]}
         if self.level == "subscriber":
@@ -60,6 +60,7 @@ class StoredKey:
     user_id: "int | None" = None
     deleted: "datetime | None" = None
     works_from: float = 0.0  # on the API's monotonic clock
+    works_until: float = -math.inf  # likewise, though the key is disabled
     extra: dict = field(default_factory=dict)
     token: str = field(default_factory=new_token, repr=False)
     secret: str = field(default_factory=lambda: "sk" + secrets.token_hex(12), repr=False)
@@ -75,8 +76,8 @@ class StoredKey:
             "active": self.active,
             "type": "user" if self.user_id else kind,
             "userId": self.user_id,
-            **dict.fromkeys(("createdAt", "modifiedAt", "activeAt"), _iso(self.created)),
-            "deletedAt": _iso(self.deleted),
+            **dict.fromkeys(("createdAt", "modifiedAt", "activeAt"), iso(self.created)),
+            "deletedAt": iso(self.deleted),
         }
         for level in ("tenant", "domain", "application", "subscriber"):
             owner = owners.get(level)
@@ -121,8 +122,11 @@ class Account:
         return [key for key in list(self.keys.values()) if not key.deleted and owner in (None, key.owner)]
 
     def accepts(self, token):
+        """Whether the token works, once any delay is over."""
         key = self.keys.get(token)
-        return bool(key and key.active and not key.deleted and key.works_from != math.inf)
+        return bool(
+            key and (key.active or key.works_until == math.inf) and not key.deleted and key.works_from != math.inf
+        )
 
     def secrets(self):
         """All that must never be printed."""
@@ -140,5 +144,5 @@ def example_account():
     return account
 
 
-def _iso(time):
+def iso(time):
     return time and time.strftime("%Y-%m-%dT%H:%M:%SZ")

@@ -15,7 +15,11 @@ class Answers:
     above: str = _question(
         "a path that starts above the caller's level", "401", "403", "served", "reads-only", "in-reach"
     )
-    patch: str = _question("PATCH of active", "applied", "404", "405", "ignored")
+    patch: str = _question("PATCH of active", "applied", "404", "405", "ignored", "recorded")
+    disabled: str = _question("disabled keys in a listing", "listed", "hidden")
+    enabling: str = _question("PATCH that enables a disabled key", "applied", "404", "ignored", "recorded")
+    disabled_token: str = _question("when a disabled token stops working", "at-once", "delayed")
+    patch_times: str = _question("the times that PATCH changes", "neither", "modifiedAt", "activeAt", "both")
     retry_after: str = _question("Retry-After on a 429", "none", "seconds", "date")
     budget: str = _question("the rate limit of customer-level requests", "own", "account")
     nested: str = _question("which replies hold nested objects", "all", "single", "none")

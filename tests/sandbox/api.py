@@ -10,7 +10,7 @@ from datetime import timedelta
 from email.utils import format_datetime
 from urllib.parse import unquote
 
-from .account import DEPTH
+from .account import DEPTH, iso
 
 WINDOW = 10
 TOKEN_DELAY = 3
@@ -67,7 +67,7 @@ class Api:
     def handle(self, request):
         try:
             key = self.account.keys.get(request.token)
-            if not self.account.accepts(request.token) or key.works_from > self.monotonic():
+            if not self._works(key):
                 raise _Refusal(401, "Invalid authorization")
             caller = key.owner
             steps, rest = _split(request.path)
@@ -87,6 +87,10 @@ class Api:
             raise _Refusal(405, "Method not allowed")
         except _Refusal as refusal:
             return refusal.response
+
+    def _works(self, key):
+        now = self.monotonic()
+        return key and not key.deleted and key.works_from <= now and (key.active or now < key.works_until)
 
     def _check_path(self, caller, steps, rest, method):
         answers, (level, name) = self.answers, steps[-1]
@@ -151,6 +155,7 @@ class Api:
             if caller in key.owner.chain
             and (owner in key.owner.chain if with_children else owner is key.owner)
             and (not key.deleted or self.answers.deleted == "listed")
+            and (key.active or self.answers.disabled == "listed")
         ]
         if not keys and self.answers.empty == "404":
             raise _Refusal(404, "No keys found")
@@ -192,15 +197,34 @@ class Api:
             key.deleted = self.account.now()
             return Response(204) if self.answers.success.endswith("204") else self._single(key)
         if request.method == "PATCH":
-            if self.answers.patch in ("404", "405"):
-                raise _Refusal(self.answers.patch, f"Cannot PATCH {request.path}")
-            if self.answers.patch == "applied":
-                key.active = _field(request, "active", bool)
+            self._patch(key, request)
         elif request.method != "GET":
             raise _Refusal(405, "Method not allowed")
         elif owner.level != "customer" and self.answers.single != "served":
             raise _Refusal(self.answers.single, "Cannot GET one key")
         return self._single(key)
+
+    def _patch(self, key, request):
+        """An answer of "recorded" changes what the listing says, but not whether the token works."""
+        answers = self.answers
+        if answers.patch in ("404", "405"):
+            raise _Refusal(answers.patch, f"Cannot PATCH {request.path}")
+        active = _field(request, "active", bool)
+        if answers.patch == "ignored" or active == key.active:
+            return
+        if not active:
+            delay = TOKEN_DELAY if answers.disabled_token == "delayed" else -math.inf
+            key.works_until = math.inf if answers.patch == "recorded" else self.monotonic() + delay
+        elif answers.enabling == "404":
+            raise _Refusal(404, "No such key")
+        elif answers.enabling == "ignored":
+            return
+        elif answers.enabling == "recorded" and key.works_until != math.inf:
+            key.works_from = math.inf
+        key.active = active
+        for name in ("modifiedAt", "activeAt"):
+            if answers.patch_times in (name, "both"):
+                key.extra[name] = iso(self.account.now())
 
     def _single(self, key, status=200):
         return Response(status, self._model(key, self.answers.nested != "none"))
