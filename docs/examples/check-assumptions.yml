@@ -11,6 +11,9 @@
     keys_url: "{{ domain_url }}/{{ served[0] }}"
     address: "{{ made.api_key.token if by_token.status < 300 else made.api_key.id }}"
     own_key: "{{ listing.json | selectattr('id', 'eq', made.api_key.id) | first }}"
+    own_url: "{{ keys_url | replace('/customers/self', '') }}"
+    patched_key: "{{ (patched.json if patched.status == 200 else []) | selectattr('id', 'eq', made.api_key.id) | first | default({}) }}"
+    is_ignored: "{{ patched_key.active | default(false) }}"
     ids: "{{ listing.json | map(attribute='id') | list }}"
   module_defaults:
     group/cpaas.cloudonix.all:
@@ -96,7 +99,7 @@
 
         - name: Use its token at once
           ansible.builtin.uri:
-            url: "{{ keys_url | replace('/customers/self', '') }}"
+            url: "{{ own_url }}"
             headers: {Authorization: "Bearer {{ made.api_key.token }}"}
           register: at_once
           retries: 4
@@ -156,15 +159,48 @@
           register: twin
           retries: 4
 
+        - name: List the domain's keys
+          ansible.builtin.uri: {url: "{{ keys_url }}"}
+          register: listing
+          retries: 4
+
+        - name: Use the domain key before it is disabled
+          ansible.builtin.uri: &use_key
+            url: "{{ own_url }}"
+            headers: {Authorization: "Bearer {{ made.api_key.token }}"}
+          register: used_before
+          retries: 4
+
         - name: Disable the domain key
           ansible.builtin.uri: {url: "{{ keys_url }}/{{ address }}", method: PATCH, body: {active: false}}
           register: patch
           retries: 4
 
-        - name: List the domain's keys
+        - name: Look for the disabled key
           ansible.builtin.uri: {url: "{{ keys_url }}"}
-          register: listing
+          register: patched
           retries: 4
+
+        - name: Use its token until it is refused
+          ansible.builtin.uri: *use_key
+          register: used_disabled
+          until: used_disabled.status in [401, 403] or (used_disabled.status == 200 and is_ignored | bool)
+          retries: 5
+          delay: 3
+          ignore_errors: true
+
+        - name: Enable it again
+          ansible.builtin.uri: {url: "{{ keys_url }}/{{ address }}", method: PATCH, body: {active: true}}
+          register: enable
+          retries: 4
+
+        - name: Use its token until it is accepted
+          ansible.builtin.uri: *use_key
+          register: used_enabled
+          until: used_enabled.status == used_before.status
+          retries: 5
+          delay: 3
+          ignore_errors: true
       always:
         - name: Delete the keys that this run made
           cpaas.cloudonix.api_key:
@@ -199,13 +235,20 @@
       vars:
         refusal: "{{ burst.results | selectattr('status', 'defined') | list | last }}"
         limited: "{{ refusal.status == 429 }}"
+        stops: "{{ used_before.status == 200 and used_disabled.status in [401, 403] }}"
+        returns: "{{ stops | bool and used_enabled.status == 200 }}"
       ansible.builtin.debug:
         msg:
           - "A second key of one name: HTTP {{ twin.status }}"
           - "A domain lists its applications' keys: {{ child.api_key.id in ids if application is defined else 'not tried' }}"
           - "Deleted keys are listed: {{ made.api_key.id in afterwards.json | map(attribute='id') if afterwards.status == 200 else false }}"
           - "A path above the caller: HTTP {{ above.status }}"
-          - "PATCH of active: HTTP {{ patch.status }}, and the key is {{ 'active' if own_key.active else 'disabled' }}"
+          - "PATCH of active: HTTP {{ patch.status }}, and the key is {{ 'active' if is_ignored | bool else 'disabled' if patched_key else 'not listed' }}"
+          - "Its token: HTTP {{ used_before.status }} before, and {{ used_disabled.status }} at try {{ used_disabled.attempts }} after"
+          - "Enabling it again: HTTP {{ enable.status }}, and its token gets HTTP {{ used_enabled.status }}"
+          - "PATCH changes modifiedAt: {{ patched_key.modifiedAt | default(none) != own_key.modifiedAt | default(none) if patched_key else 'not seen' }}"
+          - "PATCH changes activeAt: {{ patched_key.activeAt | default(none) != own_key.activeAt | default(none) if patched_key else 'not seen' }}"
+          - "A key can be disabled and enabled again, as recovery_period needs: {{ returns | bool and patched_key | length > 0 and not is_ignored | bool }}"
           - "Retry-After: {{ refusal.retry_after | default('none') if limited else 'the limit was not reached' }}"
           - "Customer requests share the domain's budget: {{ customer_read.status == 429 if limited else 'not tried' }}"
           - "Nested objects in a listing: {{ own_key.domain | default(none) is mapping }}"

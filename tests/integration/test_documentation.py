@@ -225,6 +225,7 @@ def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox
         "Deleted keys are listed: True",
         "above the caller: HTTP 403",
         "HTTP 200, and the key is active",
+        "as recovery_period needs: False",
         "Retry-After: 10",
         "the domain's budget: True",
         "Nested objects in a listing: False",
@@ -238,6 +239,26 @@ def test_the_assumptions_playbook_reports_what_the_service_does(ansible, sandbox
         assert run.says(line), run.output[-1500:]
     assert names(sandbox) == ["bystander", "later", "with"]
     assert all(bystander.token not in request.path for request in sandbox.log)
+
+
+@pytest.mark.system
+@pytest.mark.parametrize(("disabled", "state"), [("listed", "disabled"), ("hidden", "not listed")])
+def test_the_assumptions_playbook_says_whether_a_key_can_be_restored(ansible, sandbox, disabled, state):
+    sandbox.answers.disabled = disabled
+
+    def limit_after_the_clean_up(request):
+        if sum(bool(key.deleted) for key in sandbox.account.keys.values()) == 3:
+            sandbox.api.rate_limit, sandbox.api.monotonic = 2, lambda: 0
+
+    sandbox.on_request = limit_after_the_clean_up
+    run = ansible.playbook(ROOT / "docs/examples/check-assumptions.yml", "-e", "domain=voice.example.com")
+    for line in (
+        f"and the key is {state}",
+        "Its token: HTTP 200 before, and 401 at try 1 after",
+        f"as recovery_period needs: {disabled == 'listed'}",
+    ):
+        assert run.says(line), run.output[-1500:]
+    assert names(sandbox) == []
 
 
 @pytest.mark.system
