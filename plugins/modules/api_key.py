@@ -66,7 +66,8 @@ options:
   active:
     description:
       - V(false) disables all generations of the key, and V(true) enables the current one. Left alone when unset.
-      - The task fails if Cloudonix refuses or ignores the change.
+      - The task fails if Cloudonix refuses or ignores the change, or if a disabled key's token goes on working.
+      - With O(name), V(true) does not enable a key in its O(recovery_period). Give that key's O(id).
     type: bool
   force:
     description: Allows deleting or disabling the token that the task is using, or a user key.
@@ -143,6 +144,18 @@ options:
         or O(issued_after). Any other task leaves it to the role. Either way, a warning says so.
     type: raw
     default: 24h
+  recovery_period:
+    description:
+      - Disables a key where it would be retired or pruned. The first run after this period deletes it.
+      - A duration like O(max_age), or V(0) to delete at once.
+      - To restore the key, give its O(id) and O(active=true). A key that anyone has enabled again stays.
+      - Needs O(dest). The time of disabling is kept in a hidden file beside it; without that, the period starts anew.
+      - O(state=absent) has no recovery period, and neither has a key from before O(issued_after).
+      - Disabling is unproven on the live service, so it is first tried on a throwaway key. If that key cannot be
+        disabled and enabled again, the old key stays as it is, with a warning. Check mode does not try this.
+    type: raw
+    default: 0
+    version_added: 1.4.0
   replaces:
     description:
       - An id, a full name, or a list of them. These are keys made some other way, in any scope, that this key succeeds.
@@ -236,6 +249,10 @@ options:
       grace_period:
         description: As O(grace_period).
         type: raw
+      recovery_period:
+        description: As O(recovery_period).
+        type: raw
+        version_added: 1.4.0
       replaces:
         description: As O(replaces).
         type: raw
@@ -260,7 +277,7 @@ options:
     default: 10
   defer_removal:
     description:
-      - Deletes, retires and prunes nothing, and returns those actions in RV(deferred) instead.
+      - Deletes, retires and prunes nothing, starts no O(recovery_period), and returns those actions in RV(deferred).
       - For delivering tokens by other means first, and then deleting the deferred keys by O(id).
     type: bool
     default: false
@@ -389,6 +406,7 @@ actions:
     - A V(write) also has C(dest), and C(state), which is V(absent) when the token is removed from the file.
     - A V(rotate) is about the new key, and has the old one as C(previous). A V(create) or V(rotate) has the keys that
       it takes over as C(replaces). Both have the fields above, less C(action). They were added in 1.4.0.
+    - A V(disable) that starts a O(recovery_period) has C(instead_of), which is V(retire) or V(prune).
     - A V(retire) of a key whose successor has another owner has that one's name, scope and owner as C(replaced_by).
   returned: on success, and on a failure after the checks
   type: list
@@ -398,15 +416,15 @@ actions:
        subscriber: null, id: null}
 retiring:
   description:
-    - The old keys that are in their grace period, in the form of RV(actions). The first run after the time in C(after)
-      retires each.
+    - What comes next for each key in a grace period or a recovery period, in the form of RV(actions).
+    - The first run after the time in C(after) does it.
   returned: on success
   type: list
   elements: dict
   version_added: 1.4.0
 msg:
-  description: Which keys a later run will delete, and when; or that O(replaces) can be removed.
-  returned: when this run starts a grace period, or retires the last key in O(replaces)
+  description: Which keys a later run will disable or delete, and when; or that O(replaces) can be removed.
+  returned: when this run starts a grace period or a recovery period, or retires the last key in O(replaces)
   type: str
   sample: The first run after 2026-03-02T14:30:00Z deletes key 'ci' (id 1016) in domain 'voice.example.com'.
   version_added: 1.4.0

@@ -90,8 +90,8 @@ class Client:
             raise Unconfirmed(str(error)) from None
         return alive
 
-    def patch(self, key: Key, active: bool) -> Key:
-        """Enable or disable a key, and return it as it then is."""
+    def patch(self, key: Key, active: bool) -> Key | None:
+        """Enable or disable a key, and return it as it is then listed. None if a disabled key is not."""
         advice = "" if active else ". To revoke it, use state: absent"
         with attempting(f"{'enable' if active else 'disable'} {key}"):
             lost_reply = None
@@ -115,12 +115,12 @@ class Client:
                 raise Unconfirmed("Cloudonix no longer lists it")
             if changed and changed.active != active:
                 raise lost_reply or CloudonixError(f"Cloudonix accepted the change but ignored it{advice}")
-            return changed.at(key.home) if changed else replace(key, active=False)
+            return changed.at(key.home) if changed else None
 
-    def request_active(self, key: Key, active: bool) -> None:
+    def request_active(self, key: Key, active: bool, backoff: Backoff | None = None) -> None:
         """Ask for a key to be enabled or disabled. No reply proves that it is."""
         self._written.add(key.id)
-        self._write_key("PATCH", key.home, key, {"active": active})
+        self._write_key("PATCH", key.home, key, {"active": active}, backoff)
 
     def read_back(self, keys: Sequence[Key]) -> dict[int | None, Key]:
         """By id, the keys in the listings that these were last seen in, as they now are."""
@@ -143,7 +143,7 @@ class Client:
         """Send DELETE on each path that may lead to the key. True if the key is known to be gone."""
         self._written.add(key.id)
         first = None
-        for scope in _ways_to(key):
+        for scope in ways_to(key):
             try:
                 return _says_deleted(self._write_key("DELETE", scope, key, backoff=backoff), key)
             except Refused as refusal:
@@ -211,7 +211,7 @@ def _says_deleted(reply: Reply, key: Key) -> bool:
         return False
 
 
-def _ways_to(key: Key) -> Iterator[Scope]:
+def ways_to(key: Key) -> Iterator[Scope]:
     """Where to delete a key. Where Cloudonix has no path to its owner, or does not name it, we must try."""
     yield key.home
     domain = key.home.domain or (None if key.domain_id is None else str(key.domain_id))

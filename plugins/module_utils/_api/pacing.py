@@ -64,6 +64,14 @@ class Pacer:
         """Note a 429. Once two domains have had one, the account is taken to have a single budget."""
         self._throttled.add(budget.domain)
 
+    def rest(self, budget: Budget) -> None:
+        """Wait until the requests so far no longer count against this budget."""
+        if self._connection.rate_limit:
+            with self._open_log() as log:
+                times = self._next_request(budget, log)[1]
+            if times:
+                self._clock.sleep_until(times[-1] + self._connection.rate_window)
+
     @contextmanager
     def turn(self, budget: Budget) -> Iterator[None]:
         if not self._connection.rate_limit:
@@ -81,21 +89,26 @@ class Pacer:
     def _wait(self, budget: Budget) -> _Request:
         """Wait until the rate limit allows a request, and log it."""
         limit, window = self._connection.rate_limit, self._connection.rate_window
-        service, token = fingerprint(self._connection.url), fingerprint(self._connection.token)[:8]
         while True:
             with self._open_log() as log:
-                now = self._clock.now()
-                recent = [other for other in log if other.service == service and other.time + window > now]
-                whole = budget.whole_token or any(other.whole_token for other in recent if other.token == token)
-                times = sorted(
-                    other.time
-                    for other in recent
-                    if other.domain == budget.domain or (whole and other.token == token) or len(self._throttled) > 1
-                )
+                request, times = self._next_request(budget, log)
                 if len(times) < limit:
-                    log.append(_Request(uuid.uuid4().hex, now, window, service, budget.domain, token, whole))
-                    return log[-1]
+                    log.append(request)
+                    return request
             self._clock.sleep_until(times[-limit] + window)
+
+    def _next_request(self, budget: Budget, log: list[_Request]) -> tuple[_Request, list[float]]:
+        """The entry for a request that is sent now, and the times of those that share its budget, in order."""
+        now, window = self._clock.now(), self._connection.rate_window
+        service, token = fingerprint(self._connection.url), fingerprint(self._connection.token)[:8]
+        recent = [other for other in log if other.service == service and other.time + window > now]
+        whole = budget.whole_token or any(other.whole_token for other in recent if other.token == token)
+        times = sorted(
+            other.time
+            for other in recent
+            if other.domain == budget.domain or (whole and other.token == token) or len(self._throttled) > 1
+        )
+        return _Request(uuid.uuid4().hex, now, window, service, budget.domain, token, whole), times
 
     @contextmanager
     def _open_log(self) -> Iterator[list[_Request]]:

@@ -68,6 +68,10 @@ class Requester:
     def backoff(self, at_most: float = math.inf) -> Backoff:
         return Backoff(min(at_most, self._connection.retry_timeout), self._clock)
 
+    def rest(self, budget: Budget) -> None:
+        """Wait until the requests so far no longer count against the rate limit."""
+        self._pacer.rest(budget)
+
     def call(
         self,
         method: str,

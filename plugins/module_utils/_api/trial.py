@@ -5,6 +5,7 @@
 from __future__ import annotations
 
 from datetime import timedelta
+from typing import Callable, TypeVar
 
 from .._model.errors import CloudonixError, Refused, attempting
 from .._model.key import Key
@@ -12,10 +13,14 @@ from .._model.scope import LEVELS, Scope
 from .client import Client
 from .pacing import Budget
 from .paths import SPELLINGS, owner_path
+from .routes import DENIED
 
 MOMENT = 15.0  # seconds that a new token may take to become valid
 _NEW = timedelta(minutes=2)
 _ACCEPTED = [200]
+_POLL = 1.5  # seconds between tries. More of them would use up the rate limit, which enabling a key may need
+
+Found = TypeVar("Found")
 
 
 def try_successor(client: Client, key: Key, predecessor: Key) -> None:
@@ -49,6 +54,35 @@ def is_dead(client: Client, token: str) -> bool:
     paths = [f"{owner_path(scope, start, 'self')}/{spelling}" for scope, start in owners]
     answers = set(_answers(client, token, paths, Budget(None)))
     return 401 in answers and answers <= {401, 404}
+
+
+def readable_paths(client: Client, key: Key) -> list[str]:
+    """Where a key's own token may be accepted: on its owner's keys, or else on the owner itself."""
+    paths = client.routes.own_paths(key)
+    return [*paths, *(path.rpartition("/")[0] for path in paths)]
+
+
+def accepted_path(client: Client, key: Key, paths: list[str]) -> str | None:
+    """The first of the paths on which the key's token is accepted. A maintenance page accepts nothing, and fails."""
+    for path in paths:
+        try:
+            client.requester.call("GET", path, Budget(key.home.domain), token=key.token).json()
+        except Refused:
+            continue
+        return path
+    return None
+
+
+def is_refused(client: Client, key: Key, path: str) -> bool:
+    return _answers(client, key.token, [path], Budget(key.home.domain))[0] in DENIED
+
+
+def soon(client: Client, look: Callable[[], Found]) -> Found:
+    """What `look` finds, now or within a moment."""
+    backoff = client.requester.backoff(MOMENT)
+    while not (found := look()) and backoff.wait(_POLL):
+        pass
+    return found
 
 
 def _answers(client: Client, token: str, paths: list[str], budget: Budget) -> list[int]:

@@ -70,6 +70,7 @@ ENTRY: Spec = {
     "max_age": {"type": "raw"},
     "issued_after": {"type": "raw"},
     "grace_period": {"type": "raw"},
+    "recovery_period": {"type": "raw"},
     "replaces": {"type": "raw"},
 }
 API_KEY: Spec = {
@@ -86,6 +87,7 @@ API_KEY: Spec = {
             ("unsafe_writes", False),
             ("reveal_token", False),
             ("grace_period", "24h"),
+            ("recovery_period", 0),
         )
     },
     "api_keys": {"type": "list", "elements": "dict", "options": ENTRY, "no_log": False},

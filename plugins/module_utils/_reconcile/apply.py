@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 
 from .._api.client import Client, not_deleted
 from .._api.parallel import for_each_domain
@@ -18,6 +19,7 @@ from .create import Creation, create_once, flaw
 from .delivery import Delivery
 from .live import LiveKeys
 from .plan import CLEAR, DELIVER, MAKE, PHASES, Step
+from .recovery import NotDisabled, Recovery, confirm_disabled
 
 
 class Execution:
@@ -28,6 +30,7 @@ class Execution:
         self._client = client
         self._delivery = delivery
         self._warn = warn
+        self._recovery = Recovery(client)
         self._creations: dict[Step, Creation] = {}
         self._outcomes: dict[object, Key] = {}
         self._unconfirmed: list[Step] = []  # deletions whose reply did not say that they are done
@@ -76,12 +79,32 @@ class Execution:
                 try_successor(self._client, key, step.predecessor)
             elif step.action == "write":
                 self._delivery.carry_out(step, key)
+            elif step.instead_of:
+                try:
+                    self._outcomes[key.id] = self._recovery.disable(key)
+                except NotDisabled as refusal:
+                    self._warn(str(refusal))
+                    return
+            elif step.action == "restore":
+                self._outcomes[key.id] = self._recovery.enable(key)
             elif step.action in ("enable", "disable"):
-                self._outcomes[_identity(step.key)] = self._client.patch(key, step.action == "enable")
+                self._outcomes[_identity(step.key)] = self._set_active(key, step.action == "enable")
             elif not self._client.request_deletion(key):
                 self._unconfirmed.append(step)
                 return
         self.done.add(step)
+
+    def _set_active(self, key: Key, active: bool) -> Key:
+        """Carry out the option `active`, and return the key as it then is."""
+        listed = self._client.patch(key, active)
+        if not active:
+            confirm_disabled(self._client, key)
+        if listed is None:
+            self._warn(
+                f"Cloudonix no longer lists {key}, now that it is disabled. No later task can enable or delete it, "
+                "and one that names it makes a new key. Use state: absent in place of active: false."
+            )
+        return listed or replace(key, active=False)
 
     def _confirm_deletions(self) -> None:
         """Count as done the deletions that a listing shows. One listing serves them all."""

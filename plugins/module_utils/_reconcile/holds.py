@@ -13,9 +13,7 @@ from .._model.near import list_keys, split_environment
 from .._model.values import Warn
 from .live import LiveKeys
 from .matching import Matches
-from .plan import REMOVALS, Step, is_late_namesake
-
-_UNNAMED_REMOVALS = ("retire", "prune")  # the task does not name the key that goes
+from .plan import REMOVALS, UNNAMED_REMOVALS, Step, is_late_namesake
 
 
 def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list[Step]:
@@ -40,7 +38,7 @@ def warn_of_role_keys(steps: Sequence[Step], warn: Warn) -> None:
     """
     by_verb: dict[str, list[Key]] = {}
     for step in steps:
-        if step.action in ("disable", *_UNNAMED_REMOVALS):
+        if step.action in ("disable", *UNNAMED_REMOVALS):
             by_verb.setdefault(f"{step.action}s", []).append(step.key)
         if step.predecessor:
             by_verb.setdefault("rotates", []).append(step.predecessor)
@@ -71,7 +69,7 @@ def warn_of_late_namesakes(matches: Matches, now: datetime, warn: Warn) -> None:
 def is_left_to_role(step: Step, matches: Matches) -> bool:
     """Whether the step would end a grace period of the role's."""
     wanted = step.wanted
-    if step.action != "retire" or wanted is None or wanted.max_age or wanted.issued_after:
+    if step.aim != "retire" or wanted is None or wanted.max_age or wanted.issued_after:
         return False
     return is_named_like_role_key(step.key) and step.key in matches.families[wanted]
 
@@ -83,21 +81,21 @@ def is_named_like_role_key(key: Key) -> bool:
 def spare_platform_keys(steps: Sequence[Step], live_keys: LiveKeys, warn: Warn) -> list[Step]:
     """The steps, less those that would retire or prune a key that the platform sends. A revocation only warns."""
     try:
-        live_keys.platform_use((step.key for step in steps if step.action in REMOVALS), ask=True)
+        live_keys.platform_use((step.key for step in steps if step.aim in REMOVALS), ask=True)
     except CloudonixError as error:
         warn(
             f"{error} So it is not known whether a key is in a domain's profile, and this run retires "
             "and prunes nothing. Run the task again later."
         )
-        steps = [step for step in steps if step.action not in _UNNAMED_REMOVALS]
+        steps = [step for step in steps if step.aim not in UNNAMED_REMOVALS]
     settings = live_keys.platform_use((step.key for step in steps), ask=False)
     allowed = []
     for step in steps:
         setting = settings.get(step.key.id)
         use = f"The token of {step.key} is {setting}"
-        if setting and step.action in _UNNAMED_REMOVALS:
+        if setting and step.aim in UNNAMED_REMOVALS:
             warn(
-                f"{use}, which Cloudonix sends to your endpoints, so the key is not {step.action}d. "
+                f"{use}, which Cloudonix sends to your endpoints, so the key is not {step.aim}d. "
                 "Set another value in that domain's profile, and the next run removes the key."
             )
             continue

@@ -155,6 +155,9 @@ class LiveKeys:
         """Of every key that has been seen."""
         return {key.id for keys in self._listings.values() for key in keys or []}
 
+    def all_seen(self) -> list[Key]:
+        return list(self._by_fingerprint.values())
+
     def _unknown(self, scopes: list[Scope]) -> list[Scope]:
         return [scope for scope in scopes if scope not in self._owned]
 

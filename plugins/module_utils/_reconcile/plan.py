@@ -17,7 +17,8 @@ from .._model.times import NEVER, format_time, later
 from .matching import Live, Matches
 from .wanted import Pruning, Wanted
 
-REMOVALS = ("delete", "retire", "prune")
+UNNAMED_REMOVALS = ("retire", "prune")  # the task does not name the key that goes
+REMOVALS = ("delete", *UNNAMED_REMOVALS)
 
 # Nothing is taken away until all that replaces it is made and delivered.
 MAKE, ENABLE, TRY, DELIVER, REVOKE, CLEAR, REVOKE_OWN = PHASES = range(7)
@@ -33,6 +34,12 @@ class Step:
     wanted: Wanted | None = None
     predecessor: Key | None = None  # of a trial or a rotation: the key that this one is to succeed
     replaced: tuple[Key, ...] = ()  # of a key that is made: those in its `replaces`
+    instead_of: str | None = None  # of a disabling that starts a recovery period: retire or prune
+
+    @property
+    def aim(self) -> str:
+        """The action, or the removal that it leads to."""
+        return self.instead_of or self.action
 
 
 @dataclass
@@ -64,10 +71,12 @@ def make_plan(
     delivered: Delivered,
     rotate_limit: int | None = None,
     decided: Mapping[Wanted, bool] | None = None,
+    recovering: Collection[str | None] = (),
 ) -> Plan:
     """The plan that takes the live keys to the wanted ones.
 
-    `decided` says of some keys whether to rotate them, whatever their age.
+    `decided` says of some keys whether to rotate them, whatever their age. `recovering` has the fingerprints of the
+    keys that were disabled for a recovery period: a name never enables one, and prune_limit does not count it again.
     """
     decided = decided or {}
     plan = Plan(warnings=list(matches.warnings), waiting=_beyond_limit(matches, live, rotate_limit, decided))
@@ -78,7 +87,7 @@ def make_plan(
                 f"{format_time(live.now)}. Every run would rotate. A time without an offset is read as UTC."
             )
         if wanted.present:
-            key = plan.keys[wanted] = _keep(plan, wanted, matches, live, decided.get(wanted))
+            key = plan.keys[wanted] = _keep(plan, wanted, matches, live, decided.get(wanted), recovering)
             if wanted.dest and is_deliverable(key.active, wanted.active) and not delivered(wanted, key.token):
                 plan.steps.append(Step("write", DELIVER, key, wanted))
             plan.predecessors[wanted] = predecessors(key, family, matches.replaced[wanted])
@@ -94,7 +103,7 @@ def make_plan(
         if working and (wanted in busy or wanted.reveal_token)
     ]
     if pruning:
-        _prune(plan, pruning, live, matches.managed)
+        _prune(plan, pruning, live, matches.managed, recovering)
     # A key that is listed under two spellings of its domain is still acted on once.
     unique = {(step.action, step.key.id or step): step for step in plan.steps}
     plan.steps = sorted(unique.values(), key=lambda step: step.phase)
@@ -179,7 +188,9 @@ def _beyond_limit(matches: Matches, live: Live, limit: int | None, decided: Coll
     return dict(sorted(due, key=lambda pair: (pair[1].issued, pair[1].id))[limit:])
 
 
-def _keep(plan: Plan, wanted: Wanted, matches: Matches, live: Live, rotate: bool | None) -> Key:
+def _keep(
+    plan: Plan, wanted: Wanted, matches: Matches, live: Live, rotate: bool | None, recovering: Collection[str | None]
+) -> Key:
     """Plan a present key, and return the one that will be current."""
     family, replaced = matches.families[wanted], tuple(matches.replaced[wanted])
     if not family:
@@ -198,6 +209,13 @@ def _keep(plan: Plan, wanted: Wanted, matches: Matches, live: Live, rotate: bool
             f"{len(twins)} keys are named '{key.stored_name}' in {wanted.scope} (ids {', '.join(twins)}). "
             f"Using id {key.id}. Delete the others by id once nothing uses them."
         )
+    is_recovering = wanted.name and not key.active and key.fingerprint in recovering
+    if is_recovering and not (wanted.active and wanted.is_distrusted(key)):
+        plan.warnings.append(
+            f"The newest key of its name, {key}, was disabled for a recovery period, so it is neither enabled, "
+            f"rotated nor delivered. To restore it, use the module api_key with id: {key.id} and active: true."
+        )
+        return key
     if not key.active and not wanted.active:
         plan.warnings.append(
             f"Cloudonix has {key} disabled, so it is neither rotated nor delivered. "
@@ -264,7 +282,9 @@ def _revoke(action: str, key: Key, wanted: Wanted, live: Live) -> Step:
     return Step(action, REVOKE_OWN if in_use else REVOKE, key, wanted)
 
 
-def _prune(plan: Plan, pruning: Pruning, live: Live, claimed: set[int | None]) -> None:
+def _prune(
+    plan: Plan, pruning: Pruning, live: Live, claimed: set[int | None], recovering: Collection[str | None]
+) -> None:
     """Plan the removal of the keys under the prefix that nothing declares."""
     keys = live.within[pruning.scope]
     in_use = {(key.owner, key.name) for key in keys if key.token == live.token}  # spares its successor too
@@ -277,7 +297,7 @@ def _prune(plan: Plan, pruning: Pruning, live: Live, claimed: set[int | None]) -
     if live.include_user_keys and len(doomed) < len(strays):
         kept = ", ".join(str(key) for key in strays if key.is_user)
         plan.warnings.append(f"Keys of type user are never pruned: {kept}. Remove them by name, with state: absent.")
-    check_prune_limit(doomed, pruning)
+    check_prune_limit([key for key in doomed if key.fingerprint not in recovering], pruning)
     plan.steps += [Step("prune", REVOKE, key) for key in doomed]
 
 

@@ -13,7 +13,7 @@ from .._model.key import Key, planned_key
 from .._model.near import list_keys
 from .._model.scope import OWNER_OPTIONS
 from .._model.times import format_time
-from .plan import CLEAR, MAKE, REMOVALS, Step
+from .plan import CLEAR, ENABLE, MAKE, REMOVALS, Step
 
 
 def to_action(step: Step) -> dict[str, Any]:
@@ -26,7 +26,9 @@ def to_action(step: Step) -> dict[str, Any]:
         action["previous"] = _fields(step.predecessor)
     if step.replaced:
         action["replaces"] = [_fields(key) for key in step.replaced]
-    if step.action == "retire" and (successor := _successor_elsewhere(step)):
+    if step.instead_of:
+        action["instead_of"] = step.instead_of
+    if step.aim == "retire" and (successor := _successor_elsewhere(step)):
         action["replaced_by"] = {"name": successor.name, "scope": successor.scope, **successor.home.names}
     if step.action == "write" and step.wanted and step.wanted.dest:
         action.update(dest=step.wanted.dest.path, state="absent" if step.phase == CLEAR else "present")
@@ -73,11 +75,11 @@ def _to_line(action: Mapping[str, Any]) -> str:
 
 
 def retirement_notice(coming: Mapping[Step, datetime]) -> str:
-    """Which keys a later run will delete, and when."""
-    by_time: dict[str, list[Key]] = {}
+    """Which keys a later run will disable or delete, and when."""
+    groups: dict[tuple[str, str], list[Key]] = {}
     for step, end in coming.items():
-        by_time.setdefault(format_time(end), []).append(step.key)
-    return " ".join(f"The first run after {end} deletes {list_keys(keys)}." for end, keys in sorted(by_time.items()))
+        groups.setdefault((format_time(end), "disables" if step.instead_of else "deletes"), []).append(step.key)
+    return " ".join(f"The first run after {end} {verb} {list_keys(groups[end, verb])}." for end, verb in sorted(groups))
 
 
 def unmanaged(place: object, key: Key, new: Key, verb: str = "holds", by_name: bool = True) -> str:
@@ -114,9 +116,10 @@ def to_diff(steps: Sequence[Step]) -> dict[str, str]:
         if key.id is not None:
             before[key] = f"{name}: {'active' if key.active else 'disabled'}\n"
         if step.action not in REMOVALS:
-            after[key] = f"{name}: {'active' if step.phase == MAKE or step.action == 'enable' else 'disabled'}\n"
+            after[key] = f"{name}: {'active' if step.phase in (MAKE, ENABLE) else 'disabled'}\n"
         if succeeded := [old for old in (step.predecessor, *step.replaced) if old]:
             after[key] = f"{name}: active, in place of {' and '.join(describe(_fields(old)) for old in succeeded)}\n"
         if "replaced_by" in action:
-            after[key] = f"{name}: replaced by {describe(action['replaced_by'])}\n"
+            state = "disabled, " if step.instead_of else ""
+            after[key] = f"{name}: {state}replaced by {describe(action['replaced_by'])}\n"
     return {"before": "".join(before.values()), "after": "".join(after.values())}

@@ -50,6 +50,7 @@ class Wanted:
     dest: Destination | None = None
     replaces: tuple[str, ...] = ()  # ids and full names
     generation: int | None = None  # of an absent key: only this one goes
+    recovery_period: timedelta = timedelta()  # for which an old key is disabled before it is deleted
     has_odd_token: bool = field(default=False, compare=False)  # key_token is not shaped like a token
 
     @property
@@ -94,6 +95,7 @@ class Pruning:
     prefix: str
     scope: Scope
     limit: int
+    recovery_period: timedelta = timedelta()
 
 
 def read_wanted(options: Mapping[str, Any], warn: Warn) -> list[Wanted]:
@@ -211,12 +213,22 @@ def read_pruning(options: Mapping[str, Any], warn: Warn) -> Pruning | None:
     scope = read_scope(options, warn)
     if scope is None:
         raise CloudonixError("prune_prefix needs a scope on the task: set domain, or scope: customer for the account.")
-    return Pruning(prefix, scope, options["prune_limit"])
+    return Pruning(prefix, scope, options["prune_limit"], read_recovery_period(options, warn))
+
+
+def read_recovery_period(options: Mapping[str, Any], warn: Warn) -> timedelta:
+    value = options.get("recovery_period")
+    if value is None:
+        return timedelta()
+    period = read_duration("recovery_period", value, also="; or 0")
+    if period <= _DOUBTFUL_GRACE_PERIOD:
+        warn_of_minutes("recovery_period", value, warn)
+    return period
 
 
 def _read_rotation(options: Mapping[str, Any], warn: Warn) -> dict[str, Any]:
     """The entry's options for rotation, checked."""
-    rotation: dict[str, Any] = {}
+    rotation: dict[str, Any] = {"recovery_period": read_recovery_period(options, warn)}
     if options.get("max_age") is not None:
         rotation["max_age"] = read_duration("max_age", options["max_age"])
         if not rotation["max_age"]:

@@ -20,8 +20,8 @@ FAULTS = {
     **{kind: kind for kind in ("drop", "stall", "cut")},
 }
 # Each with the requests of a clean run. For the docs: two listings, two creates, a check of those, a trial,
-# a disable and its check, and two deletes.
-SERVICES = {"docs": ({}, 10), "unique-names": ({"duplicates": "409"}, 10), "newer-spec": (PROFILES["newer-spec"], 12)}
+# a disable, its listing and two tries of its token, and two deletes.
+SERVICES = {"docs": ({}, 12), "unique-names": ({"duplicates": "409"}, 12), "newer-spec": (PROFILES["newer-spec"], 12)}
 
 
 def state(sandbox):
