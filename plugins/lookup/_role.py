@@ -47,7 +47,7 @@ def _call(host: str) -> dict[str, bool]:
         "no_updates": not record.has_updates,
         "nothing_due": not record.is_due,
         "no_removals": not record.has_removals,
-        "no_recovery": not record.has_recovery,
+        "no_failed_check": not record.has_failed_check,
     }
 
 

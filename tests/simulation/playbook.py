@@ -369,7 +369,7 @@ class Run:
         host, now = self._host(request.connection), self.world.now
         runs = host_checks.verifications_after(request, check_before, lost)
         if failures := [name for name, run in runs.items() if host.execute(run, now).problem]:
-            plan = host_checks.recovery_plan(
+            plan = host_checks.restart_plan(
                 request, check_before, failures, self.state.play.handlers, f"turn {next(UPDATE_IDS)}", now
             )
             progress = yield from self._drive(request.connection, plan, Progress())

@@ -31,4 +31,4 @@
     - name: Run the tasks or the handlers that restart a consumer  # noqa: run-once[task]
       ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'next').file }}.yml"
       when: lookup('cpaas.cloudonix._role', 'next').file != ''
-      run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_recovery }}"
+      run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_failed_check }}"

@@ -18,7 +18,7 @@ from ..._core.removal.host_checks import (
     checks_to_owe,
     further_inspections,
     inspections,
-    recovery_plan,
+    restart_plan,
     search_request,
     verifications,
     verifications_after,
@@ -64,8 +64,8 @@ def check_after(action: RoleAction, request: CheckRequest) -> Result:
         if not failed:
             return {}
         now = clock() + request.clock_offset
-        plan = recovery_plan(request, record.before, failed, action.play.handlers(), secrets.token_hex(8), now)
-        result = drive(action, OpenUpdate(request.connection, plan, Progress(), recovers=request), may_run_tasks)
+        plan = restart_plan(request, record.before, failed, action.play.handlers(), secrets.token_hex(8), now)
+        result = drive(action, OpenUpdate(request.connection, plan, Progress(), failed_check=request), may_run_tasks)
     except (AnsibleError, CloudonixError) as error:
         after = CheckAfter(call.number, request.environment, request.connection, unchecked=_problem_of(error))
         call.checks.put(name, replace(record, after=after))
@@ -77,7 +77,7 @@ def check_after(action: RoleAction, request: CheckRequest) -> Result:
                 f"verify fails on {plan.host} now that the old key is gone. Its tasks and handlers cannot run any more "
                 "in this run: run the playbook again at once, which restarts it."
             )
-        call.note(has_recovery=True)
+        call.note(has_failed_check=True)
     return result
 
 

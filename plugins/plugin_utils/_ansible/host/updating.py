@@ -119,7 +119,7 @@ class _Driver:
 
 
 def _save(call: Call, update: OpenUpdate, progress: Progress) -> None:
-    if request := update.recovers:
+    if request := update.failed_check:
         after = CheckAfter(call.number, request.environment, request.connection, plan=update.plan, progress=progress)
         call.checks.put(check_name(request), replace(call.checks[check_name(request)], after=after))
     else:

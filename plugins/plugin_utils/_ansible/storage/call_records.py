@@ -34,7 +34,7 @@ class CallRecord:
     has_updates: bool = False
     is_due: bool = False  # an old key may be removable
     has_removals: bool = False
-    has_recovery: bool = False  # that needs a task file
+    has_failed_check: bool = False  # that needs a task file
     has_failed: bool = False
     fatal_failure: str | None = None  # the host that ends the play under any_errors_fatal, once no other is drained
     is_summarized: bool = False
@@ -61,7 +61,7 @@ class OpenUpdate:
     plan: HostPlan
     progress: Progress
     next_file: NextTaskFile | None = None
-    recovers: CheckRequest | None = None  # the check after removal that the host has failed
+    failed_check: CheckRequest | None = None  # the check after removal that the host has failed
 
 
 @dataclass(frozen=True)

@@ -234,8 +234,8 @@ def _hosts(evidence: Evidence) -> dict[str, HostStatus]:
             and check.progress
             and check.connection.host in hosts
         ):
-            recovered = HostRecord(check.call, "", check.connection, plan=check.plan, progress=check.progress)
-            hosts[check.connection.host] = _with_record(hosts[check.connection.host], recovered)
+            restarted = HostRecord(check.call, "", check.connection, plan=check.plan, progress=check.progress)
+            hosts[check.connection.host] = _with_record(hosts[check.connection.host], restarted)
     for failure in _failures(evidence):
         if failure.host is not None:
             host = hosts.get(failure.host) or HostStatus()

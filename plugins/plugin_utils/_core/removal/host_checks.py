@@ -173,7 +173,7 @@ def _runs(request: CheckRequest, definitions: Sequence[Definition]) -> dict[tupl
     return runs
 
 
-def recovery_plan(
+def restart_plan(
     request: CheckRequest,
     check_before: CheckBefore,
     failures: Collection[object],
@@ -218,5 +218,5 @@ def recovery_plan(
         after=stored,
         services=[operation.service for operation in inspections(failed)],
         units=observation.units,
-        is_recovery=True,
+        is_after_removal=True,
     )

@@ -116,7 +116,7 @@ class HostPlan:
     batch: RolloutBatch = field(default_factory=RolloutBatch)
     has_pending_handlers: bool = False
     may_wait: bool = False  # other hosts' updates can come between its planning and its tasks
-    is_recovery: bool = False  # the update restarts consumers that failed verify once their old key was gone
+    is_after_removal: bool = False  # the update restarts consumers that failed verify once their old key was gone
 
     @property
     def joins_rollout(self) -> bool:
