@@ -17,7 +17,8 @@ LAYERS = [
     ),
     *((f"plugin_utils._core.{name}",) for name in ("output", "removal", "run", "rollout", "state", "config")),
     ("plugin_utils._core.api_requests", "plugin_utils._core.inventory_keys", "plugin_utils._core.words"),
-    *((f"module_utils.{name}",) for name in ("_entry", "_search", "_host", "_reconcile", "_api", "_files", "_model")),
+    *((f"module_utils.{name}",) for name in ("_entry", "_search", "_host", "_systemd")),
+    *((f"module_utils.{name}",) for name in ("_reconcile", "_api", "_files", "_model")),
 ]
 SOURCES = sorted(path.relative_to(ROOT) for path in ROOT.glob("plugins/**/*.py") if path.stem != "__init__")
 
@@ -90,6 +91,7 @@ PURE += ("plugins.module_utils._files.ownership",)
 def test_the_core_imports_no_ansible_and_nothing_that_reaches_a_disk_or_the_network():
     names = {name for path in CORE for name in imports(path)}
     assert len(names) > 100
+    assert [name for name in names if "._model.deadline" in name] == []
     assert [name for name in names if not any(f"{name}.".startswith(f"{pure}.") for pure in PURE)] == []
 
 

@@ -16,9 +16,9 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import IO, NamedTuple
 
+from .._model.deadline import Deadline
 from .._model.operations import Run
 from .._model.token import is_secret_variable, redact_output
-from .deadline import Deadline
 
 _SHOWN_CHARACTERS, _SHOWN_LINES = 2000, 20  # from the end of the output
 _KEPT_BYTES = 4 * _SHOWN_CHARACTERS  # more than is shown, so that a token at the cut is still whole when it is masked

@@ -53,7 +53,7 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
 
     def check_readers(entry: Entry, file: TokenFile) -> None:
         if has_units and file.new_permissions():
-            from .readers import check_readers as check
+            from .._systemd.readers import check_readers as check
 
             check(file, request.services.get(entry["dest"], ()))
 
@@ -62,7 +62,7 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
         observation, owed_checks=read_owed_checks(receipts), directory=identify(os.path.dirname(receipts))
     )
     if has_units:
-        from .shapes import resolve
+        from .._systemd.shapes import resolve
 
         on_record = {name for receipt in observation.receipts for name in receipt.services}
         observation = replace(observation, units=resolve(sorted(names | on_record)))
@@ -77,6 +77,6 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
 
 
 def _is_systemd(request: Request) -> bool:
-    from .units import is_systemd
+    from .._systemd.units import is_systemd
 
     return is_systemd(request.service_manager)

@@ -10,9 +10,9 @@ from datetime import timedelta
 from functools import cached_property
 from typing import TYPE_CHECKING
 
+from .._model.deadline import Deadline
 from .._model.errors import CloudonixError, Overtaken
 from .._model.operations import Inspect, Operation, Outcome, Record, RecordChecks, Restart, Run, Settle, Write
-from .deadline import Deadline
 from .messages import Request
 
 if TYPE_CHECKING:

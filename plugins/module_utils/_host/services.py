@@ -4,11 +4,11 @@
 
 from __future__ import annotations
 
+from .._model.deadline import Deadline
 from .._model.operations import Inspect, Outcome, Restart, Settle
-from .deadline import Deadline
+from .._systemd.operations import Systemd
+from .._systemd.units import is_systemd
 from .init_scripts import ask_init_script
-from .systemd import Systemd
-from .units import is_systemd
 
 
 class Services:

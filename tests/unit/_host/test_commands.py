@@ -2,7 +2,7 @@ from pathlib import Path
 
 from plugins.module_utils._host import commands
 from plugins.module_utils._host.commands import run_command
-from plugins.module_utils._host.deadline import Deadline
+from plugins.module_utils._model.deadline import Deadline
 from plugins.module_utils._model.operations import Run
 from sandbox import new_token
 from support.waiting import wait_for

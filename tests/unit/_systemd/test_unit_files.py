@@ -2,8 +2,8 @@
 
 import pytest
 
-from plugins.module_utils._host import unit_files
-from plugins.module_utils._host.units import parse_unit
+from plugins.module_utils._systemd import unit_files
+from plugins.module_utils._systemd.units import parse_unit
 
 SHOWN = "Id=app.service\nLoadState=loaded\nControlGroup=/system.slice/app.service\n"
 

@@ -9,9 +9,9 @@ from pathlib import Path
 
 import pytest
 
-from plugins.module_utils._host import shapes, systemd, unit_files, units
-from plugins.module_utils._host.deadline import Deadline
+from plugins.module_utils._model.deadline import Deadline
 from plugins.module_utils._model.operations import RUNNING, UNKNOWN, Inspect
+from plugins.module_utils._systemd import operations, shapes, unit_files, units
 
 WEST, US = "worker@eu\\x2dwest.service", "worker@us.service"
 
@@ -30,7 +30,7 @@ def shown(request, monkeypatch):
 
 
 def inspect_target():
-    return systemd.Systemd(Deadline(60), check_mode=True).inspect(Inspect("app.target", verb="restart"))
+    return operations.Systemd(Deadline(60), check_mode=True).inspect(Inspect("app.target", verb="restart"))
 
 
 def test_a_target_stands_for_a_service_whose_name_has_an_escape(shown):

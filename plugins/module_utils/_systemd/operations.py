@@ -10,6 +10,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+from .._model.deadline import Deadline
 from .._model.operations import (
     DISUSED,
     FAILED,
@@ -28,7 +29,6 @@ from .._model.operations import (
 )
 from .._model.verdict import Verdict
 from .copiers import Copier, find_copiers, last_copy
-from .deadline import Deadline
 from .shapes import (
     Member,
     Shape,
