@@ -16,7 +16,8 @@ from ..plugin_utils._ansible.steps.failures import record_failure
 from ..plugin_utils._ansible.steps.find_removable import find_removable_keys
 from ..plugin_utils._ansible.steps.locate import search_for_copies, show_copies
 from ..plugin_utils._ansible.steps.provision import provision
-from ..plugin_utils._ansible.steps.remove import remove
+from ..plugin_utils._ansible.steps.remove import disable_again, remove
+from ..plugin_utils._ansible.steps.restore import declare_for_restore, restore
 from ..plugin_utils._ansible.steps.summarize import summarize
 from ..plugin_utils._ansible.steps.update import note_user_tasks, update
 
@@ -25,6 +26,8 @@ lookup_loader.get("cpaas.cloudonix._role", class_only=True)
 
 # A failure of one of these goes into the report.
 _WORK = (
+    declare_for_restore,
+    restore,
     declare,
     provision,
     update,
@@ -33,6 +36,7 @@ _WORK = (
     check_before_removal,
     remove,
     check_after_removal,
+    disable_again,
 )
 _STEPS: dict[str, Callable[[RoleAction], Result]] = {
     step.__name__: step

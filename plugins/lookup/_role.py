@@ -66,12 +66,12 @@ def _rollout(host: str) -> dict[str, Any]:
 
 
 def _old_keys(host: str) -> dict[str, Any]:
-    """The task file that goes on with the old keys."""
+    """Whether the host goes on to the old keys."""
     call = Call.present()
     record = call.record
     # If no host has got as far as `declare`, the present call is still the one before, which has ended.
     is_open = not (record.is_summarized or record.fatal_failure)
-    return {"file": "find_removable_keys" if record.is_due and is_open and call.hosts.get(host) else NOTHING_TO_DO}
+    return {"are_due": bool(record.is_due and is_open and call.hosts.get(host))}
 
 
 def _removal(host: str) -> dict[str, Any]:
@@ -85,7 +85,7 @@ def _removal(host: str) -> dict[str, Any]:
         is_delegated = connection.recorded is None or call.is_own(host, connection)
         keywords = {"delegate_to": target, **dict(connection.keywords)} if is_delegated else {"delegate_to": host}
         checks.append({"number": number, "host": target, **keywords})
-    return {"file": "remove_keys" if tasks.checks or tasks.removes else NOTHING_TO_DO, "checks": checks}
+    return {"has_part": bool(tasks.checks or tasks.removes), "checks": checks}
 
 
 def _next(host: str) -> dict[str, Any]:

@@ -28,6 +28,7 @@ class Fleet:
             rotate_limit=1 if chance(0.15) else None,
             rollout=random.choice((1, 1, 2)),
             searches=chance(0.4),
+            recovery_period=random.choice((timedelta(), timedelta(hours=12))),
         )
         self.playbooks = [self._playbook("daily", (INVENTORY,))]
         if chance(0.5) or {"notify", "handler"} & set(self.kinds):
@@ -131,6 +132,7 @@ class Fleet:
             host = self._host()
             self.world.tell(f"{host} leaves the inventory")
             del self.world.environments[host]
+            self.removed += self.world.entries_of(host)  # another name of the machine may still show its receipts
             self.world.entries = [entry for entry in self.world.entries if entry.host != host]
 
     def host_is_renamed(self):
@@ -221,6 +223,12 @@ class Fleet:
             self.world.tell(f"{token} is revoked by hand")
             del self.world.keys[token]
 
+    def key_is_enabled_by_hand(self):
+        for token in [token for token, key in self.world.keys.items() if not key.active][:1]:
+            self.world.tell(f"{token} is enabled by hand")
+            self.world.set_active(token, True)
+            self.world.restored.add(token)
+
     def stray_keys_appear(self):
         for _ in range(self.random.randint(1, 2)):
             self.world.tell(f"{self.world.add_key(f'prod:stray{next(self._numbers)}').token} is made by hand")
@@ -231,6 +239,7 @@ class Fleet:
             if store[0] == host:  # a damaged one counts as missing
                 damaged = [{**receipt.stored(), "state": "?"} for receipt in receipts.values()]
                 world.machines[host].stores[store] = {receipt.place: receipt for receipt in parse_receipts(damaged)}
+        world.machines[host].removals.clear()
         if self.chance(0.5):
             world.machines[host].marks.clear()
         for entry in world.entries:
@@ -255,6 +264,7 @@ class Fleet:
     def notes_are_lost(self):
         self.world.sources.clear()
         self.world.first_seen.clear()
+        self.world.disabled_keys = {}
         self.world.locations.clear()
         self.notes_are_whole = False
 
@@ -312,7 +322,7 @@ class Fleet:
         notes_are_lost, service_changes_state, consumer_restarts_by_itself, consumer_refuses_new_tokens,
         command_stops_working, process_takes_a_token, platform_takes_a_token, file_is_emptied, upgrade_from_1_1,
         key_is_rotated_by_hand, token_is_copied_and_forgotten, token_is_copied_and_forgotten, host_is_renamed,
-        key_made_by_hand_is_taken_over,
+        key_made_by_hand_is_taken_over, key_is_enabled_by_hand,
     )  # fmt: skip
     DURING_A_RUN = (host_goes_down_or_up, service_changes_state, consumer_restarts_by_itself, file_is_emptied)
 
@@ -339,7 +349,21 @@ class Fleet:
     def names_left_behind(self):
         """The keys that need api_keys_retire, by the exception NOT_CONTACTED."""
         served = {(entry.host, entry.source) for entry in self.world.entries if entry.kind not in ("none", "copy")}
-        return tuple(entry.name for entry in self.removed if (entry.host, entry.source) not in served)
+        left = [entry for entry in self.removed if (entry.host, entry.source) not in served or entry.kind == "tasks"]
+        return tuple(entry.name for entry in left)
+
+    def restore_declared_keys(self):
+        """One playbook can prune another's key once receipts and notes are lost."""
+        world = self.world
+        for entry in world.entries:
+            family = [
+                key for key in world.keys.values() if key.name == f"{world.environments[entry.host]}:{entry.name}"
+            ]
+            if family and not entry.absent:
+                world.set_active(max(family, key=lambda key: key.generation).token, True)
+
+    def names_of_restored_keys(self):
+        return tuple(name for record in self.world.disabled_keys.values() for name in record.names)
 
     def bare_consumers_reread(self):
         for entry in self.world.entries:

@@ -21,7 +21,7 @@ class History:
     def play(self):
         for playbook in self.fleet.playbooks:
             self.finish(self.start(playbook))
-        for _ in range(self.random.choice((1, 1, 2, 2, 3))):
+        for _ in range(self.random.choice((1, 1, 2, 2, 3)) + bool(self.fleet.policy.recovery_period)):
             self.world.tick(hours=self.random.choice((1, 13, 25, 31 * 24, 31 * 24)))
             for _ in range(self.random.randint(1, 2)):
                 self.random.choice(self.events)(self.fleet)
@@ -57,7 +57,7 @@ class History:
         options, hosts = {}, list(self.world.hosts)
         if self.fleet.chance(0.2):
             options["limit"] = tuple(self.random.sample(hosts, self.random.randint(1, len(hosts))))
-        for order, probability in (("rotate", 0.1), ("retire", 0.04)):
+        for order, probability in (("rotate", 0.1), ("retire", 0.04), ("restore_names", 0.06)):
             if self.fleet.chance(probability):
                 options[order] = ("a",)
         return options
@@ -76,8 +76,9 @@ class History:
 
     def killed(self):
         steps = self.start(bad_luck=self.bad_luck, **self.options()).steps()
-        for _ in zip(range(self.random.randint(1, 20)), steps):
+        for _ in zip(range(self.random.randint(1, 30)), steps):
             pass
+        self.world.was_killed = True
         self.world.tell("    the run is killed")
 
     def two_at_once(self):
@@ -96,8 +97,9 @@ class History:
     def converge(self):
         fleet, world = self.fleet, self.world
         fleet.heal()
-        for number in range(6):
-            orders = fleet.names_left_behind() if number == 3 else ()
+        for number in range(8):
+            fleet.restore_declared_keys()
+            orders = (*fleet.names_left_behind(), *fleet.names_of_restored_keys()) if number == 3 else ()
             runs = [self.finish(self.start(playbook, retire=orders)) for playbook in fleet.playbooks]
             if not (problem := self._unrest(runs)):
                 return

@@ -9,7 +9,7 @@ from plugins.module_utils._model.operations import (
     Inspect,
     Outcome,
     Record,
-    RecordChecks,
+    RecordRemoval,
     Restart,
     Run,
     Settle,
@@ -49,11 +49,13 @@ class Host:
             if item.file
         ]
         observation = Observation("/".join(self.store), receipts, files, declared)
+        owed, disabled = self.machine.removals.get(self.store, ({}, {}))
         return replace(
             observation,
             directory=f"{id(self.machine)} {self.store[1]}",
             has_other_receipts=any(item.store != observation.store for item in self.read_all_receipts()),
-            owed_checks=self.machine.owed_checks.get(self.store, {}),
+            owed_checks=owed,
+            disabled_keys=disabled,
         )
 
     def read_all_receipts(self):
@@ -77,10 +79,13 @@ class Host:
             return Outcome(f"{down[0]} is down" if down else None)
         if isinstance(operation, Record):
             return self._record(operation, self.world.now - began)
-        if isinstance(operation, RecordChecks):
-            self.machine.owed_checks[self.store] = operation.applied_to(self.machine.owed_checks.get(self.store, {}))
+        if isinstance(operation, RecordRemoval):
+            self.machine.removals[self.store] = operation.applied_to(*self.machine.removals.get(self.store, ({}, {})))
             return Outcome()
         return {Write: self._write, Run: self._run}[type(operation)](operation)
+
+    def execute_all(self, operations):
+        return [self.execute(operation, self.world.now) for operation in operations]
 
     def _unit(self, name):
         return next(entry for entry in self.world.entries if entry.unit == name)

@@ -8,7 +8,7 @@ from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._model.operations import Outcome
 from plugins.module_utils._model.verdict import Verdict
 from plugins.module_utils._reconcile.wanted import Wanted
-from plugins.plugin_utils._core.api_requests import ApiResult, DeclaredKeys, ProvisionResult
+from plugins.plugin_utils._core.api_requests import ApiResult, DeclaredKeys, ProvisionResult, RemovalRequest
 from plugins.plugin_utils._core.config.actions import Handlers
 from plugins.plugin_utils._core.config.consumer import TOPIC, Consumer, TaskFile
 from plugins.plugin_utils._core.config.definitions import INVENTORY, Connection, Declaration, Definition, Settings
@@ -17,9 +17,9 @@ from plugins.plugin_utils._core.config.search import SearchSettings
 from plugins.plugin_utils._core.inventory_keys import InventoryKey
 from plugins.plugin_utils._core.output.status import status
 from plugins.plugin_utils._core.output.summary import summary, summary_warnings
-from plugins.plugin_utils._core.removal import host_checks, noting, removable
+from plugins.plugin_utils._core.removal import check_after, host_checks, noting, recovery, removable, restoring
+from plugins.plugin_utils._core.removal.check_after import LostKeys
 from plugins.plugin_utils._core.removal.evidence import Evidence
-from plugins.plugin_utils._core.removal.owed_checks import LostKeys
 from plugins.plugin_utils._core.rollout import progress as named
 from plugins.plugin_utils._core.rollout import update as rollout
 from plugins.plugin_utils._core.rollout.progress import Progress
@@ -27,9 +27,10 @@ from plugins.plugin_utils._core.run import role_call
 from plugins.plugin_utils._core.run.conflicts import declaring
 from plugins.plugin_utils._core.run.run_state import CheckAfter, CheckBefore, HostRecord, RoleCall, RunState
 from plugins.plugin_utils._core.run.token_locations import locations_after
+from plugins.plugin_utils._core.state.disabled_keys import latest
 from plugins.plugin_utils._core.state.notes import Notes
 
-from . import service
+from . import order, service
 from .hosts import Host, Unreachable
 from .world import DOMAIN
 
@@ -41,6 +42,7 @@ LISTENING = Handlers({TOPIC: ("Restart",), "changed": ("Restart one",)})
 class Policy:
     max_age: "timedelta | None" = None
     grace_period: timedelta = timedelta()
+    recovery_period: timedelta = timedelta()
     prune_limit: "int | None" = None  # None turns pruning off
     rotate_limit: "int | None" = None
     rollout: int = 1
@@ -73,9 +75,10 @@ class Run:
     check_mode: bool = False
     rotate: tuple = ()
     retire: tuple = ()
+    restore_names: tuple = ()
     failed: set = field(default_factory=set)
     unreachable: set = field(default_factory=set)
-    unseen: set = field(default_factory=set)  # the hosts with tokens that the check before removal did not reach
+    unseen: dict = field(default_factory=dict)  # by environment, the hosts with tokens that its check did not reach
     has_checked: bool = False
     statuses: dict = field(default_factory=dict)  # the last of each environment
     printed: dict = field(default_factory=dict)  # with it
@@ -111,7 +114,10 @@ class Run:
         )
         names = set(world.environments.values())
         notes = {name: Notes(dict(world.sources.get(name, {})), dict(world.locations)) for name in names}
-        notes = {name: replace(own, first_seen=dict(world.first_seen)) for name, own in notes.items()}
+        notes = {
+            name: replace(own, first_seen=dict(world.first_seen), disabled_keys=world.disabled_keys)
+            for name, own in notes.items()
+        }
         inventory = Inventory({host: world.environments.get(host) for host in world.hosts})
         replaces = {(item.replaces, item.host) for item in world.entries if item.replaces and item.source == INVENTORY}
         changes = {"inventory": replace(inventory, replaces=replaces, search_hosts={"all": world.hosts}), **changes}
@@ -126,31 +132,85 @@ class Run:
         return Host(self.world, connection, self.check_mode, self.is_unlucky)
 
     def _call(self, play, batch, source):
+        """Each of the role's steps is the method of its name."""
+        self.batch, self.source, self.plans, self.requests = batch, source, [], []
+        self.lost, self.checks_before = LostKeys(), {}
         self._refresh(play, call=self.state.call + 1, directories={})
-        for host in self._alive(batch):
-            self.state = replace(self.state, records=[*self.state.records, self._declare(host, source)])
-            yield
-        self._refresh()
-        plans = []
-        for environment in self.state.environments:
-            if declaring(self.state, environment):
-                plans.append(self._provision(environment))
-                yield
-        for own in plans:
-            for plan in sorted((plan for plan in own if plan.has_update), key=lambda plan: plan.batch.number):
-                yield from self._update_host(plan)
-        self._refresh()
-        for environment in self.state.environments:
-            if removable.is_due(self.state, environment) and set(batch) - self.unreachable:
-                yield from self._remove(environment)
-        self._refresh()
-        for environment in self.state.environments:
-            self._close(environment)
+        for step in order.RESTORE if self.restore_names else order.CALL:
+            yield from getattr(self, step)() or ()
+            self._refresh()
         for host in self._alive(batch) if play.calls_again is Verdict.YES else ():
             if self.is_unlucky(f"a task fails on {host} between two role calls"):
                 self.failed.add(host)
 
-    def _declare(self, host, source):
+    def declare_for_restore(self):
+        self.uncontacted = [self._declare(host, self.source, contacts=False) for host in self._alive(self.batch)]
+
+    def restore(self):
+        state = replace(self.state, records=self.uncontacted)
+        for environment in state.environments:
+            self._restore_by_order(state, environment)
+            self._note_disabled(self.state.removals[-1].disabled_keys)
+            yield
+
+    def declare(self):
+        for host in self._alive(self.batch):
+            self.state = replace(self.state, records=[*self.state.records, self._declare(host, self.source)])
+            yield
+
+    def provision(self):
+        for environment in (name for name in self.state.environments if declaring(self.state, name)):
+            if self.restore_names:
+                self._restore_by_order(self.state, environment)
+            self.plans.append(self._provision(environment))
+            yield
+        self.is_due = any(removable.is_due(Evidence(self.state, name)) for name in self.state.environments)
+
+    def update(self):
+        for own in self.plans:
+            for plan in sorted((plan for plan in own if plan.has_update), key=lambda plan: plan.batch.number):
+                yield from self._update_host(plan)
+
+    def find_removable_keys(self):
+        self.is_due = self.is_due and bool(set(self.batch) - self.unreachable)
+        self.requests = [request for evidence in self._evidence() for request in host_checks.checks_due(evidence)]
+
+    def check_before_removal(self):
+        self.has_checked, self.unseen = bool(self.requests), {}
+        for request in self.requests:
+            self.checks_before[request.environment, request.connection] = self._check_before(request)
+            yield
+        self.state = replace(self.state, checks_before=[*self.state.checks_before, *self.checks_before.values()])
+
+    def remove(self):
+        for evidence in self._evidence():
+            yield from self._remove(evidence, removable.find_removable(evidence))
+
+    def check_after_removal(self):
+        for request in self.requests:
+            yield from self._check_after(request, self.checks_before[request.environment, request.connection])
+
+    def disable_again(self):
+        self.lost = LostKeys(is_second_try=True)
+        for evidence in self._evidence():
+            keys = check_after.keys_to_disable_again(evidence)
+            yield from self._remove(evidence, [removable.OldKey(item, [], []) for item in keys])
+
+    def summarize(self):
+        self.has_checked = False
+        for environment in self.state.environments:
+            evidence = Evidence(self.state, environment)
+            result = self.statuses[environment] = status(evidence)
+            self.printed[environment] = " ".join((summary(result), *summary_warnings(result, "the manual")))
+            self.world.tell(f"    {self.printed[environment]}")
+            self._take_notes(evidence)
+            self._note_disabled(recovery.records_to_keep(evidence))
+
+    def _evidence(self):
+        """As it stands when a step begins. There is none if no key is due."""
+        return [Evidence(self.state, environment) for environment in self.state.environments if self.is_due]
+
+    def _declare(self, host, source, contacts=True):
         world, book, environment = self.world, self.playbook, self.world.environments.get(host)
         connection = Connection(host, keywords=(("become_user", book.user),))
         record = HostRecord(self.state.call, self.state.play.id, connection, self.check_mode, environment)
@@ -170,11 +230,13 @@ class Run:
             rollout=str(self.policy.rollout),
             rotate=self.rotate,
             retire=self.retire,
+            restore=self.restore_names,
         )
         is_nameless = book.is_nameless and source != INVENTORY
         seen = frozenset(sources - {source} if is_nameless else sources)
         declaration = Declaration(settings, definitions, sources_seen=seen, has_nameless_source=is_nameless)
-        if not any(item.is_delivered for item in definitions):
+        declaration = replace(declaration, recovery_period=self.policy.recovery_period)
+        if not (contacts and any(item.is_delivered for item in definitions)):
             return replace(record, declaration=declaration)
         try:
             observation = self._host(connection).observe(definitions)
@@ -194,6 +256,7 @@ class Run:
             present=not entry.absent,
             max_age=self.policy.max_age,
             grace_period=entry.grace_period or self.policy.grace_period,
+            recovery_period=self.policy.recovery_period,
             replaces=(entry.replaces,) if entry.replaces else (),
         )
         options = {
@@ -308,56 +371,59 @@ class Run:
                     entry.installed = True
                     self.world.start(entry)
 
-    def _remove(self, environment):
-        requests = host_checks.checks_due(Evidence(self.state, environment))
-        self.has_checked, self.unseen = True, set()
-        checks_before = []
-        for request in requests:
-            checks_before.append(self._look(request))
-            yield
-        self._refresh(checks_before=[*self.state.checks_before, *checks_before])
-        evidence = Evidence(self.state, environment)
-        items, lost = removable.find_removable(evidence), LostKeys()
-        if items:
-            try:
-                api_request = removable.removal_request(evidence, items)
-                api_result = service.remove(
-                    self.world, api_request, lambda step: self.before_removal(self, evidence, step), self.is_unlucky
-                )
-            except CloudonixError as error:
-                api_result = ApiResult(error=str(error))
-            self._refresh(removals=[*self.state.removals, removable.to_removal(evidence, items, api_result)])
-            for step in api_result.done:
-                self.world.tell(f"    {step.action} {step.key.token}")
-            if api_result.error:
-                self.failed.add(evidence.records[-1].host)
-            yield
-            lost = lost if self.check_mode else lost.after(self.state.removals[-1])
-        for request, check_before in zip(requests, checks_before):
-            yield from self._check(request, check_before, lost)
-        self.has_checked = False
+    def _remove(self, evidence, items):
+        if not items:
+            return
+        self._note_disabled(recovery.asked_records(evidence, (item.candidate for item in items)))
+        yield
+        try:
+            api_request = removable.removal_request(evidence, items)
+            api_result = service.remove(
+                self.world, api_request, lambda step: self.before_removal(self, evidence, step), self.is_unlucky
+            )
+        except CloudonixError as error:
+            api_result = ApiResult(error=str(error))
+        self._note_removal(removable.to_removal(evidence, items, api_result))
+        if api_result.error:
+            self.failed.add(evidence.records[-1].host)
+        yield
+        self._note_disabled(self.state.removals[-1].disabled_keys)
 
-    def _look(self, request):
-        blank, host, now = (
-            CheckBefore(self.state.call, request.environment, request.connection, old_keys=request.old_keys),
-            self._host(request.connection),
-            self.world.now,
-        )
+    def _note_removal(self, removal):
+        self._refresh(removals=[*self.state.removals, removal])
+        self.lost = self.lost if self.check_mode else self.lost.after(removal)
+        for step in removal.api_result.done:
+            self.world.tell(f"    {step.action} {step.key.token}")
+
+    def _note_disabled(self, records):
+        if not self.check_mode:
+            merged = latest([self.world.disabled_keys, {key: item for key, item in records.items() if item}])
+            self.world.disabled_keys = {key: item for key, item in merged.items() if records.get(key, item)}
+
+    def _restore_by_order(self, state, environment):
+        listing = service.listing(self.world, restoring.definitions_of(state, environment))
+        self._enable(state, environment, restoring.plan_restoration(state, environment, listing).steps)
+
+    def _enable(self, state, environment, steps):
+        api_result = service.remove(self.world, RemovalRequest(steps, self.check_mode), None, lambda what: False)
+        self._note_removal(restoring.to_restored(state, environment, api_result))
+
+    def _check_before(self, request):
+        blank = CheckBefore(self.state.call, request.environment, request.connection, old_keys=request.old_keys)
+        host, now = self._host(request.connection), self.world.now
         try:
             if request.is_unreachable:
                 raise Unreachable
             observation = host.observe(request.definitions, is_check=True)
         except Unreachable:
             if request.definitions:
-                self.unseen.add(request.connection.host)
+                self.unseen.setdefault(request.environment, set()).add(request.connection.host)
             return replace(blank, problem=named.UNREACHABLE)
-        asked = host_checks.inspections(request.definitions) + host_checks.further_inspections(
-            request.definitions, observation
-        )
+        asked = host_checks.inspections(request.definitions)
+        asked += host_checks.further_inspections(request.definitions, observation)
         services = {item.service: host.execute(item, now) for item in asked}
         verified = {name: host.execute(run, now) for name, run in host_checks.verifications(request, services).items()}
-        for operation in host_checks.checks_to_owe(request, [name for name in verified if not verified[name].problem]):
-            host.execute(operation, now)
+        host.execute_all(host_checks.record_before(request, [name for name in verified if not verified[name].problem]))
         if request.search and observation.has_other_receipts:
             directories = {observation.directory: host.read_all_receipts(), **self.state.directories}
             self.state = replace(self.state, directories=directories)
@@ -365,23 +431,24 @@ class Run:
             blank = replace(blank, search=host.search(search))
         return replace(blank, observation=observation, services=services, verified=verified)
 
-    def _check(self, request, check_before, lost):
-        host, now = self._host(request.connection), self.world.now
-        runs = host_checks.verifications_after(request, check_before, lost)
-        if failures := [name for name, run in runs.items() if host.execute(run, now).problem]:
-            plan = host_checks.restart_plan(
-                request, check_before, failures, self.state.play.handlers, f"turn {next(UPDATE_IDS)}", now
-            )
-            progress = yield from self._drive(request.connection, plan, Progress())
-            check = CheckAfter(self.state.call, request.environment, request.connection, None, plan, progress)
-            self.state = replace(self.state, checks_after=[*self.state.checks_after, check])
-        elif check_before.observation:
-            for operation in host_checks.checks_made(request, lost):
-                host.execute(operation, now)
-
-    def _close(self, environment):
-        evidence = Evidence(self.state, environment)
-        latest = self.statuses[environment] = status(evidence)
-        self.printed[environment] = " ".join((summary(latest), *summary_warnings(latest, "the manual")))
-        self.world.tell(f"    {self.printed[environment]}")
-        self._take_notes(evidence)
+    def _check_after(self, request, before):
+        if before.observation is None:
+            return
+        host, lost, environment = self._host(request.connection), self.lost, request.environment
+        failed = check_after.failing_consumers(host.execute_all, request, before, lost)[0]
+        yield
+        if not failed:
+            host.execute_all(check_after.record_passed(request, self.lost))
+            return
+        if restorable := check_after.keys_to_restore(request, lost):
+            steps = check_after.steps_to_restore(Evidence(self.state, environment), restorable)
+            self._enable(self.state, environment, steps)
+            yield
+        check = CheckAfter(self.state.call, environment, request.connection)
+        if lost.is_second_try or request.has_failed:
+            self.failed.add(request.connection.host)
+        else:
+            handlers, turn = self.state.play.handlers, f"turn {next(UPDATE_IDS)}"
+            plan = check_after.restart_plan(request, before, failed, handlers, turn, self.world.now, bool(restorable))
+            check = replace(check, plan=plan, progress=(yield from self._drive(request.connection, plan, Progress())))
+        self.state = replace(self.state, checks_after=[*self.state.checks_after, check])

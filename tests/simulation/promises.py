@@ -1,5 +1,6 @@
 """What must hold of every run, judged by the world and not by the role's own records."""
 
+from dataclasses import replace
 from datetime import timedelta
 
 from plugins.module_utils._reconcile.report import label
@@ -22,17 +23,24 @@ _SLACK = timedelta(seconds=1)
 
 
 def check_removal(run, evidence, step, notes_are_whole, is_alone):
-    """Just before the role deletes a key."""
-    world, token = run.world, step.key.token
+    """Just before the role disables or deletes a key."""
+    world, token, is_disabling = run.world, step.key.token, step.action == "disable"
+    step = replace(step, action=step.aim)
 
     def require(holds, promise):
         if not holds:
             raise Violation(f"{step.action} {token}: {promise}")
 
     require(token != world.own_token, "the run's own token")
+    if _is_ordered(run, step):
+        world.ordered.add(token)
+    elif run.policy.recovery_period and step.action != "delete" and is_alone:
+        _check_recovery(run, evidence, step, is_disabling, notes_are_whole, require)
+    if not world.works(token) or run.lost.is_second_try:
+        return  # no consumer loses anything, or this run has just weighed it
     if run.retire and step.wanted and step.action == "retire":
         require(world.works(evidence.keys[step.wanted.identity].token), "its successor does not work")
-        if step.wanted.name.partition(":")[2] in run.retire:
+        if _is_ordered(run, step):
             return
     served = {(record.host, item.source) for record in evidence.records for item in record.definitions}
     for entry in world.entries:
@@ -50,6 +58,29 @@ def check_removal(run, evidence, step, notes_are_whole, is_alone):
     _check_overlap(run, step, notes_are_whole and is_alone, require)
     if step.action == "prune":
         _check_pruning(run, evidence, step, notes_are_whole, require)
+
+
+def _is_ordered(run, step):
+    name = step.wanted.name if step.wanted else step.key.name
+    return name in run.retire or name.partition(":")[2] in run.retire
+
+
+def _check_recovery(run, evidence, step, is_disabling, notes_are_whole, require):
+    """With a recovery period, no key goes that a consumer with a verify is on, and none is cut off twice."""
+    world, token = run.world, step.key.token
+    if is_disabling:
+        is_on_record = notes_are_whole and not world.was_killed
+        require(token not in world.restored or run.lost.is_second_try or not is_on_record, "it was restored")
+        world.ordered.discard(token)
+        return
+    require(not world.works(token), "it was not disabled first")
+    served = {(record.host, item.source) for record in evidence.records for item in record.definitions}
+    for entry in world.entries:
+        is_verified = entry.verify and (entry.host, entry.source) in served and step.wanted
+        if is_verified and step.wanted.name.endswith(f":{entry.name}") and token not in world.ordered:
+            require(
+                world.token_of(entry) != token or entry.state != RUNNING, f"{entry.unit} has a verify, and is on it"
+            )
 
 
 def _is_excused(run, evidence, step, entry, is_served, notes_are_whole, is_alone):
@@ -114,7 +145,7 @@ def _check_hosts(run, evidence, step, served, is_alone, require):
     world, token = run.world, step.key.token
     members = [host for host, environment in world.environments.items() if environment == evidence.environment]
     given = {record.host for record in evidence.records if record.observation}
-    require(not run.unseen, f"{run.unseen} could not be looked at")
+    require(evidence.environment not in run.unseen, f"{run.unseen} could not be looked at")
     for host in members:
         require(any(record.host == host for record in evidence.records), f"{host} has not come")
         require(host not in given or token not in world.machines[host].strays, f"a process on {host} has it")
@@ -158,7 +189,7 @@ def check_run(run, is_alone, overlaps=False):
     world = run.world
     for environment, status in run.statuses.items():
         actions = [step.action for step in status.steps]
-        if actions.count("prune") > (run.policy.prune_limit or 0):
+        if sum(step.aim == "prune" and step.key.active for step in status.steps) > (run.policy.prune_limit or 0):
             raise Violation("the prune limit is exceeded")
         limit = run.policy.rotate_limit
         if limit is not None and not run.rotate and actions.count("rotate") > limit:
@@ -173,7 +204,7 @@ def check_run(run, is_alone, overlaps=False):
     _check_batches(run)
     removed = {
         step.key.token for item in run.state.removals for step in item.api_result.done if step.action != "delete"
-    }
+    } - {token for token in world.keys if world.works(token)}
     served = {(record.host, item.source) for record in run.state.records for item in record.definitions}
     for entry in (
         world.entries if is_alone and not (run.failed or run.unreachable or run.check_mode or run.retire) else ()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._reconcile.matching import Live
 from plugins.module_utils._reconcile.plan import MAKE, REMOVALS
-from plugins.plugin_utils._core.api_requests import ApiResult, ProvisionResult, plan_keys
+from plugins.plugin_utils._core.api_requests import ApiResult, ListRequest, ProvisionResult, list_keys, plan_keys
 
 from .world import DOMAIN
 
@@ -33,6 +33,15 @@ def provision(world, api_request, is_unlucky):
     return api_result
 
 
+def listing(world, wanted):
+    keys = list(world.keys.values())
+    live = Live(world.now, world.own_token, {DOMAIN: keys}, {DOMAIN: keys, None: keys})
+    try:
+        return replace(list_keys(ListRequest(wanted), live), visible=keys)
+    except CloudonixError as error:
+        return ProvisionResult(error=str(error))
+
+
 def remove(world, api_request, before_each, is_unlucky):
     if not all(successor.id is None or world.works(successor.token) for key, successor in api_request.successors):
         return ApiResult(error="A successor has been revoked meanwhile.")
@@ -40,13 +49,29 @@ def remove(world, api_request, before_each, is_unlucky):
     for step in api_request.sparing(api_result.platform):
         if is_unlucky("the service refuses a removal"):
             return replace(api_result, error="The service does not answer.")
+        if step.key.id in api_request.spare_active and world.works(step.key.token):
+            api_result.declined.append(step)
+            continue
         if not api_request.check_mode and step.key.token in world.keys:
-            before_each(step)
-            del world.keys[step.key.token]
+            _carry_out(world, step, before_each)
             if is_unlucky("the reply to a removal is lost"):
                 return replace(api_result, error="The service does not answer.", in_doubt=[step])
         api_result.done.append(step)
     return api_result
+
+
+def _carry_out(world, step, before_each):
+    token = step.key.token
+    if step.action == "restore":
+        world.set_active(token, True)
+        world.restored.add(token)
+        return
+    before_each(step)
+    world.restored.discard(token)
+    if step.action == "disable":
+        world.set_active(token, False)
+    else:
+        del world.keys[token]
 
 
 def _platform(world):

@@ -49,7 +49,7 @@ class Machine:
     files: dict = field(default_factory=dict)  # by path: the token, and when it was written
     marks: dict = field(default_factory=dict)
     stores: dict = field(default_factory=dict)  # by (host, user): the receipts by place
-    owed_checks: dict = field(default_factory=dict)  # by (host, user)
+    removals: dict = field(default_factory=dict)  # by (host, user): the owed checks, and the disabled keys
     copies: dict = field(default_factory=dict)  # by path, the tokens in files that no definition names
     is_searchable: bool = True
     strays: list = field(default_factory=list)  # the tokens of processes that no definition names
@@ -69,7 +69,10 @@ class World:
         self.outsiders = []  # the hosts of the inventory that have no environment
         self.entries = []
         self.sources, self.locations = {}, {}  # the controller's notes
-        self.first_seen = {}
+        self.first_seen, self.disabled_keys = {}, {}
+        self.ordered = set()  # the tokens that api_keys_retire has disabled
+        self.was_killed = False  # some run was, so that it may not have recorded what it had done
+        self.restored = set()  # the tokens that were enabled again, and have not been disabled by order since
         self.platform = None  # the token in the domain's profile
         self.profile_is_listed = True
         self.left_at = {}  # by token and consumer, when the role moved it off
@@ -96,6 +99,9 @@ class World:
         key = Key(name, generation, "domain", DOMAIN, True, number, token, token, domain=DOMAIN.domain, domain_id=1)
         self.keys[token] = replace(key, created_at=born)
         return self.keys[token]
+
+    def set_active(self, token, active):
+        self.keys[token] = replace(self.keys[token], active=active)
 
     def works(self, token):
         return token in self.keys and self.keys[token].active

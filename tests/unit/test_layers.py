@@ -84,7 +84,7 @@ PURE = (
     "re",
 )
 PURE += ("shlex", "sys.maxsize", "textwrap", "typing", "plugins.plugin_utils._core", "plugins.module_utils._model")
-PURE += tuple(f"plugins.module_utils._reconcile.{name}" for name in ("matching", "plan", "report", "wanted"))
+PURE += tuple(f"plugins.module_utils._reconcile.{name}" for name in ("matching", "periods", "plan", "report", "wanted"))
 PURE += ("plugins.module_utils._files.ownership",)
 
 

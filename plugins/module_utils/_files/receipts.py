@@ -9,7 +9,7 @@ import os
 from collections.abc import Iterable
 from typing import Any, Callable
 
-from .._model.receipt import OwedChecks, Receipt, parse_owed_checks, parse_receipts
+from .._model.receipt import OwedChecks, Receipt, StoredDisabledKeys, parse_owed_checks, parse_receipts
 from .records import read_record, update_record
 
 
@@ -22,18 +22,26 @@ def receipt_files(path: str) -> list[str]:
     return sorted(glob.glob(os.path.join(glob.escape(os.path.dirname(path)), "receipts-*.json")))
 
 
-def read_owed_checks(path: str) -> OwedChecks:
-    return parse_owed_checks(read_record(path).get("owed_checks"))
+Removals = tuple[OwedChecks, StoredDisabledKeys]
 
 
-def update_owed_checks(path: str, change: Callable[[OwedChecks], OwedChecks]) -> str | None:
+def read_removals(path: str) -> Removals:
+    return _removals(read_record(path))
+
+
+def update_removals(path: str, change: Callable[[OwedChecks, StoredDisabledKeys], Removals]) -> str | None:
     """What went wrong, if anything."""
 
     def changed(record: dict[str, Any]) -> dict[str, Any]:
-        checks = change(parse_owed_checks(record.pop("owed_checks", None)))
-        return {**record, "owed_checks": checks} if checks else record
+        record["owed_checks"], record["disabled_keys"] = change(*_removals(record))
+        return {name: part for name, part in record.items() if part}
 
     return update_record(path, changed)
+
+
+def _removals(record: dict[str, Any]) -> Removals:
+    disabled = record.get("disabled_keys")
+    return parse_owed_checks(record.get("owed_checks")), disabled if isinstance(disabled, dict) else {}
 
 
 def update_receipts(

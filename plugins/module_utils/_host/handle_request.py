@@ -45,7 +45,7 @@ def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply
 
 def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:
     """The receipts, files, mounts and units that the request asks for."""
-    from .._files.receipts import read_owed_checks, receipt_files
+    from .._files.receipts import read_removals, receipt_files
     from .files import observe
 
     names = {name for services in request.services.values() for name in services}
@@ -58,9 +58,8 @@ def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool,
             check(file, request.services.get(entry["dest"], ()))
 
     observation = observe(request.files or (), receipts, pad, check_mode, warn, check_readers)
-    observation = replace(
-        observation, owed_checks=read_owed_checks(receipts), directory=identify(os.path.dirname(receipts))
-    )
+    (owed, disabled), directory = read_removals(receipts), identify(os.path.dirname(receipts))
+    observation = replace(observation, owed_checks=owed, disabled_keys=disabled, directory=directory)
     if has_units:
         from .._systemd.shapes import resolve
 

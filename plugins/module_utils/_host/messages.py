@@ -80,6 +80,7 @@ def encode_reply(reply: Reply) -> dict[str, Any]:
         "directory": seen.directory,
         "has_other_receipts": seen.has_other_receipts,
         "owed_checks": seen.owed_checks,
+        "disabled_keys": seen.disabled_keys,
     }
     stored = [[item.store, item.receipt.stored(), item.has_token] for item in reply.all_receipts]
     # One text, since Ansible walks through a result several times, and takes some of our field names for its own.
@@ -98,6 +99,7 @@ def decode_reply(result: Mapping[str, Any]) -> Reply:
         seen["directory"],
         seen["has_other_receipts"],
         seen["owed_checks"],
+        seen["disabled_keys"],
     )
     receipts = [StoredReceipt(store, parse_receipts([entry])[0], has_token) for store, entry, has_token in stored]
     return Reply(observation, list(map(_outcome, outcomes)), warnings, receipts)

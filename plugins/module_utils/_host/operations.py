@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from .._model.deadline import Deadline
 from .._model.errors import CloudonixError, Overtaken
-from .._model.operations import Inspect, Operation, Outcome, Record, RecordChecks, Restart, Run, Settle, Write
+from .._model.operations import Inspect, Operation, Outcome, Record, RecordRemoval, Restart, Run, Settle, Write
 from .messages import Request
 
 if TYPE_CHECKING:
@@ -43,7 +43,7 @@ class _Host:
         self._deadline = Deadline(request.seconds)
 
     def execute(self, operation: Operation) -> Outcome:
-        if isinstance(operation, (Record, RecordChecks, Run)) and self._check_mode:
+        if isinstance(operation, (Record, RecordRemoval, Run)) and self._check_mode:
             return Outcome()
         if isinstance(operation, Run):
             from .commands import run_command
@@ -57,10 +57,10 @@ class _Host:
             from .files import record
 
             return record(operation, self._receipts, timedelta(seconds=math.floor(time.monotonic() - self._start)))
-        if isinstance(operation, RecordChecks):
-            from .._files.receipts import update_owed_checks
+        if isinstance(operation, RecordRemoval):
+            from .._files.receipts import update_removals
 
-            update_owed_checks(self._receipts, operation.applied_to)  # each update warns of an unwritable file
+            update_removals(self._receipts, operation.applied_to)  # each update warns of an unwritable file
             return Outcome()
         if isinstance(operation, (Inspect, Restart, Settle)):
             return self._services.execute(operation)

@@ -7,7 +7,7 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from typing import Any
 
-from .receipt import OwedChecks, Place, Receipt
+from .receipt import OwedChecks, Place, Receipt, StoredDisabledKeys
 
 
 @dataclass(frozen=True)
@@ -69,3 +69,4 @@ class Observation:
     directory: str = ""  # a digest of the same with the state directory, which other names of the machine can share
     has_other_receipts: bool = False  # that directory has a file for another name
     owed_checks: OwedChecks = field(default_factory=dict)
+    disabled_keys: StoredDisabledKeys = field(default_factory=dict)

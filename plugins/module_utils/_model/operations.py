@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from datetime import timedelta
 from typing import Any, Union
 
-from .receipt import MOVING, OwedChecks, Receipt
+from .receipt import MOVING, OwedChecks, Receipt, StoredDisabledKeys
 from .times import format_time, parse_time
 
 # The states of a service. Only a positive answer is STOPPED.
@@ -110,23 +110,27 @@ class Record:
 
 
 @dataclass(frozen=True)
-class RecordChecks:
-    """Store that these places owe a check after the removal of some keys, and have made it for others."""
+class RecordRemoval:
+    """Store which checks after removal these places owe or have made, and which keys are disabled."""
 
-    places: list[str]
+    places: list[str] = field(default_factory=list)
     owed: list[str] = field(default_factory=list)  # fingerprints
     made: list[str] = field(default_factory=list)
+    disabled_keys: StoredDisabledKeys = field(default_factory=dict)  # None for one that is to be forgotten
 
-    def applied_to(self, checks: OwedChecks) -> OwedChecks:
+    def applied_to(self, checks: OwedChecks, disabled: StoredDisabledKeys) -> tuple[OwedChecks, StoredDisabledKeys]:
         after = {digest: set(places) for digest, places in checks.items()}
         for digest in self.owed:
             after.setdefault(digest, set()).update(self.places)
         for digest in self.made:
             after.setdefault(digest, set()).difference_update(self.places)
-        return {digest: sorted(places) for digest, places in after.items() if places}
+        return (
+            {digest: sorted(places) for digest, places in after.items() if places},
+            {digest: entry for digest, entry in {**disabled, **self.disabled_keys}.items() if entry},
+        )
 
 
-Operation = Union[Inspect, Restart, Settle, Run, Write, Record, RecordChecks]
+Operation = Union[Inspect, Restart, Settle, Run, Write, Record, RecordRemoval]
 
 
 @dataclass(frozen=True)

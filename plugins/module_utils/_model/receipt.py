@@ -28,6 +28,7 @@ Consumers = dict[str, dict[str, str]]  # by source, and then by the action that 
 
 # By the fingerprint of a key that a run was about to remove, the places whose verify must run once it is gone.
 OwedChecks = dict[str, list[str]]
+StoredDisabledKeys = dict[str, Any]  # by fingerprint. Only the controller reads what they say
 _SINCE_1_2 = ("consumers", "earlier", "turn", "written")
 _STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods", "owner")
 

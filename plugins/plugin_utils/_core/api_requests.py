@@ -25,6 +25,8 @@ from ...module_utils._reconcile.wanted import Pruning, Wanted
 from .inventory_keys import InventoryKey
 from .words import some
 
+RESTORE = "restore"  # the action that enables a key in its recovery period
+
 
 @dataclass(frozen=True)
 class DeclaredKeys:
@@ -48,6 +50,7 @@ class ApiResult:
     warnings: list[str] = field(default_factory=list)
     done: list[Step] = field(default_factory=list)
     in_doubt: list[Step] = field(default_factory=list)  # neither a reply nor a listing has told whether these are done
+    declined: list[Step] = field(default_factory=list)  # left out with a warning
     platform: dict[int | None, str] = field(default_factory=dict)  # by key, the setting of a profile with its token
 
 
@@ -85,6 +88,7 @@ class ProvisionRequest:
     of_other_hosts: Mapping[Wanted, Sequence[InventoryKey]]  # for each key that is to be deleted or disabled
     obstacles: Mapping[Wanted, str]  # what would stop a successor from being delivered
     found: Collection[str]  # the fingerprints in hosts' files and receipts
+    disabled: Collection[str]  # the fingerprints of the keys that have, or have had, a recovery period
     hints: Collection[str]  # more that are worth knowing, but not worth a request
     tokens_to_check: Mapping[str, str] = field(repr=False)  # by fingerprint; tried if no listing has them
 
@@ -111,12 +115,13 @@ class ProvisionResult(ApiResult):
 
 @dataclass(frozen=True)
 class RemovalRequest:
-    """The request to delete the keys that nothing holds."""
+    """The request to delete or disable the keys that nothing holds, or to restore some."""
 
     steps: list[Step]
-    successors: list[tuple[Key, Key]]  # each must still be there for its key to go
-    spare_platform: Collection[int | None]  # the keys that stay if the platform turns out to use them
     check_mode: bool
+    successors: Sequence[tuple[Key, Key]] = ()  # each must still be there for its key to go
+    spare_platform: Collection[int | None] = ()  # the keys that stay if the platform turns out to use them
+    spare_active: Collection[int | None] = ()  # and those that stay if someone has just enabled them
 
     def sparing(self, platform: Collection[int | None]) -> list[Step]:
         return [step for step in self.steps if not (step.key.id in platform and step.key.id in self.spare_platform)]
@@ -139,6 +144,7 @@ def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
     plan = make_plan(matches, unlimited, live, lambda *file: True, api_request.rotate_limit, decided)
     if api_request.pruning and api_request.spared is not None:
         undeclared_keys = [step.key for step in plan.steps if step.action == "prune"]
+        undeclared_keys = [key for key in undeclared_keys if key.fingerprint not in api_request.disabled]
         check_prune_limit(
             [key for key in undeclared_keys if api_request.spared.isdisjoint((key.id, key.name))], api_request.pruning
         )
@@ -152,6 +158,11 @@ def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
         "with an old name. It is retired a whole grace period after the role first saw it. To keep it, remove replaces."
         for wanted in plan.keys
         for key in result.late_namesakes(wanted)
+    ]
+    result.warnings += [
+        f"The role has disabled {key}, which is declared again. To enable it, run with -e api_keys_restore={key.id}"
+        for wanted, key in plan.keys.items()
+        if not key.active and wanted.active is None and key.fingerprint in api_request.disabled
     ]
     return result
 

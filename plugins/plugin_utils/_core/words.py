@@ -4,6 +4,9 @@
 
 from __future__ import annotations
 
+import json
+import re
+import shlex
 from collections.abc import Collection, Mapping
 
 
@@ -24,3 +27,9 @@ def count(number: int, noun: str) -> str:
 
 def sentence(text: str) -> str:
     return f"{text.rstrip('.')}."
+
+
+def retire_order(name: str) -> str:
+    """The argument of -e that names this definition in api_keys_retire."""
+    is_plain = re.fullmatch(r"[\w:.+@/-]+", name, re.ASCII)
+    return f"api_keys_retire={name}" if is_plain else shlex.quote(json.dumps({"api_keys_retire": [name]}))

@@ -10,6 +10,7 @@ api_keys_domain: null
 api_keys_max_age: null
 api_keys_issued_after: null
 api_keys_grace_period: 24h
+api_keys_recovery_period: 0
 api_keys_prune: false
 api_keys_prune_limit: 10
 api_keys_rotate_limit: null
@@ -30,6 +31,7 @@ api_keys_locate: null
 # One-off orders, for extra variables only.
 api_keys_rotate: null
 api_keys_retire: null
+api_keys_restore: null
 
 api_keys_audit_fail_on: []
 api_keys_audit_unmanaged: false

@@ -79,6 +79,7 @@ argument_specs:
           max_age: {description: Replaces O(api_keys_max_age)., type: raw}
           issued_after: {description: Replaces O(api_keys_issued_after)., type: raw}
           grace_period: {description: Replaces O(api_keys_grace_period)., type: raw}
+          recovery_period: {description: Replaces O(api_keys_recovery_period)., type: raw}
           reveal_token: {description: Must be false. The role never puts a token in a fact., type: bool}
           replaces: {description: "Ids or full names of keys, made some other way, that this key succeeds.", type: raw}
           overwrite: {description: Replaces O(api_keys_overwrite)., type: bool}
@@ -107,6 +108,11 @@ argument_specs:
         description:
           - The names of definitions whose old generations to retire now, whatever holds them. For extra variables only.
         type: raw
+      api_keys_restore:
+        description:
+          - The disabled keys to enable again, each by the name of its definition, or by its own name or id.
+          - For extra variables only.
+        type: raw
       api_keys_report_file:
         description: A path on the controller, to which a run writes what it did as JSON, and C(locate) what it found.
         type: str
@@ -120,6 +126,10 @@ argument_specs:
         description: How long an old generation outlives the last host's move to its successor. Also V(0) or V(forever).
         type: raw
         default: 24h
+      api_keys_recovery_period:
+        description: How long a key that is retired or pruned stays disabled before it is deleted, such as V(7d).
+        type: raw
+        default: 0
       api_keys_prune:
         description:
           - Deletes the environment's keys that no host declares.

@@ -26,8 +26,8 @@
     - name: Remove what nothing holds
       block:
         - name: Remove old keys  # noqa: run-once[task]
-          ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'old_keys').file }}.yml"
-          when: lookup('cpaas.cloudonix._role', 'old_keys').file != ''
+          ansible.builtin.include_tasks: "{{ role_path }}/tasks/find_removable_keys.yml"
+          when: lookup('cpaas.cloudonix._role', 'old_keys').are_due
           run_once: "{{ lookup('cpaas.cloudonix._role', 'call').nothing_due }}"
       always:
         - name: Summary  # noqa: run-once[task]

@@ -5,6 +5,6 @@
   run_once: true
 
 - name: Go on where nothing holds a key  # noqa: run-once[task]
-  ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'removal').file }}.yml"
-  when: lookup('cpaas.cloudonix._role', 'removal').file != ''
+  ansible.builtin.include_tasks: "{{ role_path }}/tasks/remove_keys.yml"
+  when: lookup('cpaas.cloudonix._role', 'removal').has_part
   run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_removals }}"

@@ -2,4 +2,4 @@
 # Included, so that only the hosts that pass a condition on the role come to the run_once tasks, and so that each batch
 # works out run_once anew.
 - name: Start the role
-  ansible.builtin.include_tasks: call.yml
+  ansible.builtin.include_tasks: "{{ 'restore.yml' if api_keys_restore else 'call.yml' }}"

@@ -17,6 +17,7 @@
       label: "{{ _api_keys_check.host }}"
 
 - name: Remove the keys, and check whatever that has done
+  any_errors_fatal: false  # each host must get to its check, which can enable a key again. The summary then ends the play
   block:
     - name: Retire and prune keys
       cpaas.cloudonix._step:
@@ -28,7 +29,7 @@
         number: "{{ _api_keys_check.number }}"
       <<: *for_each_check
 
-    - name: Run the tasks or the handlers that restart a consumer  # noqa: run-once[task]
-      ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'next').file }}.yml"
-      when: lookup('cpaas.cloudonix._role', 'next').file != ''
+    - name: See to the consumers that have failed  # noqa: run-once[task]
+      ansible.builtin.include_tasks: "{{ role_path }}/tasks/after_failed_check.yml"
+      when: not lookup('cpaas.cloudonix._role', 'call').no_failed_check
       run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_failed_check }}"

@@ -6,7 +6,7 @@ from __future__ import annotations
 
 import pickle
 import sys
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from datetime import datetime, timezone
 
 from ....module_utils._api.api_token import REMOTE_HINT
@@ -22,6 +22,7 @@ from ....module_utils._reconcile.apply import Execution
 from ....module_utils._reconcile.delivery import Delivery
 from ....module_utils._reconcile.live import LiveKeys
 from ....module_utils._reconcile.plan import REMOVALS, TRY, Step
+from ....module_utils._reconcile.recovery import Recovery
 from ..._core.api_requests import (
     ApiResult,
     ListRequest,
@@ -85,7 +86,7 @@ def provision(client: Client, api_request: ProvisionRequest, api_result: Provisi
 
 
 def remove(client: Client, api_request: RemovalRequest, api_result: ApiResult) -> None:
-    """Delete the keys. A rollout takes time, so the API is read again first."""
+    """Delete, disable or restore the keys. A rollout takes time, so the API is read again first."""
     live_keys, keys = LiveKeys(client), [step.key for step in api_request.steps]
     successors = [(key, successor) for key, successor in api_request.successors if successor.id is not None]
     live_keys.owned(key.home for key in (*keys, *(successor for key, successor in successors)))
@@ -98,8 +99,17 @@ def remove(client: Client, api_request: RemovalRequest, api_result: ApiResult) -
     steps = api_request.sparing(api_result.platform)
     if api_request.check_mode:
         api_result.done = steps
-    else:
-        _carry_out(client, steps, live_keys, api_result)
+        return
+    for step in list(steps):
+        listed = live_keys.seen(step.key.fingerprint or "")
+        if step.key.id in api_request.spare_active and listed and listed.active:
+            api_result.warnings.append(f"Someone has just enabled {step.key}, so it stays.")
+            steps.remove(step)
+    if to_disable := {step.key.id for step in steps if step.instead_of}:
+        with suppress(CloudonixError):  # a throwaway key that will not go must not hold up the others
+            Recovery(client).clean_up(live_keys.all_seen(), to_disable)
+    _carry_out(client, steps, live_keys, api_result)
+    api_result.declined = [step for step in api_request.sparing(api_result.platform) if step not in api_result.done]
 
 
 def survey(client: Client, api_request: ListRequest, api_result: ProvisionResult) -> None:

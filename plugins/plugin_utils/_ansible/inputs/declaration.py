@@ -12,6 +12,7 @@ from typing import Any
 
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.times import read_time
+from ....module_utils._reconcile.wanted import read_recovery_period
 from ..._core.config.consumer import TASK_FILES
 from ..._core.config.definitions import Declaration, Definition
 from ..._core.config.misspelt_variables import (
@@ -91,7 +92,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
     )
     if action.is_local and not audit:
         protect_token_file(definitions, credentials)
-    cut_off = settings["issued_after"] if audit else None
+    cut_off = settings["issued_after"]
     return Declaration(
         settings=read_settings(settings, credentials, action.warn_once),
         definitions=definitions if audit else [_with_paths(action, definition) for definition in definitions],
@@ -104,6 +105,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
         in_inventory=in_inventory,
         overrides_grace_period="api_keys_grace_period" in play.extra_variables,
         issued_after=None if cut_off is None else read_time("api_keys_issued_after", cut_off),
+        recovery_period=read_recovery_period(settings, action.warn_once),
     )
 
 

@@ -23,8 +23,17 @@ from ..._core.config import consumer
 from ..._core.config.definitions import Credentials, Definition, Settings
 from ..internals.values import api_token_fingerprint
 
-_DEFAULTS = ("domain", "max_age", "issued_after", "grace_period", "overwrite", "unsafe_writes", "replaces")
-OVERRIDES = ("rotate", "retire")
+_DEFAULTS = (
+    "domain",
+    "max_age",
+    "issued_after",
+    "grace_period",
+    "recovery_period",
+    "overwrite",
+    "unsafe_writes",
+    "replaces",
+)
+OVERRIDES = ("rotate", "retire", "restore")
 # The role's variables that a declaration is made from, each less its api_keys_ prefix.
 SETTINGS = (
     "environment",
@@ -125,6 +134,7 @@ def read_settings(settings: Mapping[str, Any], credentials: Credentials, warn: W
         rollout=rollout,
         rotate=_names("rotate", settings),
         retire=_names("retire", settings),
+        restore=_names("restore", settings),
     )
 
 

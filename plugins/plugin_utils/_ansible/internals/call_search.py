@@ -28,7 +28,8 @@ from .changing_variables import Changes
 from .includes import INCLUDES, action_of, included_name, load_included, tasks_in
 from .values import MODULE_GROUP, api_token_fingerprint, is_template, plain
 
-ENTRY = "call.yml"  # which the one task of the role's main.yml includes
+# What the one task of the role's main.yml includes.
+ENTRY = "{{ 'restore.yml' if api_keys_restore else 'call.yml' }}"
 _ENVIRONMENT = "api_keys_environment"
 _FILE_BY_FACTS = re.compile(r"[\w.-]*(\{\{ *ansible_[^{}/]*\}\}[\w.-]*)+|\{\{ *lookup\(.[\w.]*first_found.*")
 _ROLE_PATH = os.path.realpath(f"{__file__}/../../../../../roles/api_keys")

@@ -30,6 +30,7 @@ def load_states(action: RoleAction) -> Iterator[RunState]:
     play = action.play.facts({record.host for record in records if record.play == action.play.id}, present.number)
     environments = [item for call in calls for item in call.environments.values()]
     checks = [item for call in calls for item in call.checks.values()]
+    removals = [item for call in Call.so_far() for item in call.removals]  # api_keys_restore comes before a call
     failures = [failure for call in calls for path, failure in call.failures.values()]
     for mode in sorted({record.check_mode for record in records if record.call == present.number}):
         state = RunState(
@@ -40,7 +41,7 @@ def load_states(action: RoleAction) -> Iterator[RunState]:
             records=[record for record in records if record.check_mode == mode],
             calls=[item.call for item in environments if item.call and item.check_mode == mode],
             checks_before=[item.before for item in checks if item.check_mode == mode],
-            removals=[item.removal for item in environments if item.removal and item.check_mode == mode],
+            removals=[removal for check_mode, removal in removals if check_mode == mode],
             checks_after=[item.after for item in checks if item.after and item.check_mode == mode],
             failures=[failure for failure in failures if failure.check_mode == mode],
             directories=dict(present.directories.values()),

@@ -33,6 +33,7 @@ from ..storage.call_records import NOTHING_TO_DO, Call
 from ..storage.note_files import Account, read_sources
 from .loading import load_states, with_inventory, with_notes
 from .reports import write_reports
+from .restore import restore_by_receipts
 from .summarize import take_notes
 from .task_files import choose_task_files
 
@@ -48,11 +49,12 @@ def provision(action: RoleAction) -> Result:
     steps, in_doubt = list[Step](), False
     for before in load_states(action):
         _check_hosts(action, call, before)
+        before = restore_by_receipts(action, before)
         state = _provision_environments(action, call, before)
         rollouts += (_plans(state, environment) for environment in state.environments)
         steps += _steps_done(state)[len(_steps_done(before)) :]
         in_doubt |= any(item.api_result.in_doubt for item in state.calls if item.number == call.number)
-        if any(is_due(state, environment) for environment in state.environments):
+        if any(is_due(Evidence(state, environment)) for environment in state.environments):
             call.note(is_due=True)
     host_tasks = choose_task_files(rollouts, has_timeout=action.timeout is not None)
     for host, tasks in host_tasks.items():

@@ -10,10 +10,11 @@ from ..._core.output.status import status
 from ..._core.output.summary import summary, summary_warnings
 from ..._core.removal.evidence import Evidence
 from ..._core.removal.noting import definition_warnings, first_seen_to_note, sources_to_note, waiting_to_note
+from ..._core.removal.recovery import records_to_keep, recovery_warnings
 from ..._core.run.token_locations import locations_after
 from ..internals.action import Result, RoleAction
 from ..storage.call_records import Call
-from ..storage.note_files import note_locations, note_sources
+from ..storage.note_files import note_disabled_keys, note_locations, note_sources
 from .loading import account_of, gather_evidence
 from .reports import write_reports
 
@@ -35,9 +36,15 @@ def end_call(action: RoleAction) -> list[str]:
         return []
     statuses = [(evidence, status(evidence)) for evidence in gather_evidence(action)]
     for evidence, latest in statuses:
-        for warning in (*summary_warnings(latest, _BLOCKERS_PAGE), *definition_warnings(evidence)):
+        for warning in (
+            *summary_warnings(latest, _BLOCKERS_PAGE),
+            *definition_warnings(evidence),
+            *recovery_warnings(evidence),
+        ):
             action.warn(warning)
         take_notes(action, evidence)
+        if not evidence.state.check_mode:
+            note_disabled_keys(evidence.environment, records_to_keep(evidence), action.warn)
     write_reports(action, statuses, finished=True)
     return [summary(latest) for evidence, latest in statuses]
 

@@ -11,8 +11,8 @@ from ....module_utils._model.observation import StoredReceipt
 from ....module_utils._model.operations import Outcome
 from ....module_utils._model.search import SearchResult
 from ..._core.config.definitions import Connection
+from ..._core.removal.check_after import LostKeys
 from ..._core.removal.host_checks import CheckRequest
-from ..._core.removal.owed_checks import LostKeys
 from ..._core.rollout.host_plan import HostPlan
 from ..._core.rollout.progress import Progress, UpdateStep
 from ..._core.run.run_state import CheckAfter, CheckBefore, Failure, HostRecord, Removal, RoleCall
@@ -34,7 +34,7 @@ class CallRecord:
     has_updates: bool = False
     is_due: bool = False  # an old key may be removable
     has_removals: bool = False
-    has_failed_check: bool = False  # that needs a task file
+    has_failed_check: bool = False  # after a removal, so that a restart needs a task file or a key is disabled again
     has_failed: bool = False
     fatal_failure: str | None = None  # the host that ends the play under any_errors_fatal, once no other is drained
     is_summarized: bool = False
@@ -85,7 +85,6 @@ class EnvironmentRecord:
 
     check_mode: bool
     call: RoleCall | None = None  # written by `provision`
-    removal: Removal | None = None  # written by `remove`
 
 
 @dataclass(frozen=True)
@@ -131,9 +130,20 @@ class Call:
         """The keys that `remove` has taken away. It is kept apart, since each host's check after removal reads it."""
         return self._store("lost keys").get("") or LostKeys()
 
-    def note_lost_keys(self, removal: Removal) -> None:
-        store: Store[LostKeys] = self._store("lost keys")
-        store.update("", lambda lost: lost.after(removal), LostKeys())
+    @property
+    def removals(self) -> list[tuple[bool, Removal]]:
+        """In the order in which they were made, each with whether that was in check mode."""
+        return self._store("removals").get("") or []
+
+    def note_removal(self, removal: Removal, check_mode: bool) -> None:
+        self._store("removals").update("", lambda earlier: [*earlier, (check_mode, removal)], [])
+        if not check_mode:
+            self._store("lost keys").update("", lambda lost: lost.after(removal), LostKeys())
+
+    def begin_second_try(self) -> None:
+        """Forget the keys that were lost at the first, unless another environment's host has done so."""
+        second = LostKeys(is_second_try=True)
+        self._store("lost keys").update("", lambda lost: lost if lost.is_second_try else second, second)
 
     def tasks_of(self, host: str) -> HostTasks:
         return self._store("tasks").get(host) or HostTasks()

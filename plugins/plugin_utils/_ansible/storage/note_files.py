@@ -16,6 +16,7 @@ from typing import Any
 from ....module_utils._files.records import is_of_later_release, is_unreadable, read_record, record_path, update_record
 from ....module_utils._model.values import Warn
 from ....module_utils._model.verdict import Verdict
+from ..._core.state.disabled_keys import DisabledKey, latest, parse_disabled_keys, to_stored
 from ..._core.state.notes import Notes, SourceKeys, TokenLocation
 
 _DAMAGE = (AttributeError, KeyError, TypeError, ValueError)
@@ -48,6 +49,7 @@ class _SourcesNote:
     playbooks: dict[str, str]  # by source
     waited: dict[str, list[int]]  # by play
     first_seen: dict[str, str]  # by fingerprint
+    disabled_keys: dict[str, Any]  # likewise
 
 
 def read_notes(account: Account, environment: str) -> Notes:
@@ -63,6 +65,7 @@ def read_notes(account: Account, environment: str) -> Notes:
         {host: sorted(own) for host, own in locations.items()},
         waited=note.waited if note else {},
         first_seen=note.first_seen if note else {},
+        disabled_keys=parse_disabled_keys(note.disabled_keys) if note else {},
         damaged_sources=_damaged([path], _sources),
         damaged_locations=_damaged(list(files), _locations),
     )
@@ -108,11 +111,25 @@ def note_sources(
             "playbooks": {**note.playbooks, **playbooks},
             "waited": {play: ids for play, ids in {**note.waited, **waited}.items() if ids},
             "first_seen": {**first_seen, **note.first_seen},
+            "disabled_keys": note.disabled_keys,
         }
         return {name: part for name, part in parts.items() if part}
 
     if problem := _update(_sources_path(environment), _sources, change):
         warn(f"{problem} Until it can be, another playbook may prune keys that have neither dest nor tasks.")
+
+
+def note_disabled_keys(environment: str, records: Mapping[str, DisabledKey | None], warn: Warn) -> None:
+    """Store these records, unless another run has stored a later one. None forgets a key."""
+
+    def change(record: Mapping[str, Any]) -> dict[str, Any]:
+        new = {digest: item for digest, item in records.items() if item}
+        merged = latest([parse_disabled_keys(_sources(record).disabled_keys), new])
+        kept = {digest: item for digest, item in merged.items() if digest in new or digest not in records}
+        return {name: part for name, part in {**record, "disabled_keys": to_stored(kept)}.items() if part}
+
+    if records and (problem := _update(_sources_path(environment), _sources, change)):
+        warn(f"{problem} Until it can be, only the hosts' receipts say since when a key has been disabled.")
 
 
 def note_locations(account: Account, new: Mapping[str, list[TokenLocation]], warn: Warn) -> None:
@@ -187,7 +204,8 @@ def _sources(record: Mapping[str, Any]) -> _SourcesNote:
     playbooks = {source: str(path) for source, path in record.get("playbooks", {}).items()}
     waited = {play: list(map(int, ids)) for play, ids in record.get("waited", {}).items()}
     first_seen = {digest: str(time) for digest, time in record.get("first_seen", {}).items()}
-    return _SourcesNote(services, dict(record.get("customers", {})), playbooks, waited, first_seen)
+    disabled = dict(record.get("disabled_keys", {}))
+    return _SourcesNote(services, dict(record.get("customers", {})), playbooks, waited, first_seen, disabled)
 
 
 def _locations(record: Mapping[str, Any]) -> dict[str, list[TokenLocation]]:

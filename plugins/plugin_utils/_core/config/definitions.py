@@ -5,7 +5,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 from ....module_utils._model.observation import FileState
@@ -69,6 +69,7 @@ class Settings:
     rollout: str = "1"
     rotate: tuple[str, ...] = ()
     retire: tuple[str, ...] = ()
+    restore: tuple[str, ...] = ()
 
     @property
     def account(self) -> str:
@@ -128,7 +129,8 @@ class Declaration:
     has_nameless_source: bool = False  # one that cannot be told from another playbook's
     in_inventory: bool = True  # the environment is
     overrides_grace_period: bool = False  # api_keys_grace_period is an extra variable
-    issued_after: datetime | None = None  # api_keys_issued_after, in an audit
+    issued_after: datetime | None = None  # api_keys_issued_after
+    recovery_period: timedelta = timedelta()  # api_keys_recovery_period
     tokens_to_check: dict[str, str] = field(default_factory=dict, repr=False)  # those in its files, by fingerprint
 
 

@@ -78,7 +78,10 @@ def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
         key.id: Entry(environment, replace(statuses.get(key.id) or KeyStatus(key, CURRENT), key=key)) for key in own
     }
     for key in own:
-        entries[key.id].note("undeclared", is_whole and key.id not in known)
+        entry, record = entries[key.id], evidence.disabled_keys.get(key.fingerprint or "")
+        if key.id not in known and record and not key.active:  # it was pruned
+            entry.status = replace(entry.status, disabled_until=record.until)
+        entry.note("undeclared", is_whole and key.id not in known and not _is_recovering(entry, evidence.now))
 
     newest: dict[Wanted, Entry] = {}
     for wanted in matches.families:
@@ -97,10 +100,11 @@ def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
             successors = [other for other in family if key not in family or other.generation > key.generation]
             born = [other.issued for other in successors if other.issued]
             end = grace_end(successors, wanted.grace_period, min(born, default=evidence.now))
+            end = max(end, entries[key.id].status.disabled_until or end)
             entries[key.id].note("stuck", born and later(end, STUCK_AFTER) < evidence.now)
     _note_hosts(evidence, newest)
     _note_unread_hosts(evidence, newest)
-    _note_searches(evidence, newest.values())
+    _note_searches(evidence, newest)
     return in_order([*entries.values(), *(entry for entry in newest.values() if entry.key.id is None)])
 
 
@@ -169,6 +173,11 @@ def select(rows: Sequence[Mapping[str, Any]], findings: Iterable[str]) -> list[s
     return [f"{finding}: {', '.join(names)}" for finding, names in keys.items() if names]
 
 
+def _is_recovering(entry: Entry, now: datetime) -> bool:
+    end = entry.status.disabled_until
+    return end is not None and now <= later(end, STUCK_AFTER)
+
+
 def _for_audit(entry: KeyStatus) -> KeyStatus:
     """Which hosts the audit's own play has says nothing of what holds a key."""
     if entry.state == CURRENT:
@@ -185,7 +194,7 @@ def _note_kinds(
     latest = {(key.owner, key.name): key.generation for key in sorted(keys, key=lambda key: key.generation)}
     for key in keys:
         entries[key.id].note("duplicate", copies[key.owner, key.stored_name] > 1)
-        entries[key.id].note("disabled", not key.active)
+        entries[key.id].note("disabled", not (key.active or entries[key.id].status.disabled_until))
         entries[key.id].note("account_wide", key.scope == "customer")
         entries[key.id].note("old_generation", key.generation < latest[key.owner, key.name] or key.id in replaced)
         entries[key.id].note("platform", key.id in platform)
@@ -197,23 +206,29 @@ def _note_hosts(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
         for definition in evidence.delivered_by(connection):
             if entry := newest.get(definition.wanted):
                 _note_file(entry, check_before, definition, evidence.now)
-    matches = evidence.calls[-1].api_result.matches
     for wanted, entry in newest.items():
         for item in evidence.findings.get(wanted.name, ()):
             if item.definition and item.definition.wanted == wanted and item.kind != findings.FILE:
                 finding = "consumer_down" if item.kind in (findings.SERVICE_DOWN, findings.LEFT_DOWN) else "old_token"
                 entry.note_host(finding, item.host, item.reason)
+
+
+def _old_tokens(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> dict[str | None, list[Entry]]:
+    """By the fingerprint of each earlier key, live or not, the entries of its successors."""
+    matches = evidence.calls[-1].api_result.matches
+    found: dict[str | None, list[Entry]] = {}
+    for wanted, entry in newest.items():
         live = {key.fingerprint for key in (*matches.families[wanted], *matches.replaced[wanted])}
         left = {digest for host, receipt in evidence.receipts_on(entry.key.fingerprint) for digest in receipt.left}
         for digest in (live | left) - {entry.key.fingerprint}:
-            for item in evidence.findings.get(digest, ()):
-                if item.kind in (findings.PROCESS, findings.COPY):
-                    entry.note_host("old_token", item.host, item.reason)
+            found.setdefault(digest, []).append(entry)
+    return found
 
 
-def _note_searches(evidence: Evidence, newest: Iterable[Entry]) -> None:
-    """Add the files with a current token that the role does not deliver, and the hosts that were not searched whole."""
-    by_token = {entry.key.fingerprint: entry for entry in newest if entry.key.id is not None}
+def _note_searches(evidence: Evidence, newest: Mapping[Wanted, Entry]) -> None:
+    """Add the copies that the role does not deliver, and the hosts that were not searched whole."""
+    by_token = {entry.key.fingerprint: entry for entry in newest.values() if entry.key.id is not None}
+    old_tokens = _old_tokens(evidence, newest)
     files = [item.file_state for record in evidence.state.records for item in record.definitions if item.file_state]
     own_lines = {(escaped(file.path), line) for file in files for line in file.lines}
     declared = {escaped(file.path) for file in files}
@@ -221,8 +236,11 @@ def _note_searches(evidence: Evidence, newest: Iterable[Entry]) -> None:
         host = connection.host
         others = {escaped(item.dest) for item in evidence.receipts_of(host) if item.dest and item.sources} - declared
         for copy in result.copies:
-            is_delivered = (copy.real_path, copy.line) in own_lines or copy.real_path in others
-            if copy.path and copy.fingerprint in by_token and not is_delivered:
+            if (copy.real_path, copy.line) in own_lines:
+                continue
+            for entry in old_tokens.get(copy.fingerprint, ()):
+                entry.note_host("old_token", host, f"{place_of(copy)} has the old token")
+            if copy.path and copy.fingerprint in by_token and copy.real_path not in others:
                 by_token[copy.fingerprint].note_host("copy", host, f"{place_of(copy)} has a copy")
     for host, problem in _unsearched(evidence).items():
         for entry in by_token.values():

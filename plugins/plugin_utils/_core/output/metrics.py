@@ -15,6 +15,7 @@ FIRST_WORDS = "# HELP cloudonix_"
 _HELP = {
     "created_timestamp_seconds": "When the key was made.",
     "due_timestamp_seconds": "When the key is due for rotation.",
+    "disabled_until_timestamp_seconds": "When the recovery period of a disabled key ends.",
     "finding": "A finding of the audit about the key.",
     "consumers": "The number of hosts that use the key.",
     "blocker": "Something that holds an old key back.",
@@ -36,6 +37,8 @@ def to_metrics(entries: Sequence[Entry], file: str, clock: datetime) -> str:
             series["created_timestamp_seconds"][plain] = entry.key.issued.timestamp()
         if entry.status.due and entry.status.state == CURRENT:
             series["due_timestamp_seconds"][plain] = entry.status.due.timestamp()
+        if entry.status.disabled_until:
+            series["disabled_until_timestamp_seconds"][plain] = entry.status.disabled_until.timestamp()
         if entry.environment:
             series["consumers"][plain] = len(row["consumers"])
         for finding in entry.findings:

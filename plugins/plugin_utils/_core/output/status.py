@@ -12,7 +12,7 @@ from ....module_utils._model.key import Key
 from ....module_utils._model.operations import IDLE
 from ....module_utils._model.search import OTHER_FILE_SYSTEM, TOO_LARGE
 from ....module_utils._model.times import NEVER
-from ....module_utils._reconcile.plan import Step
+from ....module_utils._reconcile.plan import REMOVALS, Step
 from ....module_utils._reconcile.report import to_action, to_lines
 from ....module_utils._reconcile.wanted import Wanted
 from ..config.definitions import is_named
@@ -20,6 +20,7 @@ from ..removal.blocker import Blocker
 from ..removal.blockers import NEXT_RUN
 from ..removal.evidence import Evidence
 from ..removal.findings import can_verify
+from ..removal.recovery import disabled_until, next_step
 from ..removal.removable import with_blockers
 from ..run.run_state import Failure, HostRecord
 from ..run.unfinished_hosts import open_failures
@@ -39,6 +40,8 @@ class KeyStatus:
     removal: Step | None = None  # that it waits for, or that it got
     blockers: list[Blocker] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
+    disabled_until: datetime | None = None  # the end of its recovery period
+    is_disabled_first: bool = False  # it has a recovery period before it
 
 
 @dataclass(frozen=True)
@@ -147,7 +150,7 @@ def distinct_steps(steps: Iterable[Step]) -> list[Step]:
 
 
 def _done_replacing(evidence: Evidence) -> list[Key]:
-    gone = {step.key.id for removal in evidence.state.removals for step in removal.api_result.done}
+    gone = evidence.state.deleted_keys
     keys = {
         wanted.identity: call.api_result.plan.keys[wanted]
         for call in evidence.calls
@@ -209,7 +212,16 @@ def _kept(evidence: Evidence) -> list[KeyStatus]:
         due = until or max(ends, default=None)
         holders = tuple(sorted(_holders(evidence, item.candidate.key)))
         kept.append(
-            KeyStatus(item.candidate.key, KEPT, None if due == NEVER else due, holders, item.candidate.step, blockers)
+            KeyStatus(
+                replace(item.candidate.key, active=evidence.is_active(item.candidate.key)),
+                KEPT,
+                None if due == NEVER else due,
+                holders,
+                item.candidate.step,
+                blockers,
+                disabled_until=disabled_until(item.candidate, evidence),
+                is_disabled_first=bool(next_step(item.candidate, evidence).instead_of),
+            )
         )
     return kept
 
@@ -219,6 +231,7 @@ def _removed(evidence: Evidence) -> list[KeyStatus]:
         KeyStatus(step.key, REMOVED, removal=step, overridden=list(removal.overridden.get(step.key.id, ())))
         for removal in evidence.removals
         for step in removal.api_result.done
+        if step.action in REMOVALS
     ]
 
 
@@ -256,7 +269,10 @@ def _unverified(evidence: Evidence) -> dict[str, str]:
     steps = (
         step for removal in evidence.removals if removal.call == evidence.state.call for step in removal.api_result.done
     )
-    retired, found = {step.wanted.identity for step in steps if step.wanted and step.action == "retire"}, {}
+    retired, found = (
+        {step.wanted.identity for step in steps if step.wanted and step.aim == "retire" and step.key.active},
+        {},
+    )
     for connection, check_before in evidence.checks_before.items():
         for item in evidence.delivered_by(connection):
             consumer = item.consumer

@@ -17,7 +17,7 @@ from ..words import count, sentence, some, with_reasons
 from .status import CURRENT, KEPT, KeyStatus, Status
 
 _PAST = {"create": "created", "rotate": "rotated", "enable": "enabled", "disable": "disabled", "retire": "retired"}
-_PAST.update(prune="pruned", delete="deleted")
+_PAST.update(prune="pruned", delete="deleted", restore="restored")
 _MOST_BLOCKERS = 10
 _MOST_TIMES = 3
 
@@ -32,6 +32,8 @@ def summary(status: Status) -> str:
         size = f"{count(keys, 'key')} on {size}"
     parts = [f"{status.environment}: {size}; {_changes(status)}."]
     parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
+    if disabled := [entry.key for entry in status.keys if entry.disabled_until]:
+        parts.append(f"-e api_keys_restore={disabled[0].id} enables {label(disabled[0].public())} again.")
     if status.in_doubt:
         parts.append(f"The next run finds out whether this is done: {some(to_lines(map(to_action, status.in_doubt)))}.")
     held = _held(status)
@@ -108,23 +110,29 @@ def _changes(status: Status) -> str:
 def _groups(status: Status) -> dict[str, list[Key]]:
     """The keys that wait for something other than a host, under what that is."""
     groups: dict[str, list[Key]] = {}
-    overlaps = []
+    waiting: dict[tuple[str, str], list[tuple[str, Key]]] = {}
     for entry in status.keys:
         if claim := _claim(entry):
             groups.setdefault(f"Not pruned, as {claim.reason}", []).append(entry.key)
         elif (end := _overlap(entry)) and end.until == NEVER:
-            groups.setdefault("Old keys stay for ever", []).append(entry.key)
+            groups.setdefault(f"Old keys {_stay(entry)} for ever", []).append(entry.key)
         elif end and end.until:
-            overlaps.append((end.until, entry.key))
-    ends = sorted({format_time(end) for end, key in overlaps})
-    for time, key in sorted(overlaps, key=lambda pair: pair[0]):
-        when = format_time(time) if len(ends) <= _MOST_TIMES else f"between {ends[0]} and {ends[-1]}"
-        groups.setdefault(f"Old keys stay until {when}, and the first run after that deletes them", []).append(key)
+            words = _stay(entry), "disables" if entry.is_disabled_first else "deletes"
+            waiting.setdefault(words, []).append((format_time(end.until), entry.key))
+    for (stay, verb), keys in waiting.items():
+        ends = sorted({time for time, key in keys})
+        for time, key in sorted(keys, key=lambda pair: pair[0]):
+            when = time if len(ends) <= _MOST_TIMES else f"between {ends[0]} and {ends[-1]}"
+            groups.setdefault(f"Old keys {stay} until {when}, and the first run after that {verb} them", []).append(key)
     groups["replaces has done its work, and can be removed from"] = status.done_replacing
     groups["Due, but beyond api_keys_rotate_limit"] = status.beyond_limit
     groups["Carried on with the last rotation, and made no new key"] = status.unfinished
     groups["No old generation to retire"] = status.nothing_to_retire
     return groups
+
+
+def _stay(entry: KeyStatus) -> str:
+    return "are disabled" if entry.disabled_until else "stay"
 
 
 def _names(keys: Sequence[Key], status: Status) -> str:
@@ -140,11 +148,14 @@ def _claim(entry: KeyStatus) -> Blocker | None:
 
 
 def _overlap(entry: KeyStatus) -> Blocker | None:
-    return next((blocker for blocker in entry.blockers if blocker.until), None)
+    """The grace period or the recovery period, whichever ends later."""
+    periods = [blocker for blocker in entry.blockers if blocker.until]
+    return max(periods, key=lambda blocker: blocker.until or NEVER, default=None)
 
 
 def _due(status: Status) -> list[KeyStatus]:
-    kept = [entry for entry in status.keys if entry.state == KEPT and entry.removal not in status.in_doubt]
+    in_doubt = {step.key.id for step in status.in_doubt}
+    kept = [entry for entry in status.keys if entry.state == KEPT and entry.key.id not in in_doubt]
     return [entry for entry in kept if not (_claim(entry) or _overlap(entry))]
 
 

@@ -34,7 +34,10 @@ def to_table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 def _details(row: Mapping[str, Any]) -> Iterator[str]:
     """The lines that stand under a key's row."""
     facts = []
-    if row["due"]:
+    if row["disabled_until"]:
+        until = row["disabled_until"][:16].replace("T", " ")
+        facts.append(f"disabled until {until} UTC; -e api_keys_restore={row['id']} enables it")
+    elif row["due"]:
         facts.append(f"{'grace period ends' if row['blockers'] else 'due'} {row['due'][:16].replace('T', ' ')} UTC")
     if row["consumers"]:
         facts.append(f"on {some(row['consumers'], _MOST_HOSTS)}")

@@ -17,19 +17,21 @@ from ....module_utils._model.receipt import MOVING, Receipt, service_of
 from ....module_utils._model.search import DENIED, TIMED_OUT, UNREADABLE
 from ....module_utils._model.times import NEVER, format_time
 from ....module_utils._model.verdict import Verdict
+from ....module_utils._reconcile.periods import RESTORED
 from ..config.actions import NOTIFY, UNKNOWN, in_words
 from ..config.play import ANY_KEY
 from ..rollout.progress import UNREACHABLE
 from ..run.unfinished_hosts import LATER_BATCH, NOT_IN_PLAY, SKIPPED, absent_hosts
 from ..state.host_receipts import may_be_on
 from ..state.receipt_states import behind
-from ..words import some
+from ..words import retire_order, some
 from . import findings
 from .blocker import Blocker, BlockerKind, Check
 from .candidates import Candidate
 from .evidence import Evidence
 from .findings import removal_of
 from .grace import end_of_grace
+from .recovery import disabled_until, is_ordered, record_of
 
 Blockers = Iterator[Blocker]
 
@@ -117,6 +119,26 @@ def grace_period(candidate: Candidate, evidence: Evidence) -> Blockers:
     if end > evidence.now:
         when = "for ever" if end == NEVER else f"until {format_time(end)}"
         yield Blocker(f"the grace period, which lasts {when}", "Run again after that", until=end)
+
+
+@blocker("recovery", can_be_overridden=False)
+def recovery_period(candidate: Candidate, evidence: Evidence) -> Blockers:
+    """The key is disabled, and its recovery period is not over."""
+    end = disabled_until(candidate, evidence)
+    if end and end > evidence.now:
+        when = "for ever" if end == NEVER else f"until {format_time(end)}"
+        yield Blocker(f"the recovery period: it is disabled {when}", "Run again after that", until=end)
+
+
+@blocker("restored")
+def restored(candidate: Candidate, evidence: Evidence) -> Blockers:
+    """The key was disabled, and has been enabled again."""
+    record = record_of(candidate, evidence)
+    if record and record.state == RESTORED and not is_ordered(candidate, evidence):
+        remedy = (
+            "Find what uses it with cpaas.cloudonix.locate, and move that to the new token. Then run again with -e "
+        )
+        yield Blocker("your word, since the key was restored", remedy + retire_order(record.names[0]))
 
 
 @blocker("attendance", for_absent=_in_deleting_play, is_in_audit=False, warns_at_once=True)
@@ -401,7 +423,9 @@ def _found(kind: str, candidate: Candidate, evidence: Evidence) -> Blockers:
 
 @blocker("refusal", for_absent=lambda check: check, can_be_overridden=False)
 def refusal(candidate: Candidate, evidence: Evidence) -> Blockers:
-    """This call has tried to remove keys, and failed."""
+    """This call has tried to remove keys, and failed or has had to leave this one as it was."""
     for removal in evidence.removals:
+        if removal.call == evidence.state.call and candidate.key in (step.key for step in removal.api_result.declined):
+            yield Blocker("a run that can disable or delete the key", "See the warning above")
         if removal.call == evidence.state.call and removal.api_result.error:
             yield Blocker("a run in which the removal does not fail", "See the error above")

@@ -37,6 +37,8 @@ class Candidate:
     successions: list[Succession] = field(default_factory=list)  # several where one key is split into several
     pruning: Pruning | None = None
     is_forced: bool = False  # by api_keys_retire
+    recovery_period: timedelta = timedelta()
+    has_leaked: bool = False  # it is from before issued_after
 
     @property
     def key(self) -> Key:
@@ -70,7 +72,6 @@ def candidates(state: RunState, environment: str) -> list[Candidate]:
 def _of_environment(state: RunState, environment: str) -> list[Candidate]:
     """The old keys by one environment's definitions. A later role call has the last word on each that it declares."""
     calls = [call for call in state.calls_of(environment) if not call.api_result.error]
-    now = state.now(environment)
     by_identity: dict[object, list[Candidate]] = {}
     undeclared_keys: dict[int | None, Candidate] = {}
     definitions: dict[object, list[Wanted]] = {}
@@ -78,7 +79,7 @@ def _of_environment(state: RunState, environment: str) -> list[Candidate]:
         definitions.setdefault(wanted.identity, []).append(wanted)
     for call in calls:
         by_identity.update({wanted.identity: [] for wanted in call.api_result.matches.families})
-        for candidate in _of_call(call, definitions, now):
+        for candidate in _of_call(state, call, definitions):
             if candidate.step.wanted:
                 by_identity[candidate.step.wanted.identity].append(candidate)
             else:
@@ -92,7 +93,7 @@ def _of_environment(state: RunState, environment: str) -> list[Candidate]:
         for number, candidate in undeclared_keys.items()
         if number not in declared and (candidate.key.name, candidate.key.owner) not in families
     ]
-    gone = {step.key.id for removal in state.removals for step in removal.api_result.done}
+    gone = state.deleted_keys
     merged: dict[int | None, Candidate] = {}
     for candidate in found:
         if candidate.key.id not in gone:
@@ -101,9 +102,9 @@ def _of_environment(state: RunState, environment: str) -> list[Candidate]:
     return list(merged.values())
 
 
-def _of_call(call: RoleCall, definitions: Mapping[object, Sequence[Wanted]], now: datetime) -> Iterator[Candidate]:
+def _of_call(state: RunState, call: RoleCall, definitions: Mapping[object, Sequence[Wanted]]) -> Iterator[Candidate]:
     """The old keys in one role call's plan. `definitions` are those of all calls, by identity."""
-    plan, matches = call.api_result.plan, call.api_result.matches
+    plan, matches, now = call.api_result.plan, call.api_result.matches, state.now(call.environment)
     for wanted, successor in plan.keys.items():
         family = matches.families[wanted]
         older = [key for key in family if key.generation < successor.generation]
@@ -115,13 +116,29 @@ def _of_call(call: RoleCall, definitions: Mapping[object, Sequence[Wanted]], now
             end, is_late = grace_end(younger, period, now), key in call.api_result.late_namesakes(wanted)
             succession = Succession(wanted, successor, (*younger,), end, key not in family, is_late)
             is_forced = is_named(wanted, call.environment, call.settings.retire)
-            yield Candidate(Step("retire", REVOKE, key, wanted), period, [succession], None, is_forced)
+            yield Candidate(
+                Step("retire", REVOKE, key, wanted),
+                period,
+                [succession],
+                is_forced=is_forced,
+                recovery_period=max(other.recovery_period for other in definitions[wanted.identity]),
+                has_leaked=any(other.is_distrusted(key) for other in definitions[wanted.identity]),
+            )
     longest = max((wanted.grace_period for wanted in plan.keys), default=DEFAULT_GRACE_PERIOD)
+    declarations = [record.declaration for record in state.records_of(call.environment) if record.declaration]
+    recovery_period = max((declaration.recovery_period for declaration in declarations), default=timedelta())
+    cut_off = max(filter(None, (declaration.issued_after for declaration in declarations)), default=None)
     for step in plan.steps:
         if step.action == "delete":
             yield Candidate(step, timedelta())
         elif step.action == "prune":
-            yield Candidate(step, longest, pruning=call.settings.pruning(call.environment))
+            yield Candidate(
+                step,
+                longest,
+                pruning=call.settings.pruning(call.environment),
+                recovery_period=recovery_period,
+                has_leaked=Wanted(issued_after=cut_off).is_distrusted(step.key),
+            )
 
 
 def _grace_period(key: Key, definitions: Sequence[Wanted]) -> timedelta:
@@ -133,7 +150,11 @@ def _grace_period(key: Key, definitions: Sequence[Wanted]) -> timedelta:
 def _both(one: Candidate, other: Candidate) -> Candidate:
     """One candidate for a key that two definitions want gone. The one that has more to wait for sets the action."""
     step = one.step if one.successions else other.step
-    successions = [*one.successions, *other.successions]
     return Candidate(
-        step, max(one.grace_period, other.grace_period), successions, None, one.is_forced or other.is_forced
+        step,
+        max(one.grace_period, other.grace_period),
+        [*one.successions, *other.successions],
+        is_forced=one.is_forced or other.is_forced,
+        recovery_period=max(one.recovery_period, other.recovery_period),
+        has_leaked=one.has_leaked or other.has_leaked,
     )

@@ -11,6 +11,7 @@ from ....module_utils._model.key import Key
 from ....module_utils._model.observation import StoredReceipt
 from ....module_utils._model.receipt import Receipt
 from ....module_utils._model.search import SearchResult
+from ..api_requests import RESTORE
 from ..config.definitions import Connection, Definition
 from ..config.play import ANY_KEY, Play
 from ..rollout.host_plan import Delivery
@@ -20,6 +21,7 @@ from ..run.run_state import CheckBefore, HostRecord, RunState
 from ..run.token_locations import Stores, is_outdated, read_receipts, unread
 from ..run.unfinished_hosts import unfinished_hosts_of, why_absent
 from ..state import notes
+from ..state.disabled_keys import DisabledKey
 from ..state.host_receipts import may_be_on
 from ..state.notes import TokenLocation
 from .candidates import Candidate
@@ -232,6 +234,19 @@ class Evidence:
             for host, locations in self.notes.locations.items()
             if self.state.play.has_host(host)
         }
+
+    @cached_property
+    def disabled_keys(self) -> dict[str, DisabledKey]:
+        return self.state.disabled_keys()
+
+    def is_active(self, key: Key) -> bool:
+        """Whether the key is active, after all that this run has done to it."""
+        return self._switched.get(key.id, key.active)
+
+    @cached_property
+    def _switched(self) -> dict[int | None, bool]:
+        steps = (step for removal in self.state.removals for step in removal.api_result.done)
+        return {step.key.id: step.action == RESTORE for step in steps}
 
     @cached_property
     def sources_seen(self) -> set[str]:

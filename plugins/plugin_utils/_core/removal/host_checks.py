@@ -1,32 +1,32 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The operations of the check before a removal, and of the check after it."""
+"""Which hosts are checked before a removal, and the operations of that check."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from datetime import datetime, timedelta
+from datetime import timedelta
 
 from ....module_utils._model.key import Key
 from ....module_utils._model.observation import Observation
-from ....module_utils._model.operations import FAILED, Inspect, Outcome, RecordChecks, Run
-from ....module_utils._model.receipt import OwedChecks, Place
+from ....module_utils._model.operations import Inspect, Outcome, RecordRemoval, Run
+from ....module_utils._model.receipt import OwedChecks
 from ....module_utils._model.search import SearchRequest
-from ..config.actions import Handlers, actions_of
-from ..config.consumer import TOPIC
+from ....module_utils._reconcile.periods import RESTORED
 from ..config.definitions import Connection, Definition
 from ..config.search import SearchSettings
 from ..config.service_names import listed_after
-from ..rollout.host_plan import Delivery, HostPlan, TaskDelivery
 from ..rollout.progress import UNREACHABLE
 from ..rollout.update_steps import command_variables
-from ..run.run_state import CheckBefore, RunState
-from ..state.host_receipts import HostView, digest_of
+from ..run.run_state import RunState
+from ..state.disabled_keys import ROLE, DisabledKey, DisabledKeys, to_stored
+from ..state.host_receipts import digest_of
 from .candidates import candidates
 from .evidence import Evidence
 from .findings import can_verify, verify_id
-from .owed_checks import LostKeys, checks_owed, place_label
+from .owed_checks import checks_owed, place_label
+from .recovery import asked_records, outdated_hosts, records_to_keep
 from .removable import hosts_to_check, keys_to_check
 
 _RETRY_SECONDS = 5.0  # nothing has just been restarted, so there is no start to wait for
@@ -49,12 +49,17 @@ class CheckRequest:
     search: SearchSettings | None = None  # None where no search is due
     sought: list[str] | None = None  # the fingerprints to search for; None for all
     dests: tuple[str, ...] = ()  # that any playbook delivers to, by the host's receipts
+    records: Mapping[str, DisabledKey | None] = field(default_factory=dict)  # that the host is to keep, or forget
+    restorable: DisabledKeys = field(default_factory=dict)  # the keys that are enabled again if a consumer fails
+    has_failed: bool = False  # earlier in this run, so that no consumer is restarted
 
 
 def checks_due(evidence: Evidence) -> list[CheckRequest]:
     """The checks that must be made before a key is removed, and those that earlier removals have left owing."""
     items, owed = keys_to_check(evidence), checks_owed(evidence.state, evidence.environment)
-    owed = {connection: own for connection, own in owed.items() if connection.host not in evidence.missing}
+    records = {**records_to_keep(evidence), **asked_records(evidence, (item.candidate for item in items))}
+    restorable = {key: item for key, item in records.items() if item and item.by == ROLE and item.state != RESTORED}
+    members = {record.host for record in evidence.records}
     old_keys = tuple(digest_of(item.candidate.key) for item in items)
     is_search_due = any(item.candidate.step.action != "delete" for item in items)
     sought = _sought(evidence.state) if is_search_due else []
@@ -65,8 +70,11 @@ def checks_due(evidence: Evidence) -> list[CheckRequest]:
             owed=owed.get(connection, {}),
             search=(evidence.last_met(connection).search or SearchSettings()) if is_search_due else None,
             sought=sought,
+            records=records if connection.host in members else {},
+            restorable=restorable,
+            has_failed=connection.host in evidence.missing,
         )
-        for connection in dict.fromkeys((*hosts_to_check(evidence, items), *owed))
+        for connection in dict.fromkeys((*hosts_to_check(evidence, items), *owed, *outdated_hosts(evidence)))
     ]
 
 
@@ -128,40 +136,24 @@ def further_inspections(definitions: Sequence[Definition], observation: Observat
 def verifications(request: CheckRequest, services: Mapping[str, Outcome]) -> dict[tuple[object, ...], Run]:
     """The verify commands to run before a removal. A service that is not running is not verified."""
     definitions = request.definitions if request.old_keys else ()
-    return _runs(request, [item for item in definitions if can_verify(item.consumer, services)])
+    return runs_of(request, [item for item in definitions if can_verify(item.consumer, services)])
 
 
-def checks_to_owe(request: CheckRequest, passed: Collection[object]) -> list[RecordChecks]:
-    """The record that each verify which has passed must run again once an old key is gone."""
-    places = sorted({place_label(item) for item in request.definitions if verify_id(item) in passed})
-    return [RecordChecks(places, owed=list(request.old_keys))] if places else []
+def record_before(request: CheckRequest, passed: Collection[object]) -> list[RecordRemoval]:
+    """What the host records before a key goes: that it is to be disabled, and the checks that are owed then.
 
-
-def verifications_after(
-    request: CheckRequest, check_before: CheckBefore, lost: LostKeys
-) -> dict[tuple[object, ...], Run]:
-    """Each verify that passed while an old key still worked, in this run or in an earlier one."""
-    has_lost_key = not (lost.gone | lost.in_doubt).isdisjoint(request.old_keys)
-    passed = {name for name, outcome in check_before.verified.items() if has_lost_key and not outcome.problem}
-    owed = {place for places in request.owed.values() for place in places}
-    # A service may have failed for want of its key.
-    services = {name: outcome for name, outcome in check_before.services.items() if outcome.state != FAILED}
-    due = [
-        item
+    Those are each verify that has passed and, for a key that can come back, the services.
+    """
+    places = {
+        place_label(item)
         for item in request.definitions
-        if verify_id(item) in passed or (place_label(item) in owed and can_verify(item.consumer, services))
-    ]
-    return _runs(request, due)
+        if verify_id(item) in passed or (item.consumer.services and request.restorable)
+    }
+    operation = RecordRemoval(sorted(places), owed=list(request.old_keys), disabled_keys=to_stored(request.records))
+    return [operation] if (places and request.old_keys) or request.records else []
 
 
-def checks_made(request: CheckRequest, lost: LostKeys) -> list[RecordChecks]:
-    """The record that the host has passed its check after removal. A key that is in doubt may be deleted yet."""
-    places = sorted({place_label(item) for item in request.definitions if item.consumer.verify})
-    made = sorted({*request.owed, *lost.gone.intersection(request.old_keys)})
-    return [RecordChecks(places, made=made)] if places and made else []
-
-
-def _runs(request: CheckRequest, definitions: Sequence[Definition]) -> dict[tuple[object, ...], Run]:
+def runs_of(request: CheckRequest, definitions: Sequence[Definition]) -> dict[tuple[object, ...], Run]:
     """The verify of each of these definitions that has one. Check mode runs none of the user's commands."""
     runs = {}
     for item in definitions:
@@ -171,52 +163,3 @@ def _runs(request: CheckRequest, definitions: Sequence[Definition]) -> dict[tupl
             retry_for = min(_RETRY_SECONDS, consumer.verify_timeout)
             runs[verify_id(item)] = Run(list(consumer.verify), variables, consumer.verify_timeout, retry_for)
     return runs
-
-
-def restart_plan(
-    request: CheckRequest,
-    check_before: CheckBefore,
-    failures: Collection[object],
-    handlers: Handlers,
-    update_id: str,
-    now: datetime,
-) -> HostPlan:
-    """An update that restarts the consumers whose verify has failed. Their files are right, so there is no drain."""
-    failed, keys = [item for item in request.definitions if verify_id(item) in failures], request.keys
-    observation = check_before.observation or Observation("")
-    view = HostView(observation, None, False, now)
-    receipts = view.receipts()
-    deliveries: dict[Place, Delivery] = {}
-    tasks = []
-    for item in failed:
-        key, actions = keys[item.wanted.identity], actions_of(item.consumer, handlers, is_unsettled=True)
-        receipt = receipts.get(item.place) or replace(
-            item.blank_receipt(check_before.environment), fingerprint=key.fingerprint
-        )
-        consumer = replace(item.consumer, drain=None, resume=None)
-        other = deliveries.get(item.place) or Delivery(key, receipt, (), frozenset())
-        # The topic is for consumers that name no restart of their own.
-        wants_topic = not consumer.has_restart or TOPIC in consumer.notify
-        notify = [name for name in actions.notify if name != TOPIC or wants_topic]
-        deliveries[item.place] = replace(
-            other,
-            consumers=(*other.consumers, consumer),
-            actions=other.actions | actions.possible,
-            notify=tuple(dict.fromkeys((*other.notify, *notify))),
-        )
-        if consumer.tasks:
-            tasks.append(TaskDelivery(consumer.tasks.path, key, None, item.place, receipt.dest))
-    stored = {receipt.place: receipt for receipt in observation.receipts}
-    return HostPlan(
-        request.connection.host,
-        update_id,
-        clock_offset=request.clock_offset,
-        deliveries=list(deliveries.values()),
-        task_deliveries=tasks,
-        stored=observation.receipts,
-        before=receipts,
-        after=stored,
-        services=[operation.service for operation in inspections(failed)],
-        units=observation.units,
-        is_after_removal=True,
-    )

@@ -8,32 +8,19 @@ The check before removal records it beside the host's receipts, since the run ma
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass
 
 from ....module_utils._model.receipt import OwedChecks
 from ..config.definitions import Connection, Definition
-from ..run.run_state import HostRecord, Removal, RunState
-
-
-@dataclass(frozen=True)
-class LostKeys:
-    """The fingerprints of the keys that a role call has taken from their consumers."""
-
-    gone: frozenset[str] = frozenset()
-    in_doubt: frozenset[str] = frozenset()
-
-    def after(self, removal: Removal) -> LostKeys:
-        """These, and the keys of one more removal. Those of state: absent are meant to be missed."""
-        gone, in_doubt = (
-            {step.key.fingerprint or "" for step in steps if step.action != "delete"}
-            for steps in (removal.api_result.done, removal.api_result.in_doubt)
-        )
-        return LostKeys(self.gone | gone, self.in_doubt | in_doubt)
+from ..run.run_state import HostRecord, RunState
 
 
 def place_label(definition: Definition) -> str:
     """The definition's place, as the owed checks name it."""
     return " ".join(filter(None, definition.place))
+
+
+def can_be_checked(definition: Definition) -> bool:
+    return bool(definition.consumer.verify or definition.consumer.services)
 
 
 def checks_owed(state: RunState, environment: str) -> dict[Connection, OwedChecks]:
@@ -50,12 +37,12 @@ def checks_owed(state: RunState, environment: str) -> dict[Connection, OwedCheck
 
 
 def _owed_by(record: HostRecord, working: Collection[str | None]) -> OwedChecks:
-    verified = {place_label(item) for item in record.definitions if item.consumer.verify and item.wanted.present}
+    checkable = {place_label(item) for item in record.definitions if item.wanted.present and can_be_checked(item)}
     stored = record.observation.owed_checks if record.observation else {}
     return {
         digest: own
         for digest, places in stored.items()
-        if digest not in working and (own := [place for place in places if place in verified])
+        if digest not in working and (own := [place for place in places if place in checkable])
     }
 
 

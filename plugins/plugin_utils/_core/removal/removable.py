@@ -4,22 +4,31 @@
 
 from __future__ import annotations
 
-import json
-import re
-import shlex
 from dataclasses import dataclass, replace
 
+from ....module_utils._reconcile.periods import DISABLED
 from ....module_utils._reconcile.plan import check_prune_limit
 from ..api_requests import ApiResult, RemovalRequest
 from ..config.definitions import Connection
 from ..run.role_call import declared_sources
 from ..run.run_state import Removal, RunState
-from ..words import some
+from ..state.disabled_keys import ORDER
+from ..words import retire_order, some
 from .blocker import Blocker, by_reason
 from .blockers import KINDS
 from .candidates import Candidate, candidates
 from .evidence import Evidence
 from .owed_checks import checks_owed
+from .recovery import (
+    deletion_command,
+    disabled_until,
+    disabling_records,
+    is_ordered,
+    is_unrecorded,
+    next_step,
+    outdated_hosts,
+    record_of,
+)
 
 
 @dataclass(frozen=True)
@@ -36,7 +45,10 @@ def with_blockers(evidence: Evidence) -> list[OldKey]:
     old_keys = []
     for candidate in candidates(evidence.state, evidence.environment):
         blockers = _blockers_of(candidate, evidence)
-        overridden = [blocker for blocker in blockers if _is_overridden(blocker, candidate)]
+        # An order that has disabled a key also stands when its recovery period is over.
+        record = record_of(candidate, evidence) if candidate.successions else None
+        is_forced = candidate.is_forced or bool(record and (record.state, record.by) == (DISABLED, ORDER))
+        overridden = [blocker for blocker in blockers if is_forced and _can_be_overridden(blocker)]
         old_keys.append(OldKey(candidate, [blocker for blocker in blockers if blocker not in overridden], overridden))
     return old_keys
 
@@ -46,13 +58,18 @@ def find_removable(evidence: Evidence) -> list[OldKey]:
     return [item for item in with_blockers(evidence) if not item.blockers]
 
 
-def is_due(state: RunState, environment: str) -> bool:
-    """Whether a host owes a check, or an old key may be past its grace period, before the hosts are updated."""
-    now = state.now(environment)
-    return bool(checks_owed(state, environment)) or any(
-        candidate.is_forced or all(succession.grace_end <= now for succession in candidate.successions)
-        for candidate in candidates(state, environment)
-    )
+def is_due(evidence: Evidence) -> bool:
+    """Whether the hosts may have to be checked, as far as that can be told before they are updated."""
+    state, environment = evidence.state, evidence.environment
+    has_due_key = any(_may_be_due(candidate, evidence) for candidate in candidates(state, environment))
+    return has_due_key or bool(checks_owed(state, environment) or outdated_hosts(evidence))
+
+
+def _may_be_due(candidate: Candidate, evidence: Evidence) -> bool:
+    if record_of(candidate, evidence) and not is_unrecorded(candidate, evidence):
+        end = disabled_until(candidate, evidence)
+        return end <= evidence.now if end else is_ordered(candidate, evidence)
+    return candidate.is_forced or all(succession.grace_end <= evidence.now for succession in candidate.successions)
 
 
 def needs_inventory(state: RunState) -> bool:
@@ -72,6 +89,8 @@ def keys_to_check(evidence: Evidence) -> list[OldKey]:
     for item in with_blockers(evidence):
         others = [blocker for blocker in item.blockers if not blocker.kind.is_pending_check]
         waits_for_check = len(others) < len(item.blockers)
+        if is_unrecorded(item.candidate, evidence):  # a host that is given nothing may have the record
+            others = [blocker for blocker in others if not blocker.until]
         may_clear_all = all(blocker.hosts and {*blocker.hosts} <= clearable[blocker.kind.name] for blocker in others)
         if waits_for_check and may_clear_all:
             found.append(item)
@@ -97,15 +116,16 @@ def removal_request(evidence: Evidence, items: list[OldKey]) -> RemovalRequest:
     if prunings := [item.pruning for item in removable if item.pruning]:
         done = [step for removal in evidence.removals for step in removal.api_result.done]
         pruned = [
-            *(step.key for step in done if step.action == "prune"),
-            *(item.key for item in removable if item.pruning),
+            *(step.key for step in done if step.aim == "prune" and step.key.active),
+            *(item.key for item in removable if item.pruning and not record_of(item, evidence)),
         ]
         # The lowest limit of any role call holds for the whole run.
         check_prune_limit(pruned, min(prunings, key=lambda pruning: pruning.limit))
     return RemovalRequest(
-        steps=[item.step for item in removable],
+        steps=[next_step(item, evidence) for item in removable],
         successors=[(item.key, succession.key) for item in removable for succession in item.successions],
         spare_platform={item.key.id for item in removable if item.step.action != "delete" and not item.is_forced},
+        spare_active={item.key.id for item in removable if disabled_until(item, evidence)},
         check_mode=evidence.state.check_mode,
     )
 
@@ -122,7 +142,8 @@ def to_removal(evidence: Evidence, items: list[OldKey], api_result: ApiResult) -
         ]
         for key in pruned
     }
-    return Removal(evidence.state.call, evidence.environment, api_result, overridden, left_behind)
+    records = disabling_records(evidence, [item.candidate for item in items], api_result)
+    return Removal(evidence.state.call, evidence.environment, api_result, overridden, left_behind, records)
 
 
 def removal_warnings(removal: Removal) -> list[str]:
@@ -130,8 +151,8 @@ def removal_warnings(removal: Removal) -> list[str]:
     warnings = list(removal.api_result.warnings)
     for step in removal.api_result.done:
         if overridden := removal.overridden.get(step.key.id):
-            warnings.append(f"api_keys_retire retires {step.key} without waiting for {some(overridden, 10)}.")
-        if files := removal.left_behind.get(step.key.id):
+            warnings.append(f"api_keys_retire {step.action}s {step.key} without waiting for {some(overridden, 10)}.")
+        if step.action == "prune" and (files := removal.left_behind.get(step.key.id)):
             warnings.append(f"Pruning {step.key} leaves its dead token in {some(files)}. Remove it there.")
         if setting := removal.api_result.platform.get(step.key.id):
             warnings.append(
@@ -151,17 +172,15 @@ def _blockers_of(candidate: Candidate, evidence: Evidence) -> list[Blocker]:
     return found
 
 
-def _is_overridden(blocker: Blocker, candidate: Candidate) -> bool:
+def _can_be_overridden(blocker: Blocker) -> bool:
     """Whether api_keys_retire sets the blocker aside. It still lets the rest of this run update its hosts first."""
-    return candidate.is_forced and blocker.kind.can_be_overridden and not blocker.clears_in_this_run
+    return blocker.kind.can_be_overridden and not blocker.clears_in_this_run
 
 
 def _way_to_force(candidate: Candidate) -> str:
     """The sentence that says how to remove the key whatever holds it."""
     if not candidate.successions:
-        command = f"ansible localhost -m cpaas.cloudonix.api_key -a 'id={candidate.key.id} state=absent'"
-        return f"To delete the key all the same: {command}"
-    name = candidate.successions[0].wanted.name or ""
-    is_plain = re.fullmatch(r"[\w:.+@/-]+", name, re.ASCII)
-    variable = f"api_keys_retire={name}" if is_plain else shlex.quote(json.dumps({"api_keys_retire": [name]}))
-    return f"To retire the key all the same, run again with -e {variable}"
+        return f"To delete the key all the same: {deletion_command(candidate)}"
+    return (
+        f"To retire the key all the same, run again with -e {retire_order(candidate.successions[0].wanted.name or '')}"
+    )

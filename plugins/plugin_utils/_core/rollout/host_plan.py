@@ -117,6 +117,7 @@ class HostPlan:
     has_pending_handlers: bool = False
     may_wait: bool = False  # other hosts' updates can come between its planning and its tasks
     is_after_removal: bool = False  # the update restarts consumers that failed verify once their old key was gone
+    is_key_back: bool = False  # and that key has been enabled again
 
     @property
     def joins_rollout(self) -> bool:

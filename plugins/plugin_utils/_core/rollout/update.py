@@ -95,6 +95,8 @@ def failure_message(plan: HostPlan, progress: Progress) -> str | None:
     failure = progress.failed_step()
     if failure is None:
         return None
+    if plan.is_key_back:
+        return f"{plan.host} fails without the old key, which is enabled again. Its restart failed. {failure.failure}"
     if plan.is_after_removal:
         return f"verify fails on {plan.host} without the old key, and no restart fixes it. {failure.failure}"
     parts = [str(failure.failure), _aftermath(plan, progress, failure)]
@@ -150,7 +152,7 @@ def _judge(plan: HostPlan, step: UpdateStep, outcome: Outcome) -> Done:
     if step.name == named.RESTART and outcome.state != RUNNING:
         line = f"{step.subject} {_LEFT_ALONE[outcome.state]}" if outcome.state in _LEFT_ALONE else None
         return Done(step, outcome, line=line, warnings=warnings)
-    if step.name == named.RECORD and plan.is_after_removal:
+    if step.name == named.RECORD and plan.is_after_removal and not plan.is_key_back:
         warnings += (
             f"verify failed on {plan.host} once the old key was removed, and a restart has fixed it. So the consumer "
             "was still on the old token: find out why its last restart did not move it.",

@@ -21,9 +21,11 @@ def check_overrides(state: RunState, declared: Callable[[], DeclaredKeys]) -> li
         return []
     settings = declarations[-1].settings
     here = _spellings({item.name for record in state.records for item in record.definitions if item.wanted.present})
+    pruned = _spellings({name for record in state.disabled_keys().values() for name in record.names})
     warnings, calls_again = [], state.play.calls_again is Verdict.YES
     for variable, names in (("api_keys_rotate", settings.rotate), ("api_keys_retire", settings.retire)):
-        for name in (name for name in names if name not in here):
+        known = here | pruned if names is settings.retire else here
+        for name in (name for name in names if name not in known):
             elsewhere = _spellings({*declared().names, *_noted(state)})
             if name not in elsewhere and not calls_again:
                 raise CloudonixError(

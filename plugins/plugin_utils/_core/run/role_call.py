@@ -52,6 +52,7 @@ def provision_request(
     places = {item.place for host, item in definitions if item.is_delivered}
     names = {item.name for host, item in definitions if item.consumer.tasks}
     own = [receipt for receipt in receipts if receipt.place in places or (receipt.tasks and receipt.name in names)]
+    disabled = set(state.disabled_keys())
     return ProvisionRequest(
         wanted=wanted,
         check_mode=state.check_mode,
@@ -73,7 +74,9 @@ def provision_request(
             *(digest for host, item in definitions if item.file_state for digest in item.file_state.fingerprints),
             *(digest for receipt in own for digest in (receipt.fingerprint, *receipt.stranded) if digest),
         },
+        disabled=disabled,
         hints={
+            *disabled,
             *(digest for receipt in own for digest in (receipt.previous, *receipt.earlier, *receipt.left) if digest),
             *(digest for observation in observations for digest in observation.owed_checks),
         },

@@ -12,12 +12,14 @@ from ....module_utils._model.observation import Observation, StoredReceipt
 from ....module_utils._model.operations import Outcome
 from ....module_utils._model.search import SearchResult
 from ....module_utils._model.verdict import Verdict
+from ....module_utils._reconcile.plan import REMOVALS
 from ..api_requests import ApiResult, ProvisionResult
 from ..config.definitions import Connection, Declaration, Definition, Settings
 from ..config.play import Inventory, Play
 from ..config.search import SearchSettings
 from ..rollout.host_plan import HostPlan
 from ..rollout.progress import UNFINISHED, Progress
+from ..state.disabled_keys import DisabledKey, DisabledKeys, latest, parse_disabled_keys
 from ..state.notes import Notes
 
 FAILED = "failed"
@@ -90,13 +92,14 @@ class CheckBefore:
 
 @dataclass(frozen=True)
 class Removal:
-    """One removal of keys through the API, with the blockers that were overridden for it."""
+    """One request that has deleted, disabled or restored old keys, with the blockers that were overridden for it."""
 
     call: int
     environment: str
     api_result: ApiResult
     overridden: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, for api_keys_retire
     left_behind: Mapping[int | None, Sequence[str]] = field(default_factory=dict)  # by key, the files with its token
+    disabled_keys: DisabledKeys = field(default_factory=dict)  # the records of the keys, as it has left them
 
 
 @dataclass(frozen=True)
@@ -156,6 +159,22 @@ class RunState:
         """The present time, by the API's clock."""
         offsets = [call.api_result.clock_offset for call in self.calls_of(environment) if not call.api_result.error]
         return self.clock + (offsets[-1] if offsets else timedelta())
+
+    @property
+    def deleted_keys(self) -> set[int | None]:
+        """The ids of the keys that this run has deleted."""
+        return {step.key.id for item in self.removals for step in item.api_result.done if step.action in REMOVALS}
+
+    def disabled_keys(self) -> dict[str, DisabledKey]:
+        """The latest record of each key that the notes, a host or this run knows to have been disabled."""
+        seen = [*(record.observation for record in self.records), *(check.observation for check in self.checks_before)]
+        return latest(
+            [
+                *(notes.disabled_keys for notes in self.notes.values()),
+                *(parse_disabled_keys(observation.disabled_keys) for observation in seen if observation),
+                *(removal.disabled_keys for removal in self.removals),
+            ]
+        )
 
     def sources_seen(self, environment: str) -> set[str]:
         declarations = (record.declaration for record in self.records_of(environment))

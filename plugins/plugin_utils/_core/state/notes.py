@@ -7,6 +7,8 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+from .disabled_keys import DisabledKeys
+
 SourceKeys = Mapping[str, frozenset[tuple[str, str]]]  # by source, the name and the owner of each of its keys
 
 
@@ -31,6 +33,7 @@ class Notes:
     # By play, the ids of the undeclared keys that an earlier run has kept for a later call of the role.
     waited: Mapping[str, Collection[int]] = field(default_factory=dict)
     first_seen: Mapping[str, str] = field(default_factory=dict)  # by fingerprint, of a late namesake in `replaces`
+    disabled_keys: DisabledKeys = field(default_factory=dict)
     # What a damaged note said is unknown. These are the files that stand for that, until someone deletes them.
     damaged_sources: tuple[str, ...] = ()
     damaged_locations: tuple[str, ...] = ()

@@ -17,6 +17,7 @@ from plugins.module_utils._model.receipt import AWAITED, BEHIND, MOVED, Receipt
 from plugins.module_utils._model.search import DENIED, TIMED_OUT, TOO_LARGE, SearchResult, TokenCopy, Unsearched
 from plugins.module_utils._model.times import format_time
 from plugins.module_utils._model.verdict import Verdict
+from plugins.module_utils._reconcile.plan import Step
 from plugins.plugin_utils._core.api_requests import ApiResult
 from plugins.plugin_utils._core.config.play import ANY_KEY, LaterPlays
 from plugins.plugin_utils._core.removal import blockers, evidence, findings, removable
@@ -24,6 +25,7 @@ from plugins.plugin_utils._core.removal.blocker import BlockerKind
 from plugins.plugin_utils._core.removal.evidence import Evidence
 from plugins.plugin_utils._core.removal.removable import with_blockers
 from plugins.plugin_utils._core.run.run_state import Removal
+from plugins.plugin_utils._core.state.disabled_keys import DisabledKey
 from plugins.plugin_utils._core.state.notes import TokenLocation
 from simulation.story import DAILY, Story
 from simulation.world import Entry
@@ -98,6 +100,11 @@ class Situation:
 
     def replaced_by_other_host(self, **play):
         return self.with_host("stage").inventory(replaces={(self.key.name, "h2")}).play(**play)
+
+    def on_record(self, state, is_active):
+        record = DisabledKey(state, self.state.clock, self.state.clock + timedelta(days=1), "role", ("prod:a",))
+        done = [Step("restore" if is_active else "disable", 0, self.key)]
+        return self.change(removals=[Removal(0, "prod", ApiResult(done=done), disabled_keys={self.old: record})])
 
     def left_out(self, reason):
         return self.check_before(search=SearchResult(unsearched=[Unsearched("/opt/x", reason)]))
@@ -308,6 +315,14 @@ CASES = {
         lambda s: s.notes(locations={"localhost": noted(s.old)["h1"]}),
         "last_seen",
         "localhost",
+    ),
+    "disabled": ("retire", lambda s: s.on_record("disabled", is_active=False), "recovery", "disabled until"),
+    "enabled again": ("prune", lambda s: s.on_record("disabled", is_active=True), "restored", "was restored"),
+    "not disabled": (
+        "retire",
+        lambda s: s.change(removals=[Removal(s.state.call, "prod", ApiResult(declined=[Step("disable", 0, s.key)]))]),
+        "refusal",
+        "can disable",
     ),
     "found copy": ("retire", lambda s: s.found(path="/opt/x", line=3), "copy", "/opt/x:3"),
     "found copy, pruning": ("prune", lambda s: s.found(path="/opt/x", line=3), "copy", "/opt/x:3"),

@@ -26,7 +26,7 @@ def kill_after_the_removal(story):
 
 
 def owed(story):
-    return story.world.machines["h1"].owed_checks.get(("h1", "root"))
+    return story.world.machines["h1"].removals["h1", "root"][0]
 
 
 def test_the_next_run_makes_the_check_of_a_run_that_was_killed(story, consumer):

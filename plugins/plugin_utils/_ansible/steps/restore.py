@@ -1,0 +1,85 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+"""The steps of api_keys_restore, which come before any host is contacted: `declare_for_restore`, and then `restore`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from ....module_utils._model.errors import CloudonixError
+from ....module_utils._reconcile.plan import Step
+from ..._core.api_requests import ApiResult, ListRequest, ProvisionResult, RemovalRequest
+from ..._core.removal.restoring import definitions_of, plan_restoration, restore_names, to_restored, unknown_name
+from ..._core.run.run_state import Removal, RunState
+from ..api.calls import call_api, to_task_result
+from ..internals.action import Result, RoleAction
+from ..storage.call_records import Call
+from ..storage.note_files import note_disabled_keys
+from .declare import record_host
+from .loading import latest_declaration, load_audit_state
+from .reports import report_file
+
+
+def declare_for_restore(action: RoleAction) -> Result:
+    call = Call.enter(action.play.moment)
+    call.note(is_audit=True, is_summarized=True)
+    call.hosts.put(action.host, replace(record_host(action, call, is_audit=True), report_file=report_file(action)))
+    return {}
+
+
+def restore(action: RoleAction) -> Result:
+    """Enable the keys that api_keys_restore names, as far as the controller knows them."""
+    state = replace(load_audit_state(action), check_mode=action.check_mode)
+    names, known, keys, steps, errors, refusals = set[str](), set[str](), [], list[Step](), [], []
+    for environment in (name for name in state.environments if restore_names(state, name)):
+        listing = _list_keys(state, environment)
+        restoration = plan_restoration(state, environment, listing)
+        removal = enable_keys(state, environment, restoration.steps)
+        result = removal.api_result
+        if not state.check_mode:  # no host may be left to come to the summary
+            note_disabled_keys(environment, removal.disabled_keys, action.warn)
+        names, known = names | {*restore_names(state, environment)}, known | restoration.known_names
+        keys += listing.visible
+        steps += result.done
+        refusals += restoration.refusals
+        errors += [f"Environment {environment}: {error}" for error in (listing.error, result.error) if error]
+    unknown = [unknown_name(name, {key.id: key for key in keys}.values()) for name in sorted(names - known)]
+    if errors or (unknown and not state.play.later):
+        return {**to_task_result(steps, in_doubt=False), "failed": True, "msg": " ".join(errors or unknown)}
+    if steps and not refusals:
+        return to_task_result(steps, in_doubt=False)
+    message = " ".join(refusals) or "None of the keys that api_keys_restore names is disabled."
+    return {**to_task_result(steps, in_doubt=False), "msg": message, "_ansible_verbose_always": True}
+
+
+def restore_by_receipts(action: RoleAction, state: RunState) -> RunState:
+    """Enable the keys that api_keys_restore names, and that only the hosts know to have been disabled by the role."""
+    for environment in (name for name in state.environments if restore_names(state, name)):
+        restoration = plan_restoration(state, environment, _list_keys(state, environment))
+        done = {step.key.id for removal in state.removals for step in removal.api_result.done}
+        if steps := [step for step in restoration.steps if step.key.id not in done]:
+            removal = enable_keys(state, environment, steps)
+            if removal.api_result.error:
+                raise CloudonixError(removal.api_result.error)
+            state = replace(state, removals=[*state.removals, removal])
+        for refusal in restoration.refusals:
+            action.warn_once(refusal)
+    return state
+
+
+def enable_keys(state: RunState, environment: str, steps: list[Step]) -> Removal:
+    """Enable disabled keys, and add that to the run's records."""
+    declaration, result = latest_declaration(state, environment), ApiResult()
+    if declaration and steps:
+        result = call_api(declaration.credentials, lambda: RemovalRequest(steps, state.check_mode), ApiResult)
+    removal = to_restored(state, environment, result)
+    if steps:
+        Call.present().note_removal(removal, state.check_mode)
+    return removal
+
+
+def _list_keys(state: RunState, environment: str) -> ProvisionResult:
+    declaration = latest_declaration(state, environment)
+    if declaration is None:
+        return ProvisionResult()
+    return call_api(declaration.credentials, lambda: ListRequest(definitions_of(state, environment)), ProvisionResult)

@@ -1,0 +1,13 @@
+---
+# No host is contacted here, so one that is down delays nothing.
+- name: Check the definitions to restore from
+  cpaas.cloudonix._step:
+    step: declare_for_restore
+
+- name: Enable the keys that api_keys_restore names  # noqa: run-once[task] (the role refuses the free strategy)
+  cpaas.cloudonix._step:
+    step: restore
+  run_once: true
+
+- name: Go on with the hosts
+  ansible.builtin.include_tasks: "{{ role_path }}/tasks/call.yml"

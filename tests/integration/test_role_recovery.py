@@ -1,0 +1,105 @@
+"""The recovery period and api_keys_restore, on real Ansible."""
+
+from datetime import timedelta
+
+import pytest
+
+from support.checks import names
+from support.fleet import COPY, ROTATING, billing, closed_port
+
+pytestmark = pytest.mark.thorough
+
+RECOVERING = {**ROTATING, "api_keys_recovery_period": "7d"}
+BOTH = ["prod:billing", "prod:billing~2"]
+
+
+def switches(sandbox, key):
+    """Each request that has disabled or enabled the key, as true for enabling."""
+    own = [request for request in sandbox.writes if request.path.endswith((key.token, f"/{key.id}"))]
+    return [b"true" in request.body for request in own if request.method == "PATCH"]
+
+
+def consumers(fleet, sandbox, hosts, **options):
+    """Hosts whose verify passes while the token that they run on works."""
+
+    def publish(request):
+        for host in hosts:
+            works = sandbox.account.accepts(fleet.token(host, "on"))
+            (fleet.home(host) / "status").write_text("up" if works else "down")
+
+    fleet.declare(production=(hosts, {**RECOVERING, **billing(verify="grep up {{ home }}/status", **options)}))
+    old = fleet.start_on_old_key(*hosts)
+    for host in hosts:
+        (fleet.home(host) / "running").rename(fleet.home(host) / "on")
+    sandbox.on_answer = publish
+    return old
+
+
+def test_a_key_is_disabled_restored_with_a_host_down_and_deleted_only_by_order(fleet, ansible, sandbox, account):
+    variables = {**RECOVERING, **billing(command=COPY)}
+    fleet.declare(production=({"web1": {}}, variables))
+    old = fleet.start_on_old_key("web1")
+    assert fleet.provision("--check").says("disable prod:billing (domain")
+    assert not sandbox.writes
+    assert fleet.provision().says("1 rotated, 1 disabled, 1 host updated. Old keys are disabled until")
+    assert (names(sandbox), account.accepts(old.token)) == (BOTH, False)
+
+    account.offset += timedelta(days=5)
+    before = len(sandbox.log)
+    quiet = fleet.provision()
+    assert (quiet.changed, len(sandbox.log) - before, quiet.says("WARNING")) == (False, 1, False)
+    metrics = ansible.directory / "keys.prom"
+    audit = ("-e", f"api_keys_audit_fail_on=stuck,disabled api_keys_metrics_file={metrics}")
+    assert ansible.playbook("cpaas.cloudonix.audit", *audit).says(f"UTC; -e api_keys_restore={old.id} enables it")
+    assert "cloudonix_api_key_disabled_until_timestamp_seconds{" in metrics.read_text()
+
+    assert fleet.provision("-e", "api_keys_restore=biling", fails=True).says("These keys are disabled: key 'prod:billing'")
+    with closed_port() as down:
+        fleet.declare(production=({"web1": down}, variables))
+        assert fleet.provision("-e", "api_keys_restore=billing", fails=True).says("restore prod:billing (domain")
+    assert account.accepts(old.token)
+
+    fleet.declare(production=({"web1": {}}, variables))
+    account.offset += timedelta(days=30)
+    assert fleet.provision().says("-e api_keys_retire=prod:billing. See restored")
+    fleet.provision("-e", "api_keys_retire=prod:billing")
+    for path in ansible.directory.glob(".state/*/[sh]o*.json"):
+        path.unlink()
+    account.offset += timedelta(days=7, minutes=1)
+    assert fleet.provision().says("1 retired")
+    assert (names(sandbox), switches(sandbox, old)) == (BOTH[1:], [False, True, False])
+
+
+@pytest.mark.every_core
+def test_the_key_comes_back_though_every_host_fails_under_serial_and_any_errors_fatal(fleet, sandbox, account):
+    old = consumers(fleet, sandbox, {"web1": {}, "web2": {}}, command="true")
+    run = fleet.run(play={"serial": 1, "any_errors_fatal": True, "handlers": []}, fails=True)
+    assert run.says("The key is enabled again, and stays until api_keys_retire names it.")
+    assert (switches(sandbox, old), account.accepts(old.token)) == ([False, True, False, True], True)
+
+
+def test_a_consumer_that_its_handler_mends_lets_the_key_be_disabled(fleet, sandbox, account):
+    old = consumers(fleet, sandbox, {"web1": {}}, notify="Restart")
+    second_time = "if [ -e {{ home }}/once ]; then cp {{ home }}/token {{ home }}/on; fi; touch {{ home }}/once"
+    run = fleet.run(play={"handlers": [{"name": "Restart", "raw": second_time, "changed_when": True}]})
+    assert run.says("web1 failed once the old key was disabled, and a restart has fixed it")
+    assert (switches(sandbox, old), account.accepts(old.token)) == ([False, True, False], False)
+
+
+def test_an_account_that_cannot_enable_a_key_again_loses_none(fleet, sandbox, account):
+    sandbox.answers.enabling = "404"
+    fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
+    old = fleet.start_on_old_key("web1")
+    run = fleet.provision()
+    assert run.says("recovery_period cannot be kept")
+    assert not run.says("disabled until")
+    assert (names(sandbox), account.accepts(old.token)) == (BOTH, True)
+
+
+def test_a_leak_has_no_recovery_period(fleet, sandbox, account):
+    fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
+    fleet.start_on_old_key("web1")
+    fleet.provision()
+    account.offset += timedelta(hours=1)
+    fleet.provision("-e", f"api_keys_issued_after={account.now() - timedelta(minutes=5):%FT%TZ}")
+    assert names(sandbox) == ["prod:billing~3"]
