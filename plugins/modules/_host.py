@@ -43,14 +43,20 @@ EXAMPLES = r"""
 
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry import check_python  # noqa: F401  # pylint: disable=unused-import
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
-from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.options import ROLE_HOST
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.handle_request import handle_request
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.messages import decode_request, encode_reply
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.sealing import seal
 
 
 def main() -> None:
-    module = CloudonixModule(ROLE_HOST)
+    module = CloudonixModule(
+        {
+            "request": {"type": "json", "required": True},
+            "tokens": {"type": "list", "elements": "str", "default": [], "no_log": True},
+            "pad": {"type": "str", "no_log": True},
+            "output_pad": {"type": "str", "no_log": True, "required": True},
+        }
+    )
     request = decode_request(module.params["request"], module.params["tokens"])
     pad, output_pad = module.params["pad"], module.params["output_pad"]
     module.run(lambda options, warn: encode_reply(seal(handle_request(request, pad, module.check_mode), output_pad)))

@@ -53,7 +53,9 @@ def test_a_key_is_disabled_restored_with_a_host_down_and_deleted_only_by_order(f
     assert ansible.playbook("cpaas.cloudonix.audit", *audit).says(f"UTC; -e api_keys_restore={old.id} enables it")
     assert "cloudonix_api_key_disabled_until_timestamp_seconds{" in metrics.read_text()
 
-    assert fleet.provision("-e", "api_keys_restore=biling", fails=True).says("These keys are disabled: key 'prod:billing'")
+    assert fleet.provision("-e", "api_keys_restore=biling", fails=True).says(
+        "These keys are disabled: key 'prod:billing'"
+    )
     with closed_port() as down:
         fleet.declare(production=({"web1": down}, variables))
         assert fleet.provision("-e", "api_keys_restore=billing", fails=True).says("restore prod:billing (domain")

@@ -5,7 +5,6 @@ from datetime import timedelta
 
 from plugins.module_utils._model.observation import FileState, Observation, StoredReceipt
 from plugins.module_utils._model.operations import (
-    MISSING,
     Inspect,
     Outcome,
     Record,
@@ -18,6 +17,7 @@ from plugins.module_utils._model.operations import (
 )
 from plugins.module_utils._model.receipt import MARKS, MOVING
 from plugins.module_utils._model.search import DENIED, SearchResult, TokenCopy, Unsearched
+from plugins.module_utils._model.service_states import MISSING
 
 from .world import FAILED, RUNNING, STOPPED, UNKNOWN
 

@@ -105,3 +105,14 @@ def test_the_core_opens_no_file_and_reads_no_clock():
     impure = {"open", "print", "datetime.now", "datetime.utcnow", "datetime.today"}
     assert len(calls) > 100
     assert impure.isdisjoint(map(ast.unparse, calls))
+
+
+def test_the_module_of_a_quiet_run_ships_nothing_that_only_an_update_needs():
+    by_name = {".".join(path.with_suffix("").parts): path for path in SOURCES}
+    shipped, pending = set(), {"plugins.modules._observe"}
+    while pending:
+        shipped |= pending
+        names = {name for module in pending for name in imports(by_name[module])}
+        pending = ({*names, *(name.rpartition(".")[0] for name in names)} & by_name.keys()) - shipped
+    assert "plugins.module_utils._systemd.units" in shipped
+    assert [name for name in shipped if name.endswith((".operations", ".shapes", ".options", ".messages"))] == []

@@ -8,6 +8,7 @@ import copy
 import os
 import re
 import traceback
+from collections.abc import Mapping
 from typing import Any, Callable
 
 from ansible.module_utils.basic import AnsibleModule
@@ -15,8 +16,8 @@ from ansible.module_utils.basic import AnsibleModule
 from .._model.errors import CloudonixError, MissingLibrary
 from .._model.token import TOKEN_SHAPE, URL_VARIABLE, mask_on_screen, may_hold_password, redact
 from .._model.values import Warn
-from .options import Spec, without_unset
 
+Spec = dict[str, dict[str, Any]]
 Work = Callable[[dict[str, Any], Warn], dict[str, Any]]
 
 _PYTHON_HINT = (
@@ -83,3 +84,15 @@ class CloudonixModule(AnsibleModule):
         if result.pop("failed", False):
             self.fail_json(**result)
         self.exit_json(**result)
+
+
+def without_unset(validated: Mapping[str, Any], given: object) -> dict[str, Any]:
+    """The options without the nulls that validation fills in, so that one that is left was written by the user."""
+    written = given if isinstance(given, Mapping) else {}
+    options = {name: value for name, value in validated.items() if value is not None or name in written}
+    if "api_token" not in written:  # its fallback has had it masked, and find_api_token decides whether it counts
+        options.pop("api_token", None)
+    if options.get("api_keys"):
+        entries = written["api_keys"] if isinstance(written["api_keys"], list) else [None] * len(options["api_keys"])
+        options["api_keys"] = [without_unset(*pair) for pair in zip(options["api_keys"], entries)]
+    return options

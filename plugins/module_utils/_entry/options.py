@@ -13,8 +13,7 @@ from ansible.module_utils.common.arg_spec import ArgumentSpecValidator
 from .._model.errors import CloudonixError
 from .._model.scope import LEVELS
 from .._model.token import TOKEN_VARIABLE, URL_VARIABLE
-
-Spec = dict[str, dict[str, Any]]
+from .module import Spec, without_unset
 
 # Names are "raw" because "str" would hide that YAML has read 0101 as the number 65.
 CONNECTION: Spec = {
@@ -108,24 +107,6 @@ API_KEY_INFO: Spec = {
     "reveal_token": {"type": "bool", "default": False},
 }
 SCOPE_INFO: Spec = {**CONNECTION, "domain": SCOPE["domain"]}
-ROLE_HOST: Spec = {
-    "request": {"type": "json", "required": True},
-    "tokens": {"type": "list", "elements": "str", "default": [], "no_log": True},
-    "pad": {"type": "str", "no_log": True},
-    "output_pad": {"type": "str", "no_log": True, "required": True},
-}
-
-
-def without_unset(validated: Mapping[str, Any], given: object) -> dict[str, Any]:
-    """The options without the nulls that validation fills in, so that one that is left was written by the user."""
-    written = given if isinstance(given, Mapping) else {}
-    options = {name: value for name, value in validated.items() if value is not None or name in written}
-    if "api_token" not in written:  # its fallback has had it masked, and find_api_token decides whether it counts
-        options.pop("api_token", None)
-    if options.get("api_keys"):
-        entries = written["api_keys"] if isinstance(written["api_keys"], list) else [None] * len(options["api_keys"])
-        options["api_keys"] = [without_unset(*pair) for pair in zip(options["api_keys"], entries)]
-    return options
 
 
 def validate(spec: Spec, given: Mapping[str, Any]) -> dict[str, Any]:

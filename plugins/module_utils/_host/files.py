@@ -4,59 +4,22 @@
 
 from __future__ import annotations
 
-import os
 import time
-from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, cast
 
-from .._files.destination import Destination, read_destination
-from .._files.marks import read_mark, set_mark
+from .._files.destination import Destination
+from .._files.marks import set_mark
 from .._files.receipts import read_receipts, receipt_files, update_receipts
-from .._files.token_file import NotThereYet, TokenFile, inspect
+from .._files.token_file import TokenFile
 from .._files.undo import seal, unseal
 from .._model.errors import CloudonixError, Overtaken
-from .._model.observation import FileState, Observation, StoredReceipt
+from .._model.observation import StoredReceipt
 from .._model.operations import Outcome, Record, Write
 from .._model.receipt import MARKS, MOVING, Receipt
-from .._model.token import fingerprint, padded
-from .._model.values import Warn
-
-Entry = Mapping[str, Any]  # the file options, with the key's `label` and whether it is `present`
-
-
-def observe(
-    entries: Sequence[Entry],
-    receipts_path: str,
-    pad: str | None,
-    check_mode: bool,
-    warn: Warn,
-    check_readers: Callable[[Entry, TokenFile], None],
-) -> Observation:
-    """What the files and the receipts hold. Given a pad, the declared files' tokens come back hidden under it."""
-    receipts = read_receipts(receipts_path)
-    found: dict[int, FileState] = {}
-    asked = {number: (entry["label"], _destination(entry), entry["present"]) for number, entry in enumerate(entries)}
-    for number in list(asked) if check_mode else []:
-        try:
-            TokenFile(*asked[number][1:])
-        except NotThereYet as error:
-            warn(f"{error} The real run fails on this, unless an earlier task sees to it.")
-            found[number] = FileState(os.path.realpath(asked.pop(number)[1].path), not_there_yet=True)
-    for number, file in zip(asked, inspect(list(asked.values()))):
-        if file:
-            check_readers(entries[number], file)
-            found[number] = _with_tokens(_examine(file), file, pad)
-        else:
-            found[number] = FileState(asked[number][1].path, taken=True)
-    files = {}
-    for receipt in receipts:
-        with suppress(CloudonixError, ValueError):
-            if receipt.dest:
-                files[receipt.place] = _describe(TokenFile(Destination(receipt.dest, receipt.variable), present=False))
-    return Observation(receipts_path, receipts, files, [found[number] for number in sorted(found)])
+from .._model.token import fingerprint
+from .observing import destination_of, modified
 
 
 def read_all_receipts(path: str) -> list[StoredReceipt]:
@@ -75,10 +38,10 @@ def _may_have_token(receipt: Receipt) -> bool:
 def write(operation: Write, receipts_path: str, check_mode: bool) -> Outcome:
     """Edit a file, or take an edit back."""
     if operation.undo is not None:
-        file = TokenFile(_destination(operation.file), present=True, is_rollback=True)
+        file = TokenFile(destination_of(operation.file), present=True, is_rollback=True)
         file.roll_back(unseal(operation.undo, receipts_path), operation.token, operation.seen)
         return Outcome()
-    file = TokenFile(_destination(operation.file), present=not operation.remove)
+    file = TokenFile(destination_of(operation.file), present=not operation.remove)
     warnings = file.check_change()
     if check_mode:
         return Outcome(warnings=warnings)
@@ -115,62 +78,8 @@ def _with_time_of_writing(receipt: Receipt, path: str) -> Receipt:
     if receipt.written is not None:
         return receipt
     if receipt.dest:
-        return receipt if receipt.state == MOVING else replace(receipt, written=_modified(receipt.dest))
+        return receipt if receipt.state == MOVING else replace(receipt, written=modified(receipt.dest))
     if receipt.state == MOVING:  # for tasks, the start of the update must do
         return replace(receipt, written=time.time())
     begun = (other.written for other in read_receipts(path) if other.place == receipt.place and other.state == MOVING)
     return replace(receipt, written=next(begun, None))
-
-
-def _destination(entry: Entry) -> Destination:
-    path = os.path.expanduser(os.path.expandvars(entry["dest"]))
-    return cast(Destination, read_destination({**entry, "dest": path}))  # the role sends no entry without dest
-
-
-def _whole_tokens(file: TokenFile) -> list[str]:
-    return [token for token in file.tokens if file.present or token in file.values]
-
-
-def _examine(file: TokenFile) -> FileState:
-    """What the file holds, whether that is right as it is, and whether it could be changed."""
-    token = next(filter(file.holds, file.tokens), None) if file.present else None
-    obstacle = None
-    try:
-        if file.present or file.tokens:
-            file.check_change()
-    except CloudonixError as error:
-        if file.present and not token:  # it will have to be written, whatever the service holds
-            raise
-        obstacle = str(error)
-    given = os.path.abspath(file.destination.path)
-    return replace(
-        _describe(file),
-        holds=token and fingerprint(token),
-        obstacle=obstacle,
-        options=file.options_as_found,
-        link=None if given == file.path else given,
-        has_hard_link=file.parts_hard_link,
-    )
-
-
-def _describe(file: TokenFile) -> FileState:
-    return FileState(
-        path=file.path,
-        fingerprints=list(map(fingerprint, _whole_tokens(file))),
-        has_other_content=bool(set(file.values) - set(_whole_tokens(file))),
-        mark=read_mark(file.path),
-        modified=_modified(file.path),
-        lines=file.lines,
-    )
-
-
-def _with_tokens(found: FileState, file: TokenFile, pad: str | None) -> FileState:
-    if pad is None:
-        return found
-    return replace(found, padded=[padded(t.encode(), pad, fingerprint(t)).hex() for t in _whole_tokens(file)])
-
-
-def _modified(path: str) -> float | None:
-    with suppress(OSError):
-        return os.stat(path).st_mtime
-    return None

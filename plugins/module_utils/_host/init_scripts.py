@@ -9,7 +9,8 @@ import re
 import shutil
 import subprocess
 
-from .._model.operations import RUNNING, STOPPED, UNKNOWN, Outcome
+from .._model.operations import Outcome
+from .._model.service_states import RUNNING, STOPPED, UNKNOWN
 
 _NOT_RUNNING = 3  # the status that the Linux Standard Base gives it
 

@@ -7,6 +7,9 @@ from __future__ import annotations
 import hashlib
 import os
 
+from .._files.records import record_path
+from .._model.errors import CloudonixError
+
 # Clones of one image can share the first, so the others count too. One that cannot be read is the same each time.
 _IDS = ("/etc/machine-id", "/sys/class/dmi/id/product_uuid", "/etc/hostid")
 
@@ -24,3 +27,11 @@ def _read(path: str) -> bytes | None:
             return file.read(256)
     except OSError:
         return None
+
+
+def find_receipts(host: str, state_dir: str | None, machine: str | None) -> str:
+    """The path of the host's receipts. It fails if this is not the given machine."""
+    receipts = record_path(state_dir, "receipts", host)
+    if machine and machine != identify(receipts):
+        raise CloudonixError(f"another machine or user answered than the one that this run has met as {host}")
+    return receipts

@@ -9,7 +9,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, get_args
 
-from .._model.observation import FileState, Observation, StoredReceipt, UnitName
+from .._model.observation import Observation, StoredReceipt, decode_observation, encode_observation
 from .._model.operations import Copy, Operation, Outcome, Record, Start, Write
 from .._model.receipt import parse_receipts
 
@@ -69,19 +69,7 @@ def decode_request(text: str, tokens: Sequence[str]) -> Request:
 
 def encode_reply(reply: Reply) -> dict[str, Any]:
     """The module's result."""
-    seen = reply.observation
-    observation = seen and {
-        "store": seen.store,
-        "receipts": [receipt.stored() for receipt in seen.receipts],
-        "files": [[list(place), asdict(found)] for place, found in seen.files.items()],
-        "declared": list(map(asdict, seen.declared)),
-        "units": {name: asdict(unit) for name, unit in seen.units.items()},
-        "machine": seen.machine,
-        "directory": seen.directory,
-        "has_other_receipts": seen.has_other_receipts,
-        "owed_checks": seen.owed_checks,
-        "disabled_keys": seen.disabled_keys,
-    }
+    observation = reply.observation and encode_observation(reply.observation)
     stored = [[item.store, item.receipt.stored(), item.has_token] for item in reply.all_receipts]
     # One text, since Ansible walks through a result several times, and takes some of our field names for its own.
     return {"reply": json.dumps([observation, list(map(asdict, reply.outcomes)), reply.warnings, stored])}
@@ -89,18 +77,7 @@ def encode_reply(reply: Reply) -> dict[str, Any]:
 
 def decode_reply(result: Mapping[str, Any]) -> Reply:
     seen, outcomes, warnings, stored = json.loads(result["reply"])
-    observation = seen and Observation(
-        seen["store"],
-        parse_receipts(seen["receipts"]),
-        {tuple(place): FileState(**found) for place, found in seen["files"]},
-        [FileState(**found) for found in seen["declared"]],
-        {name: UnitName(**unit) for name, unit in seen["units"].items()},
-        seen["machine"],
-        seen["directory"],
-        seen["has_other_receipts"],
-        seen["owed_checks"],
-        seen["disabled_keys"],
-    )
+    observation = seen and decode_observation(seen)
     receipts = [StoredReceipt(store, parse_receipts([entry])[0], has_token) for store, entry, has_token in stored]
     return Reply(observation, list(map(_outcome, outcomes)), warnings, receipts)
 

@@ -4,10 +4,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
-from .receipt import OwedChecks, Place, Receipt, StoredDisabledKeys
+from .receipt import OwedChecks, Place, Receipt, StoredDisabledKeys, parse_receipts
 
 
 @dataclass(frozen=True)
@@ -70,3 +70,24 @@ class Observation:
     has_other_receipts: bool = False  # that directory has a file for another name
     owed_checks: OwedChecks = field(default_factory=dict)
     disabled_keys: StoredDisabledKeys = field(default_factory=dict)
+
+
+def encode_observation(seen: Observation) -> dict[str, Any]:
+    """The observation in the types of JSON."""
+    return {
+        **vars(seen),
+        "receipts": [receipt.stored() for receipt in seen.receipts],
+        "files": [[list(place), asdict(found)] for place, found in seen.files.items()],
+        "declared": list(map(asdict, seen.declared)),
+        "units": {name: asdict(unit) for name, unit in seen.units.items()},
+    }
+
+
+def decode_observation(seen: dict[str, Any]) -> Observation:
+    decoded = {
+        "receipts": parse_receipts(seen["receipts"]),
+        "files": {tuple(place): FileState(**found) for place, found in seen["files"]},
+        "declared": [FileState(**found) for found in seen["declared"]],
+        "units": {name: UnitName(**unit) for name, unit in seen["units"].items()},
+    }
+    return Observation(**{**seen, **decoded})

@@ -9,12 +9,8 @@ from datetime import timedelta
 from typing import Any, Union
 
 from .receipt import MOVING, OwedChecks, Receipt, StoredDisabledKeys
+from .service_states import RUNNING
 from .times import format_time, parse_time
-
-# The states of a service. Only a positive answer is STOPPED.
-RUNNING, STOPPED, FAILED, PASSING, MISSING, UNKNOWN = "running", "stopped", "failed", "in passing", "missing", "unknown"
-IDLE = "between its runs"  # systemd starts it again, and it reads its token then
-DISUSED = "failed, and not meant to run"
 
 
 @dataclass(frozen=True)

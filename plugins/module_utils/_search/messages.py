@@ -8,9 +8,7 @@ import json
 from dataclasses import asdict
 from typing import Any
 
-from .._files.records import record_path
-from .._host.machine import identify
-from .._model.errors import CloudonixError
+from .._host.machine import find_receipts
 from .._model.search import SearchRequest, SearchResult, TokenCopy, Unsearched
 from .scanner import search
 
@@ -24,8 +22,7 @@ def answer(text: str) -> dict[str, Any]:
     """The module's result. It is one text, so that Ansible does not walk through it."""
     host, fields = json.loads(text)
     request = SearchRequest(**fields)
-    if request.machine and request.machine != identify(record_path(request.state_dir, "receipts", host)):
-        raise CloudonixError(f"another machine or user answered than the one that this run has met as {host}")
+    find_receipts(host, request.state_dir, request.machine)
     return {"reply": json.dumps(asdict(search(request)))}
 
 

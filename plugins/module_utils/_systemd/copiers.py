@@ -12,10 +12,11 @@ import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
-from .._model.operations import FAILED, PASSING, RUNNING, Copy
-from .shapes import comes_before, readers
+from .._model.operations import Copy
+from .._model.service_states import FAILED, PASSING, RUNNING
+from .shapes import readers
 from .unit_files import has_condition, mentions
-from .units import Unit, last_success, parse_unit, read_unit, systemctl
+from .units import Unit, comes_before, last_success, parse_unit, read_unit, systemctl
 
 _PULLS_IN = ("Requires", "Requisite", "BindsTo", "Wants")
 _OF_EVERY_SERVICE = ("sysinit.target", "basic.target")

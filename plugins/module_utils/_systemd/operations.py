@@ -11,28 +11,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .._model.deadline import Deadline
-from .._model.operations import (
-    DISUSED,
-    FAILED,
-    IDLE,
-    MISSING,
-    PASSING,
-    RUNNING,
-    STOPPED,
-    UNKNOWN,
-    Copy,
-    Inspect,
-    Outcome,
-    Restart,
-    Settle,
-    Start,
-)
+from .._model.operations import Copy, Inspect, Outcome, Restart, Settle, Start
+from .._model.service_states import DISUSED, FAILED, IDLE, MISSING, PASSING, RUNNING, STOPPED, UNKNOWN
 from .._model.verdict import Verdict
 from .copiers import Copier, find_copiers, last_copy
 from .shapes import (
     Member,
     Shape,
-    comes_before,
     is_meant_to_run,
     is_reloaded_with,
     members,
@@ -41,7 +26,7 @@ from .shapes import (
     starts_of,
 )
 from .unit_files import beyond_reload
-from .units import Unit, ended_well_since, read_unit, running_among, systemctl
+from .units import Unit, comes_before, ended_well_since, read_unit, running_among, systemctl
 
 _PASSING_SECONDS = 90.0  # systemd's own default for a start or a stop
 _JOB_SECONDS = 10.0  # that a running job gets to end by itself

@@ -4,15 +4,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import Enum, auto
 
-from .._model.observation import UnitName
-from .._model.operations import FAILED, PASSING, RUNNING, Start
+from .._model.operations import Start
+from .._model.service_states import FAILED, PASSING, RUNNING
 from .control_groups import processes_in
 from .unit_files import mentions
-from .units import Unit, read_unit, running_among, running_instances
+from .units import Unit, comes_before, read_unit, running_among, running_instances
 
 _MOST_PROCESSES = 20  # of one unit, the oldest first
 _RESTARTED_WITH = ("ConsistsOf", "BoundBy", "RequiredBy")
@@ -48,23 +48,6 @@ def shape_of(unit: Unit, named: Sequence[Unit]) -> Shape:
     if unit.is_oneshot and any(comes_before(unit, other) for other in named):
         return Shape.PREPARATION
     return Shape.JOB if unit.is_job else Shape.SERVICE
-
-
-def comes_before(unit: Unit, other: Unit) -> bool:
-    """Whether systemd starts the unit before the other, or before what that stands for; or the other requires it."""
-    if unit.id == other.id or unit.is_trigger:
-        return False
-    later = {other.id, *other.related("ConsistsOf"), *(other.related("Wants") if other.id.endswith(".target") else ())}
-    return unit.id in other.related("After", "Requires", "BindsTo") or not later.isdisjoint(unit.related("Before"))
-
-
-def resolve(names: Collection[str]) -> dict[str, UnitName]:
-    """By name, its unit and which of the others come before that."""
-    units = {name: read_unit(name) for name in names}
-    return {
-        name: UnitName(named.id, sorted({unit.id for unit in units.values() if comes_before(unit, named)}))
-        for name, named in units.items()
-    }
 
 
 def members(unit: Unit, files: Sequence[str]) -> list[Member]:

@@ -10,9 +10,11 @@ import re
 import shutil
 import subprocess
 import time
+from collections.abc import Collection
 from dataclasses import dataclass
 
-from .._model.operations import FAILED, IDLE, MISSING, PASSING, RUNNING, STOPPED, UNKNOWN
+from .._model.observation import UnitName
+from .._model.service_states import FAILED, IDLE, MISSING, PASSING, RUNNING, STOPPED, UNKNOWN
 from .._model.token import redact
 from .._model.verdict import Verdict
 
@@ -214,3 +216,20 @@ def last_success(oneshot: Unit) -> float | None:
 def _journal(unit: Unit, *options: str) -> str:
     """What systemd has logged about the unit, as lines of JSON."""
     return _run("journalctl", "--quiet", "--output=json", *options, "_PID=1", f"UNIT={unit.id}")[0]
+
+
+def comes_before(unit: Unit, other: Unit) -> bool:
+    """Whether systemd starts the unit before the other, or before what that stands for; or the other requires it."""
+    if unit.id == other.id or unit.is_trigger:
+        return False
+    later = {other.id, *other.related("ConsistsOf"), *(other.related("Wants") if other.id.endswith(".target") else ())}
+    return unit.id in other.related("After", "Requires", "BindsTo") or not later.isdisjoint(unit.related("Before"))
+
+
+def resolve(names: Collection[str]) -> dict[str, UnitName]:
+    """By name, its unit and which of the others come before that."""
+    units = {name: read_unit(name) for name in names}
+    return {
+        name: UnitName(named.id, sorted({unit.id for unit in units.values() if comes_before(unit, named)}))
+        for name, named in units.items()
+    }

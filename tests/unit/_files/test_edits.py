@@ -2,7 +2,8 @@
 
 import pytest
 
-from plugins.module_utils._host.files import observe, write
+from plugins.module_utils._host.files import write
+from plugins.module_utils._host.observing import observe_files
 from plugins.module_utils._model.errors import CloudonixError, Overtaken
 from plugins.module_utils._model.operations import Write
 from sandbox import new_token
@@ -29,7 +30,9 @@ class File:
 
     def look(self, present=True, check_mode=True):
         entry = {**self.entry, "label": "b", "present": present}
-        return observe([entry], self.receipts, None, check_mode, pytest.fail, lambda entry, file: None).declared[0]
+        return observe_files([entry], self.receipts, None, check_mode, pytest.fail, lambda entry, file: None).declared[
+            0
+        ]
 
     def write(self, token=NEW, **more):
         operation = Write(self.entry, [fingerprint(OLD), fingerprint(NEW)], token, needs_undo=True, **more)

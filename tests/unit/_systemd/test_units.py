@@ -10,7 +10,8 @@ from pathlib import Path
 import pytest
 
 from plugins.module_utils._model.deadline import Deadline
-from plugins.module_utils._model.operations import RUNNING, UNKNOWN, Inspect
+from plugins.module_utils._model.operations import Inspect
+from plugins.module_utils._model.service_states import RUNNING, UNKNOWN
 from plugins.module_utils._systemd import operations, shapes, unit_files, units
 
 WEST, US = "worker@eu\\x2dwest.service", "worker@us.service"

@@ -4,8 +4,9 @@
 
 from __future__ import annotations
 
+import json
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from ....module_utils._entry import check_python
 from ....module_utils._host.messages import Reply, Request, decode_reply, encode_request
 from ....module_utils._host.sealing import unseal
 from ....module_utils._model.errors import CloudonixError
-from ....module_utils._model.observation import FileState, Observation, StoredReceipt
+from ....module_utils._model.observation import FileState, Observation, StoredReceipt, decode_observation
 from ....module_utils._model.operations import Inspect, Operation, Outcome, Restart, Settle
 from ....module_utils._model.token import padded, redact_pieces
 from ..._core.config.definitions import Connection, Declaration, Definition
@@ -26,7 +27,7 @@ from .service_modules import ServiceModules, message_of
 
 
 class Host:
-    """A managed host, reached through the private module `_host`."""
+    """A managed host, reached through the private modules `_observe` and `_host`."""
 
     def __init__(self, action: RoleAction, connection: Connection, machine: str | None = None) -> None:
         """Given the `machine` that this run has met under that login, no other is taken for the host."""
@@ -42,7 +43,7 @@ class Host:
         pad = secrets.token_hex(16)
         entries = {repr(item.file_entry): item.file_entry for item in declaration.definitions if item.file}
         services = _services(declaration.definitions)
-        observation = _observation(self._ask(files=list(entries.values()), services=services, pad=pad))
+        observation = self._observe(pad, files=list(entries.values()), services=services)
         tokens = {
             digest: padded(bytes.fromhex(text), pad, digest).decode()
             for found in observation.declared
@@ -86,22 +87,37 @@ class Host:
             return [*outcomes[:-1], self._masked(self._modules.execute(last, outcomes[-1]))]
         return outcomes
 
+    def _observe(self, pad: str, **parts: Any) -> Observation:
+        """What the small module `_observe` sees; or `_host`, where that one cannot answer."""
+        options = {"request": encode_request(self._request(parts))["request"], "pad": pad}
+        reply = call_module(self._action, self._host_connection.host, "_observe", options)
+        if reply is None:
+            return _observation(self._ask(pad, **parts))
+        seen, warnings = json.loads(reply)
+        self._warn(warnings)
+        return decode_observation(seen)
+
     def _ask(self, pad: str | None = None, **parts: Any) -> Reply:
-        connection, action = self._host_connection, self._action
-        parts.update(service_manager=connection.service_manager, seconds=action.seconds_left(), machine=self._machine)
-        request = Request(connection.host, connection.state_dir, **parts)
         output_pad = secrets.token_hex(16)
-        options = {**encode_request(request), "pad": pad, "output_pad": output_pad}
-        result = action.on_host("cpaas.cloudonix._host", options)
-        if result.get("failed") and "SyntaxError" in f"{result.get('module_stderr')} {result.get('module_stdout')}":
-            # It is too old even for Ansible's own code, or for the module's check of its version.
-            raise CloudonixError(f"The Python of {connection.host} is too old: cpaas.cloudonix {check_python.ADVICE}")
-        if result.get("failed"):
-            raise CloudonixError(message_of(result))
-        reply = decode_reply({"reply": plain(result["reply"])})
-        for warning in reply.warnings:
-            action.warn(f"{connection.host}: {warning}")
+        options = {**encode_request(self._request(parts)), "pad": pad, "output_pad": output_pad}
+        reply = decode_reply({"reply": call_module(self._action, self._host_connection.host, "_host", options)})
+        self._warn(reply.warnings)
         return replace(reply, outcomes=list(map(self._masked, unseal(reply, output_pad).outcomes)))
+
+    def _request(self, parts: Mapping[str, Any]) -> Request:
+        connection = self._host_connection
+        return Request(
+            connection.host,
+            connection.state_dir,
+            service_manager=connection.service_manager,
+            seconds=self._action.seconds_left(),
+            machine=self._machine,
+            **parts,
+        )
+
+    def _warn(self, warnings: Sequence[str]) -> None:
+        for warning in warnings:
+            self._action.warn(f"{self._host_connection.host}: {warning}")
 
     def _masked(self, outcome: Outcome) -> Outcome:
         """The outcome without any piece of a token in what it quotes."""
@@ -110,6 +126,17 @@ class Host:
         tokens = known_tokens(self._host_connection.host)
         problem = outcome.problem and redact_pieces(outcome.problem, tokens)
         return replace(outcome, problem=problem, detail=redact_pieces(outcome.detail, tokens))
+
+
+def call_module(action: RoleAction, host: str, module: str, options: dict[str, Any]) -> Any:
+    """The reply of one of the collection's private modules, from the host that the action is connected to."""
+    result = action.on_host(f"cpaas.cloudonix.{module}", options)
+    if result.get("failed") and "SyntaxError" in f"{result.get('module_stderr')} {result.get('module_stdout')}":
+        # It is too old even for Ansible's own code, or for the module's check of its version.
+        raise CloudonixError(f"The Python of {host} is too old: cpaas.cloudonix {check_python.ADVICE}")
+    if result.get("failed"):
+        raise CloudonixError(message_of(result))
+    return plain(result["reply"])
 
 
 def with_files(definitions: Sequence[Definition], files: Sequence[FileState]) -> list[Definition]:

@@ -6,14 +6,11 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from ....module_utils._entry import check_python
-from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.search import SearchRequest, SearchResult
 from ....module_utils._search.messages import decode_result, encode_request
 from ..._core.config.definitions import Connection
 from ..internals.action import RoleAction
-from ..internals.values import plain
-from .service_modules import message_of
+from .hosts import call_module
 
 
 def search_host(action: RoleAction, connection: Connection, request: SearchRequest) -> SearchResult:
@@ -22,9 +19,4 @@ def search_host(action: RoleAction, connection: Connection, request: SearchReque
         action.play.set_environment(dict(connection.environment))
     timeout = min(request.timeout, action.seconds_left() or request.timeout)
     request = replace(request, timeout=timeout, state_dir=request.state_dir or connection.state_dir)
-    result = action.on_host("cpaas.cloudonix._search", encode_request(connection.host, request))
-    if result.get("failed") and "SyntaxError" in f"{result.get('module_stderr')} {result.get('module_stdout')}":
-        raise CloudonixError(f"The Python of {connection.host} is too old: cpaas.cloudonix {check_python.ADVICE}")
-    if result.get("failed"):
-        raise CloudonixError(message_of(result))
-    return decode_result(plain(result["reply"]))
+    return decode_result(call_module(action, connection.host, "_search", encode_request(connection.host, request)))

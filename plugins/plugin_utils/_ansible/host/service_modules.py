@@ -9,7 +9,8 @@ from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
-from ....module_utils._model.operations import MISSING, RUNNING, STOPPED, UNKNOWN, Inspect, Outcome, Restart, Settle
+from ....module_utils._model.operations import Inspect, Outcome, Restart, Settle
+from ....module_utils._model.service_states import MISSING, RUNNING, STOPPED, UNKNOWN
 from ....module_utils._model.token import redact
 from ..internals.action import RoleAction
 

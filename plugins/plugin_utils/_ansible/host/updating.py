@@ -9,7 +9,8 @@ from dataclasses import replace
 from ansible.errors import AnsibleConnectionFailure
 
 from ....module_utils._model.errors import CloudonixError
-from ....module_utils._model.operations import UNKNOWN, Outcome
+from ....module_utils._model.operations import Outcome
+from ....module_utils._model.service_states import UNKNOWN
 from ....module_utils._model.token import redact
 from ..._core.rollout import progress as named
 from ..._core.rollout.progress import Progress, UpdateStep

@@ -13,7 +13,8 @@ from typing import Any
 
 from ansible.module_utils.common.validation import check_type_bool, check_type_int, check_type_list
 
-from ....module_utils._entry.options import CONNECTION, ENTRY, FILE, Spec, validate
+from ....module_utils._entry.module import Spec
+from ....module_utils._entry.options import CONNECTION, ENTRY, FILE, validate
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.scope import read_owner
 from ....module_utils._model.token import fingerprint, unwrap

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from ....module_utils._model.key import Key
-from ....module_utils._model.operations import IDLE
 from ....module_utils._model.search import OTHER_FILE_SYSTEM, TOO_LARGE
+from ....module_utils._model.service_states import IDLE
 from ....module_utils._model.times import NEVER
 from ....module_utils._reconcile.plan import REMOVALS, Step
 from ....module_utils._reconcile.report import to_action, to_lines

@@ -13,8 +13,9 @@ from dataclasses import dataclass, field, replace
 from datetime import datetime
 
 from ....module_utils._model.observation import Observation
-from ....module_utils._model.operations import FAILED, RUNNING, Operation, Outcome, RecordRemoval, Run, Settle
+from ....module_utils._model.operations import Operation, Outcome, RecordRemoval, Run, Settle
 from ....module_utils._model.receipt import Place
+from ....module_utils._model.service_states import FAILED, RUNNING
 from ....module_utils._reconcile.periods import ASKED, RESTORED
 from ....module_utils._reconcile.plan import ENABLE, Step
 from ..api_requests import RESTORE

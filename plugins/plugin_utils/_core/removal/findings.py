@@ -11,8 +11,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from ....module_utils._model.observation import FileState
-from ....module_utils._model.operations import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED, Copy, Outcome, Start
+from ....module_utils._model.operations import Copy, Outcome, Start
 from ....module_utils._model.receipt import Receipt
+from ....module_utils._model.service_states import DISUSED, FAILED, IDLE, MISSING, RUNNING, STOPPED
 from ....module_utils._model.verdict import Verdict
 from ..config.consumer import Consumer
 from ..config.definitions import Definition

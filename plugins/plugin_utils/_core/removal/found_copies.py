@@ -7,8 +7,8 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ....module_utils._model.operations import RUNNING
 from ....module_utils._model.search import ARGUMENTS, TokenCopy, escaped
+from ....module_utils._model.service_states import RUNNING
 from ..config.definitions import Definition
 from ..state.host_receipts import may_be_on
 from .findings import COPY, PROCESS, Finding

@@ -7,7 +7,8 @@ from __future__ import annotations
 import shlex
 from collections.abc import Sequence
 
-from ....module_utils._model.operations import RUNNING, Copy, Outcome
+from ....module_utils._model.operations import Copy, Outcome
+from ....module_utils._model.service_states import RUNNING
 from ..config.definitions import Definition
 
 

@@ -9,7 +9,8 @@ from dataclasses import replace
 from datetime import datetime
 from itertools import takewhile
 
-from ....module_utils._model.operations import DISUSED, IDLE, MISSING, RUNNING, STOPPED, Outcome
+from ....module_utils._model.operations import Outcome
+from ....module_utils._model.service_states import DISUSED, IDLE, MISSING, RUNNING, STOPPED
 from ..words import sentence
 from . import progress as named
 from . import update_steps as stages

@@ -4,8 +4,8 @@
 
 from __future__ import annotations
 
-from ....module_utils._model.operations import RUNNING
 from ....module_utils._model.receipt import Place, Receipt, service_of
+from ....module_utils._model.service_states import RUNNING
 from ..config.actions import TASKS, is_handlers
 from ..state.receipt_states import Begun, Ended, transition
 from .host_plan import Delivery

@@ -12,8 +12,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 
-from ....module_utils._model.operations import FAILED, MISSING, PASSING, RUNNING, UNKNOWN, Outcome
+from ....module_utils._model.operations import Outcome
 from ....module_utils._model.receipt import BEHIND, MOVING, WAIVED, service_of
+from ....module_utils._model.service_states import FAILED, MISSING, PASSING, RUNNING, UNKNOWN
 from ....module_utils._model.times import format_time
 from ..config.service_names import in_start_order
 from ..state.receipt_states import behind

@@ -9,8 +9,9 @@ from dataclasses import replace
 from typing import Any
 
 from ....module_utils._model.key import Key
-from ....module_utils._model.operations import MISSING, Inspect, Operation, Record, Restart, Run, Settle, Write
+from ....module_utils._model.operations import Inspect, Operation, Record, Restart, Run, Settle, Write
 from ....module_utils._model.receipt import OWED, Receipt
+from ....module_utils._model.service_states import MISSING
 from ....module_utils._reconcile.report import describe
 from ..config.consumer import DEFAULT_SETTLE, Consumer
 from ..config.service_names import listed_after

@@ -12,9 +12,10 @@ from types import ModuleType
 import pytest
 
 from plugins.module_utils._model.observation import StoredReceipt
-from plugins.module_utils._model.operations import FAILED, Copy, Outcome, Start
+from plugins.module_utils._model.operations import Copy, Outcome, Start
 from plugins.module_utils._model.receipt import AWAITED, BEHIND, MOVED, Receipt
 from plugins.module_utils._model.search import DENIED, TIMED_OUT, TOO_LARGE, SearchResult, TokenCopy, Unsearched
+from plugins.module_utils._model.service_states import FAILED
 from plugins.module_utils._model.times import format_time
 from plugins.module_utils._model.verdict import Verdict
 from plugins.module_utils._reconcile.plan import Step

@@ -1,0 +1,49 @@
+# Copyright (c) 2026 The cpaas.cloudonix maintainers
+# GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
+
+from __future__ import absolute_import, division, print_function
+
+DOCUMENTATION = r"""
+module: _observe
+short_description: Private to the api_keys role
+version_added: 1.4.0
+description:
+  - Looks at a host's token files and receipts. It is a small part of the module C(_host).
+  - Not for use in playbooks, since any release may change it.
+author:
+  - The cpaas.cloudonix maintainers (!UNKNOWN)
+attributes:
+  check_mode:
+    description: Writes nothing.
+    support: full
+options:
+  request:
+    description: What to look at.
+    type: json
+    required: true
+  pad:
+    description: A secret under which tokens that are found are hidden.
+    type: str
+    required: true
+"""
+
+EXAMPLES = r"""
+- name: Use the role instead
+  ansible.builtin.import_role:
+    name: cpaas.cloudonix.api_keys
+"""
+
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry import check_python  # noqa: F401  # pylint: disable=unused-import
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.observing import answer
+
+
+def main() -> None:
+    module = CloudonixModule(
+        {"request": {"type": "json", "required": True}, "pad": {"type": "str", "no_log": True, "required": True}}
+    )
+    module.run(lambda options, warn: answer(options["request"], options["pad"], module.check_mode))
+
+
+if __name__ == "__main__":
+    main()
