@@ -93,3 +93,17 @@ def write_in_place(path: str, old: State, new: State) -> None:
             rest = rest[file.write(rest) :]
         file.truncate()
         os.fsync(file.fileno())
+
+
+def read_start(path: str, size: int = MAX_FILE_BYTES) -> bytes:
+    """The first bytes of any kind of file, as in /proc. It does not wait for a pipe."""
+    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
+        return file.read(size) or b""
+
+
+def read_start_or_none(path: str, size: int = MAX_FILE_BYTES) -> bytes | None:
+    """The same, or None if the file cannot be read, as when its process has ended."""
+    try:
+        return read_start(path, size)
+    except OSError:
+        return None

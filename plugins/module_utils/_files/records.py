@@ -59,8 +59,7 @@ def update_record(path: str, change: Callable[[dict[str, Any]], dict[str, Any]])
 
 def _load(path: str) -> dict[str, Any]:
     try:
-        with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-            record = json.loads(file.read(64 * disk.MAX_FILE_BYTES))
+        record = json.loads(disk.read_start(path, 64 * disk.MAX_FILE_BYTES))
     except (OSError, ValueError, TypeError, RecursionError):
         return {}
     return record if isinstance(record, dict) else {}

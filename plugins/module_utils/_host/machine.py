@@ -7,6 +7,7 @@ from __future__ import annotations
 import hashlib
 import os
 
+from .._files.disk import read_start_or_none
 from .._files.records import record_path
 from .._model.errors import CloudonixError
 
@@ -17,16 +18,9 @@ _IDS = ("/etc/machine-id", "/sys/class/dmi/id/product_uuid", "/etc/hostid")
 def identify(receipts: str) -> str:
     """A digest of the machine, of the user on it, and of the path of the receipts."""
     root = os.stat("/")
-    parts = (*map(_read, _IDS), os.uname().nodename, root.st_dev, root.st_ino, os.geteuid(), receipts)
+    ids = [read_start_or_none(path, 256) for path in _IDS]
+    parts = (*ids, os.uname().nodename, root.st_dev, root.st_ino, os.geteuid(), receipts)
     return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
-
-
-def _read(path: str) -> bytes | None:
-    try:
-        with open(path, "rb") as file:
-            return file.read(256)
-    except OSError:
-        return None
 
 
 def find_receipts(host: str, state_dir: str | None, machine: str | None) -> str:

@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+from .._files.disk import read_start_or_none
 from .._files.obstacles import mounting
 from .._model.token import redact
 
@@ -15,8 +16,5 @@ def find_stale_mounts(path: str) -> list[str]:
 
 
 def _program_of(pid: int) -> str:
-    try:
-        with open(f"/proc/{pid}/comm", errors="replace") as file:
-            return redact(ascii(file.read().strip())[1:-1])
-    except OSError:
-        return "ended"
+    name = read_start_or_none(f"/proc/{pid}/comm")
+    return "ended" if name is None else redact(ascii(name.decode(errors="replace").strip())[1:-1])

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import NamedTuple
 
+from .._files.disk import read_start, read_start_or_none
 from .._model.search import ARGUMENTS, CREDENTIALS, ENVIRONMENT
 from .._model.token import TOKEN_VARIABLE
 from .matching import Match, find_tokens
@@ -47,7 +48,7 @@ class Processes:
         arguments = _read(f"/proc/{pid}/cmdline")
         yield ARGUMENTS, arguments
         try:
-            environment = _read_or_raise(f"/proc/{pid}/environ")
+            environment = read_start(f"/proc/{pid}/environ", _MAX_BYTES)
         except OSError as error:
             # A thread of the kernel has no arguments, and no environment to hide.
             self.has_hidden |= isinstance(error, PermissionError) and bool(arguments)
@@ -113,11 +114,4 @@ def _listing(directory: str) -> list[str]:
 
 
 def _read(path: str) -> bytes:
-    with suppress(OSError):
-        return _read_or_raise(path)
-    return b""
-
-
-def _read_or_raise(path: str) -> bytes:
-    with open(os.open(path, os.O_RDONLY | os.O_NONBLOCK), "rb") as file:
-        return file.read(_MAX_BYTES) or b""
+    return read_start_or_none(path, _MAX_BYTES) or b""
