@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from .._model.errors import CloudonixError, Refused, attempting
@@ -54,19 +55,22 @@ def list_owners(client: Client, parent: Scope, level: str, warn: Warn) -> list[O
     return sorted(owners, key=lambda owner: (owner.name, owner.id or 0))
 
 
-def _get(client: Client, scope: Scope, below: str = "") -> object:
+def get_first(client: Client, scope: Scope, paths: Sequence[str], is_final: Callable[[Refused], bool]) -> object:
     """The reply from the first path that is served. A 404 says more than a refusal of the token on another path."""
     refusals = []
-    for path in client.routes.owner_paths(scope):
+    for path in paths:
         try:
-            return client.requester.call("GET", path + below, client.routes.budget(scope)).json()
+            return client.requester.call("GET", path, client.routes.budget(scope)).json()
         except Refused as refusal:
-            if refusal.status not in (*DENIED, 404):
+            if is_final(refusal):
                 raise
             refusals.append(refusal)
-    if not refusals:
-        raise Refused("api_token does not reach it", 403)
-    raise max(refusals, key=lambda refusal: refusal.status)
+    raise max(refusals, key=lambda refusal: refusal.status, default=Refused("api_token does not reach it", 403))
+
+
+def _get(client: Client, scope: Scope, below: str = "") -> object:
+    paths = [path + below for path in client.routes.owner_paths(scope)]
+    return get_first(client, scope, paths, is_final=lambda refusal: refusal.status not in (*DENIED, 404))
 
 
 def _parse_owner(record: object, level: str) -> Owner | None:

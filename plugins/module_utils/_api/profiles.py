@@ -4,11 +4,14 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
+
 from .._model.errors import Refused, attempting
 from .._model.fields import number_of, text_of
 from .._model.profile import Profile, parse_profile
 from .._model.scope import ACCOUNT, Scope, is_addressable
 from .client import Client
+from .owners import get_first
 
 
 def read_profile(client: Client, domain: str, domain_id: int | None) -> Profile | None:
@@ -34,9 +37,6 @@ def _read(client: Client, scope: Scope, below: str = "") -> object:
     paths = client.routes.owner_paths(scope)
     if client.routes.spelling:  # a listing has shown where this token's paths start
         paths = paths[:1]
-    for path in paths:
-        try:
-            return client.requester.call("GET", path + below, client.routes.budget(scope)).json()
-        except Refused:
-            continue
+    with suppress(Refused):
+        return get_first(client, scope, [path + below for path in paths], is_final=lambda refusal: False)
     return None
