@@ -7,7 +7,7 @@ from __future__ import annotations
 import math
 import os
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from .._model.deadline import Deadline
@@ -225,10 +225,7 @@ class Systemd:
 
     def _wait_for_end(self, oneshot: Unit) -> Unit:
         """The oneshot once its command has ended. systemctl waits for that only with Type=oneshot."""
-        time_limit = Deadline(min(_PASSING_SECONDS, self._deadline.cap(None) / 2))
-        while (now := read_unit(oneshot.name)).is_at_work and time_limit.cap(None):
-            time.sleep(_PAUSE)
-        return now
+        return self._wait_while(oneshot.name, lambda now: now.is_at_work)
 
     def _restart(self, unit: Unit) -> Outcome:
         parts = (part.unit for part in members(unit, ()) if part.follows and part.unit.id not in self._has_run)
@@ -244,15 +241,11 @@ class Systemd:
     def _restart_job(self, job: Unit) -> Outcome:
         """Restart a job that is under way, unless it soon ends. The role does not wait for the end of its next run."""
 
+        def is_same_run(now: Unit) -> bool:
+            return now.state in (RUNNING, PASSING) and now["InvocationID"] == job["InvocationID"]
+
         def ends_within(seconds: float) -> bool:
-            time_limit = Deadline(min(seconds, self._deadline.cap(None) / 2))
-            while (now := read_unit(job.name)).state in (RUNNING, PASSING) and now["InvocationID"] == job[
-                "InvocationID"
-            ]:
-                if not time_limit.cap(None):
-                    return False
-                time.sleep(_PAUSE)
-            return True
+            return not is_same_run(self._wait_while(job.name, is_same_run, seconds))
 
         if ends_within(_JOB_SECONDS):
             return Outcome(state=IDLE)
@@ -271,8 +264,12 @@ class Systemd:
         return [_Watch(each, time.time()) for each in (unit, *watched)]
 
     def _at_rest(self, name: str) -> Unit:
-        time_limit = Deadline(min(_PASSING_SECONDS, self._deadline.cap(None) / 2))
-        while (unit := read_unit(name)).state == PASSING and time_limit.cap(None):
+        return self._wait_while(name, lambda now: now.state == PASSING)
+
+    def _wait_while(self, name: str, is_busy: Callable[[Unit], bool], seconds: float = _PASSING_SECONDS) -> Unit:
+        """The unit once it is no longer busy, or when the time is up."""
+        time_limit = Deadline(min(seconds, self._deadline.cap(None) / 2))
+        while is_busy(unit := read_unit(name)) and time_limit.cap(None):
             time.sleep(_PAUSE)
         return unit
 
