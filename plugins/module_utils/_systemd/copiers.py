@@ -57,12 +57,14 @@ class Copier:
         return self.is_named or (self.is_required and self.unit.state == RUNNING)
 
 
-def find_copiers(unit: Unit, path: str, named: Sequence[Unit], listed_after: Collection[str]) -> list[Copier]:
+def find_copiers(
+    unit: Unit, path: str, named: Sequence[Unit], listed_after: Collection[str], path_units: str
+) -> list[Copier]:
     """The copiers of the services that a unit stands for, in the order in which they run.
 
     `named` are the other units that the host's definitions name, and `listed_after` those that follow it in one.
     """
-    watchers = _watchers(path)
+    watchers = _watchers(path, path_units)
     of_target = required_copiers(unit, [path]) if unit.id.endswith(".target") else []
     found = []
     for service in readers(unit, [path]):
@@ -120,10 +122,15 @@ def last_copy(copier: Copier) -> Copy | None:
     )
 
 
-def _watchers(path: str) -> list[Unit]:
+def show_path_units() -> str:
+    """What each path unit watches and starts, as systemctl shows it."""
+    return systemctl("show", "*.path", "--property=Paths,Triggers")[0]
+
+
+def _watchers(path: str, path_units: str) -> list[Unit]:
     """The services that a path unit starts when the file changes."""
     found: list[Unit] = []
-    for block in systemctl("show", "*.path", "--property=Paths,Triggers")[0].split("\n\n"):
+    for block in path_units.split("\n\n"):
         watched = map(os.path.realpath, re.findall(r"^Paths=(.*) \(Path(?:Changed|Modified)\)$", block, re.MULTILINE))
         if {path, os.path.dirname(path)}.intersection(watched):
             found += map(read_unit, parse_unit("", block).related("Triggers"))

@@ -9,12 +9,13 @@ import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 from .._model.deadline import Deadline
 from .._model.operations import Copy, Inspect, Outcome, Restart, Settle, Start
 from .._model.service_states import DISUSED, FAILED, IDLE, MISSING, PASSING, RUNNING, STOPPED, UNKNOWN
 from .._model.verdict import Verdict
-from .copiers import Copier, find_copiers, last_copy
+from .copiers import Copier, find_copiers, last_copy, show_path_units
 from .shapes import (
     Member,
     Shape,
@@ -177,7 +178,11 @@ class Systemd:
             return []
         others = self._others(operation)
         later = [] if self._shape(unit, operation) is Shape.PREPARATION else operation.listed_after
-        return [item for path in operation.files for item in find_copiers(unit, path, others, later)]
+        return [item for path in operation.files for item in find_copiers(unit, path, others, later, self._path_units)]
+
+    @cached_property
+    def _path_units(self) -> str:
+        return show_path_units()
 
     def _to_run_first(self, copiers: Sequence[Copier], operation: Restart) -> list[str]:
         """The units of those copiers that nothing else runs, and that have not just run."""
