@@ -12,6 +12,7 @@ import stat
 import sys
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from copy import copy
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Callable
 
@@ -70,6 +71,12 @@ class TokenFile:
             return file.lines_to_set(_SAMPLE) if self.present else file.lines_with(self.tokens)
         is_replaced = self.present or sole_word(content) in self.tokens
         return tuple(range(1, content.rstrip(b"\n").count(b"\n") + 2)) if is_replaced else ()
+
+    def as_absent(self) -> TokenFile:
+        """The same reading of the file, for a key that is not to be in it."""
+        file = copy(self)
+        file.present = False
+        return file
 
     def holds(self, token: str) -> bool:
         """Whether the file, as it was found, needs no change. It never holds a planned key's empty token."""

@@ -105,8 +105,10 @@ def observe_files(
             except NotThereYet as error:
                 warn(f"{error} The real run fails on this, unless an earlier task sees to it.")
                 found[number] = FileState(os.path.realpath(asked.pop(number)[1].path), not_there_yet=True)
+    read = {}
     for number, file in zip(asked, inspect(list(asked.values()))):
         if file:
+            read[file.destination.path, file.destination.variable] = file
             check_readers(entries[number], file)
             found[number] = _with_tokens(_examine(file), file, pad)
         else:
@@ -115,7 +117,9 @@ def observe_files(
     for receipt in receipts:
         with suppress(CloudonixError, ValueError):
             if receipt.dest:
-                files[receipt.place] = _describe(TokenFile(Destination(receipt.dest, receipt.variable), present=False))
+                file = read.get((receipt.dest, receipt.variable))
+                file = file or TokenFile(Destination(receipt.dest, receipt.variable), present=False)
+                files[receipt.place] = _describe(file.as_absent())
     return Observation(receipts_path, receipts, files, [found[number] for number in sorted(found)])
 
 
