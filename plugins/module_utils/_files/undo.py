@@ -16,7 +16,7 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from .._model.errors import CloudonixError
-from .._model.token import padded
+from .._model.token import seal_text, unseal_text
 from . import disk
 
 Edit = tuple[int, int, str]  # from where to where, and the text that goes there
@@ -77,14 +77,14 @@ def seal(undo: Undo, receipts_path: str) -> str:
     with suppress(OSError), open(_key_path(receipts_path), "x", opener=_private) as file:
         file.write(os.urandom(_KEY_BYTES).hex())
     key, nonce = _read_key(receipts_path), os.urandom(16).hex()
-    return f"{nonce}:{padded(json.dumps(undo).encode(), key, nonce).hex()}" if key else ""
+    return f"{nonce}:{seal_text(json.dumps(undo), key, nonce)}" if key else ""
 
 
 def unseal(sealed: str, receipts_path: str) -> Undo | None:
     """What `seal` was given. None if the key has been lost."""
     try:
         nonce, text = sealed.split(":")
-        data = padded(bytes.fromhex(text), _read_key(receipts_path), nonce) if nonce else bytes.fromhex(text)
+        data = unseal_text(text, _read_key(receipts_path), nonce) if nonce else bytes.fromhex(text)
         is_whole_file, reversals, is_new_file = json.loads(data)
     except ValueError:
         return None

@@ -21,7 +21,7 @@ from .._files.receipts import read_receipts, read_removals
 from .._files.token_file import NotThereYet, TokenFile, inspect
 from .._model.errors import CloudonixError
 from .._model.observation import FileState, Observation, encode_observation
-from .._model.token import fingerprint, padded
+from .._model.token import fingerprint, seal_text
 from .._model.values import Warn
 from .._systemd.units import is_systemd, resolve
 from .machine import find_receipts, identify
@@ -168,7 +168,7 @@ def _describe(file: TokenFile) -> FileState:
 def _with_tokens(found: FileState, file: TokenFile, pad: str | None) -> FileState:
     if pad is None:
         return found
-    return replace(found, padded=[padded(t.encode(), pad, fingerprint(t)).hex() for t in _whole_tokens(file)])
+    return replace(found, padded=[seal_text(t, pad, fingerprint(t)) for t in _whole_tokens(file)])
 
 
 def modified(path: str) -> float | None:

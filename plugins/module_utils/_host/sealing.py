@@ -10,16 +10,16 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import replace
 
-from .._model.token import padded
+from .._model.token import seal_text, unseal_text
 from .messages import Reply
 
 
 def seal(reply: Reply, pad: str) -> Reply:
-    return _with_output(reply, lambda text, label: padded(text.encode(errors="replace"), pad, label).hex())
+    return _with_output(reply, lambda text, label: seal_text(text, pad, label))
 
 
 def unseal(reply: Reply, pad: str) -> Reply:
-    return _with_output(reply, lambda text, label: padded(bytes.fromhex(text), pad, label).decode())
+    return _with_output(reply, lambda text, label: unseal_text(text, pad, label))
 
 
 def _with_output(reply: Reply, change: Callable[[str, str], str]) -> Reply:

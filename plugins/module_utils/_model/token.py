@@ -41,8 +41,16 @@ def fingerprint(token: str) -> str:
     return hashlib.sha256(token.encode()).hexdigest()[:16]
 
 
-def padded(data: bytes, pad: str, label: str) -> bytes:
-    """Hide a token under a secret that is used once for each label. Doing it again gives the token back."""
+def seal_text(text: str, pad: str, label: str) -> str:
+    """The text in hex, hidden under a secret that is used once for each label."""
+    return _padded(text.encode(errors="replace"), pad, label).hex()
+
+
+def unseal_text(sealed: str, pad: str, label: str) -> str:
+    return _padded(bytes.fromhex(sealed), pad, label).decode()
+
+
+def _padded(data: bytes, pad: str, label: str) -> bytes:
     stream = hashlib.shake_256(f"{pad} {label}".encode()).digest(len(data))
     return bytes(byte ^ mask for byte, mask in zip(data, stream))
 

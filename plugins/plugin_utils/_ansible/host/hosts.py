@@ -16,7 +16,7 @@ from ....module_utils._host.sealing import unseal
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.observation import FileState, Observation, StoredReceipt, decode_observation
 from ....module_utils._model.operations import Inspect, Operation, Outcome, Restart, Settle
-from ....module_utils._model.token import padded, redact_pieces
+from ....module_utils._model.token import redact_pieces, unseal_text
 from ..._core.config.definitions import Connection, Declaration, Definition
 from ..._core.config.service_names import with_one_name_each
 from ..internals.action import RoleAction
@@ -45,7 +45,7 @@ class Host:
         services = _services(declaration.definitions)
         observation = self._observe(pad, files=list(entries.values()), services=services)
         tokens = {
-            digest: padded(bytes.fromhex(text), pad, digest).decode()
+            digest: unseal_text(text, pad, digest)
             for found in observation.declared
             for text, digest in zip(found.padded, found.fingerprints)
         }
