@@ -22,6 +22,7 @@ import re
 from collections.abc import MutableMapping
 from typing import Any
 
+from ansible import constants
 from ansible.executor import task_queue_manager
 from ansible.release import __version__
 
@@ -155,3 +156,8 @@ class _MaskedUnpickler(pickle.Unpickler):
 
     def persistent_load(self, pid: Any) -> Any:
         return pid
+
+
+def is_default_callback() -> bool:
+    """Whether the role may print a table itself. Another callback may need the screen to itself, as for JSON."""
+    return constants.DEFAULT_STDOUT_CALLBACK in ("default", "ansible.builtin.default")

@@ -8,7 +8,6 @@ import os
 from dataclasses import replace
 from datetime import timedelta
 
-from ansible import constants
 from ansible.utils.display import Display
 
 from ....module_utils._model.errors import CloudonixError
@@ -37,6 +36,7 @@ from ..host.hosts import with_files
 from ..inputs.inventory import require_environment
 from ..inputs.variables import read_names, read_pattern
 from ..internals.action import Result, RoleAction
+from ..internals.callbacks import is_default_callback
 from ..internals.values import plain
 from ..storage.call_records import Call
 from ..storage.output_files import write_output
@@ -81,10 +81,10 @@ def audit(action: RoleAction) -> Result:
 def show_audit(action: RoleAction) -> Result:
     """Show the table, and fail on the audit's errors and on the chosen findings.
 
-    The default callback would put each line of a result in quotes. Another may need the screen to itself, as for JSON.
+    The default callback would put each line of a result in quotes.
     """
     table, errors = (plain(action.variables["_api_keys_audited"][part]) for part in ("table", "errors"))
-    is_printed = constants.DEFAULT_STDOUT_CALLBACK in ("default", "ansible.builtin.default")
+    is_printed = is_default_callback()
     if is_printed:
         Display().display("\n".join(table))
     if errors:

@@ -5,11 +5,9 @@
 from __future__ import annotations
 
 import json
-import os
 import sys
 from dataclasses import dataclass, replace
 
-from ansible import constants
 from ansible.errors import AnsibleConnectionFailure, AnsibleError
 from ansible.utils.display import Display
 
@@ -38,9 +36,11 @@ from ..inputs.inventory import require_inventory
 from ..inputs.search_settings import read_search_settings
 from ..inputs.variables import DEFINITION, VARIABLES, read_names
 from ..internals.action import Result, RoleAction
+from ..internals.callbacks import is_default_callback
 from ..internals.values import plain
 from ..storage.output_files import check_output, write_output
 from ..storage.store import Store
+from .reports import report_path
 
 _REPORT = "api_keys_report_file"
 _USES: Store[int] = Store("uses of locate")  # by play and host: how often it has come to `locate`
@@ -76,7 +76,7 @@ def search_for_copies(action: RoleAction) -> Result:
             "host. Use strategy: linear for this play."
         )
     try:
-        report_file = _report_file(action)
+        report_file = _checked_report_file(action)
         search = _search(action, records)
     except (AnsibleError, CloudonixError) as error:
         # Ansible's own messages can quote a variable's value.
@@ -105,11 +105,15 @@ def show_copies(action: RoleAction) -> Result:
         return {}
     _write_reports(locations, finished=not play.later)
     table = to_table(locations) if any(not search.error for search in searches.values()) else []
-    if table and _is_printed():
+    if table and is_default_callback():
         Display().display("\n".join(table))
     if locations.errors:
-        return {"failed": True, "msg": " ".join(locations.errors), **({} if _is_printed() else {"table": table})}
-    return {} if _is_printed() else {"msg": table, "_ansible_verbose_always": True}
+        return {
+            "failed": True,
+            "msg": " ".join(locations.errors),
+            **({} if is_default_callback() else {"table": table}),
+        }
+    return {} if is_default_callback() else {"msg": table, "_ansible_verbose_always": True}
 
 
 def _search(action: RoleAction, records: _Records) -> HostSearch:
@@ -174,13 +178,9 @@ def _warn_of_misspelt_variables(action: RoleAction) -> None:
             action.warn_once(misspelt.message)
 
 
-def _report_file(action: RoleAction) -> str | None:
-    """The full path of the host's report, if it has one. It fails if that could not be written."""
-    given = action.setting("report_file")
-    if not given:
-        return None
-    path = os.path.abspath(os.path.expanduser(str(given)))
-    check_output(_REPORT, path, KIND)
+def _checked_report_file(action: RoleAction) -> str | None:
+    if path := report_path(action):
+        check_output(_REPORT, path, KIND)
     return path
 
 
@@ -190,9 +190,5 @@ def _write_reports(locations: Locations, finished: bool) -> None:
 
 
 def _show_progress(line: str) -> None:
-    if _IS_ON_TERMINAL and _is_printed():
+    if _IS_ON_TERMINAL and is_default_callback():
         Display().display(line)
-
-
-def _is_printed() -> bool:
-    return constants.DEFAULT_STDOUT_CALLBACK in ("default", "ansible.builtin.default")

@@ -22,12 +22,16 @@ _REPORT = "api_keys_report_file"
 _PATHS: Store[str] = Store("report files")
 
 
+def report_path(action: RoleAction) -> str | None:
+    given = action.setting("report_file")
+    return os.path.abspath(os.path.expanduser(str(given))) if given else None
+
+
 def report_file(action: RoleAction) -> str | None:
     """The full path of the host's report, if it has one. It fails if that could not be written."""
-    given = action.setting("report_file")
-    if not given:
+    path = report_path(action)
+    if not path:
         return None
-    path = os.path.abspath(os.path.expanduser(str(given)))
 
     def checked() -> str:
         check_output(_REPORT, path, KIND)
