@@ -22,7 +22,7 @@ def record_failure(action: RoleAction, error: Exception) -> None:
     call.failures.put(repr(failure), (record.report_file if record else None, failure))
     if call.record.any_errors_fatal and not action.play.any_errors_fatal:  # the task has put that off
         call.note(fatal_failure=action.host)
-    if not call.note(has_failed=True).has_failed:  # Ansible may end the run before the role can sum up
+    if call.set_first("has_failed"):  # Ansible may end the run before the role can sum up
         write_reports(action, (), finished=False)
     if isinstance(error, AnsibleConnectionFailure):
         _note_unreachable(action, call)

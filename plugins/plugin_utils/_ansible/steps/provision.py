@@ -43,7 +43,7 @@ Declared = Callable[[], DeclaredKeys]  # it looks through the inventory, so it i
 def provision(action: RoleAction) -> Result:
     """Call the API for each environment, and record each host's plan."""
     call = Call.present()
-    if call.note(is_provisioned=True).is_provisioned:
+    if not call.set_first("is_provisioned"):
         return {}
     rollouts: list[list[HostPlan]] = []
     steps, in_doubt = list[Step](), False

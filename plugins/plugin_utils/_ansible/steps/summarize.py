@@ -32,7 +32,7 @@ def summarize(action: RoleAction) -> Result:
 
 def end_call(action: RoleAction) -> list[str]:
     """Warn of what is held, write the notes and the reports, and return the summaries. Only one host does."""
-    if Call.present().note(is_summarized=True).is_summarized:
+    if not Call.present().set_first("is_summarized"):
         return []
     statuses = [(evidence, status(evidence)) for evidence in gather_evidence(action)]
     for evidence, latest in statuses:

@@ -120,10 +120,14 @@ class Call:
     def record(self) -> CallRecord:
         return self._store("call").get("") or CallRecord()
 
-    def note(self, **fields: Any) -> CallRecord:
-        """Set fields of the call's record. What is returned is the record from before."""
-        store: Store[CallRecord] = self._store("call")
-        return store.update("", lambda record: replace(record, **fields), CallRecord())
+    def note(self, **fields: Any) -> None:
+        """Set fields of the call's record."""
+        self._store("call").update("", lambda record: replace(record, **fields), CallRecord())
+
+    def set_first(self, flag: str) -> bool:
+        """Set a flag of the call's record, and tell whether this worker was the first to do so."""
+        before = self._store("call").update("", lambda record: replace(record, **{flag: True}), CallRecord())
+        return not getattr(before, flag)
 
     @property
     def lost_keys(self) -> LostKeys:
