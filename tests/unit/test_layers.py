@@ -2,6 +2,7 @@
 
 import ast
 import re
+from collections import Counter
 from importlib.util import resolve_name
 
 import pytest
@@ -116,3 +117,10 @@ def test_the_module_of_a_quiet_run_ships_nothing_that_only_an_update_needs():
         pending = ({*names, *(name.rpartition(".")[0] for name in names)} & by_name.keys()) - shipped
     assert "plugins.module_utils._systemd.units" in shipped
     assert [name for name in shipped if name.endswith((".operations", ".shapes", ".options", ".messages"))] == []
+
+
+def test_one_class_name_means_one_thing():
+    names = Counter(
+        name for path in SOURCES for name in re.findall(r"(?m)^class ([A-Z]\w*)", (ROOT / path).read_text())
+    )
+    assert [name for name, count in names.items() if count > 1] == ["LookupModule"]  # Ansible asks for that name

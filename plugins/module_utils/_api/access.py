@@ -11,13 +11,13 @@ from .._model.errors import CloudonixError
 from .._model.key import Key
 from .._model.scope import ACCOUNT, DEPTH, SELF, Scope
 from .._model.token import TOKEN_SHAPE
-from .connection import Connection
+from .connection import ApiConnection
 
 
 class Access:
     """What the calling token may do, as far as its requests have shown."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: ApiConnection) -> None:
         self._connection = connection
         self.level = None if connection.auth_scope == "auto" else connection.auth_scope
         self.depth = DEPTH[self.level or "customer"]  # no path that starts higher than this is worth trying

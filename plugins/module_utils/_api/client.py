@@ -11,7 +11,7 @@ from .._model.errors import CloudonixError, Refused, Unconfirmed, attempting
 from .._model.key import Key, parse_key
 from .._model.near import list_keys
 from .._model.scope import DEPTH, Scope
-from .connection import Connection
+from .connection import ApiConnection
 from .pacing import Clock
 from .paths import segment
 from .retries import Backoff, Requester
@@ -25,7 +25,7 @@ _LAG = 3.0  # seconds for which a listing may still have a deleted key
 class Client:
     """The API's keys, for one token."""
 
-    def __init__(self, connection: Connection, clock: Clock) -> None:
+    def __init__(self, connection: ApiConnection, clock: Clock) -> None:
         self.connection = connection
         self.requester = Requester(connection, clock)
         self.routes = Routes(connection, self.requester)

@@ -22,7 +22,7 @@ _CA_VARIABLES = ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE", "SSL_CERT_FILE")
 
 
 @dataclass(frozen=True)
-class Connection:
+class ApiConnection:
     """Where the API is, and how to call it."""
 
     token: str = field(repr=False)
@@ -39,7 +39,7 @@ class Connection:
     token_file: str | None
 
 
-def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
+def read_connection(options: Mapping[str, Any], warn: Warn) -> ApiConnection:
     """The connection that the options and the environment describe."""
     api_token = find_api_token(options, os.environ)
     if options["rate_limit"] < 0:
@@ -47,7 +47,7 @@ def read_connection(options: Mapping[str, Any], warn: Warn) -> Connection:
     ca_path = options.get("ca_path")
     if ca_path and not os.path.exists(ca_path):
         raise CloudonixError(f"ca_path {ca_path} does not exist on the machine that calls the API.")
-    return Connection(
+    return ApiConnection(
         token=api_token.token,
         url=_read_url(options["api_url"]),
         auth_scope=options["auth_scope"],

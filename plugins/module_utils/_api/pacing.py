@@ -16,7 +16,7 @@ from typing import NamedTuple
 from .._files.locks import shared_file
 from .._model.errors import CloudonixError
 from .._model.token import fingerprint
-from .connection import Connection
+from .connection import ApiConnection
 
 
 class Clock:
@@ -52,7 +52,7 @@ class _Request(NamedTuple):
 class Pacer:
     """Keeps each domain's requests within rate_limit per rate_window, by a log of the recent ones."""
 
-    def __init__(self, connection: Connection, clock: Clock) -> None:
+    def __init__(self, connection: ApiConnection, clock: Clock) -> None:
         self._connection = connection
         self._clock = clock
         self._log: list[_Request] = []

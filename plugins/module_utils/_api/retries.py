@@ -17,7 +17,7 @@ from urllib.parse import unquote
 from .._model.errors import CloudonixError, Refused, Unconfirmed
 from .._model.times import parse_http_date
 from .._model.token import redact
-from .connection import Connection
+from .connection import ApiConnection
 from .pacing import Budget, Clock, Pacer
 from .transport import Reply, Transport
 
@@ -50,7 +50,7 @@ class Backoff:
 class Requester:
     """The sender of paced requests, which tries again where that is safe."""
 
-    def __init__(self, connection: Connection, clock: Clock) -> None:
+    def __init__(self, connection: ApiConnection, clock: Clock) -> None:
         self._connection = connection
         self._clock = clock
         self._transport = Transport(connection)

@@ -15,7 +15,7 @@ from .._model.key import Key, parse_key, shown_by
 from .._model.profile import Profile
 from .._model.scope import ACCOUNT, DEPTH, LEVELS, SELF, Scope
 from .access import Access, check_domain
-from .connection import Connection
+from .connection import ApiConnection
 from .listing import parse_listing
 from .pacing import Budget
 from .paths import SPELLINGS, owner_path, segment
@@ -27,7 +27,7 @@ DENIED = (401, 403)
 class Routes:
     """The paths that have proved to work for this token."""
 
-    def __init__(self, connection: Connection, requester: Requester) -> None:
+    def __init__(self, connection: ApiConnection, requester: Requester) -> None:
         self._connection = connection
         self._requester = requester
         self._access = Access(connection)

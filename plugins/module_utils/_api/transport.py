@@ -18,7 +18,7 @@ from ansible.module_utils.basic import missing_required_lib
 
 from .._model.errors import CloudonixError, MissingLibrary, Unconfirmed
 from .._model.token import redact
-from .connection import Connection
+from .connection import ApiConnection
 from .parallel import MAX_PARALLEL_DOMAINS
 from .proxies import proxies_for
 
@@ -52,7 +52,7 @@ class Reply:
 class Transport:
     """The HTTP sessions with the API."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: ApiConnection) -> None:
         if not HAS_REQUESTS:
             raise MissingLibrary(f"{missing_required_lib('requests')}.")
         if connection.verify is False:

@@ -16,7 +16,7 @@ _SYMBOLIC_MODE = re.compile(r"[ugo]+=[rwx]*(,[ugo]+=[rwx]*)*")
 
 
 @dataclass(frozen=True)
-class Destination:
+class FileDestination:
     """A token's file, with its format, mode and owner."""
 
     path: str
@@ -32,7 +32,7 @@ class Destination:
         return f"{self.variable} in {self.path}" if self.variable else self.path
 
 
-def read_destination(options: Mapping[str, Any]) -> Destination | None:
+def read_destination(options: Mapping[str, Any]) -> FileDestination | None:
     """The destination that the options describe. None if they have no dest."""
     path = options.get("dest")
     if path is None:
@@ -45,7 +45,7 @@ def read_destination(options: Mapping[str, Any]) -> Destination | None:
     if variable is not None and not VARIABLE_NAME.fullmatch(variable):
         raise CloudonixError(f"variable {variable!r} is not a variable's name, such as CLOUDONIX_API_TOKEN.")
     mode = options.get("mode")
-    return Destination(
+    return FileDestination(
         path,
         variable,
         None if mode is None else _read_mode(mode),

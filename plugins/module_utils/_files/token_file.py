@@ -20,7 +20,7 @@ from .._model.errors import CloudonixError, Overtaken
 from .._model.token import BEARER_SYNTAX, TOKEN_SHAPE, fingerprint
 from . import disk, obstacles
 from .attributes import ACL
-from .destination import Destination
+from .destination import FileDestination
 from .disk import State
 from .locks import lock_directory
 from .ownership import check_no_other_secret, check_replaceable, sole_word
@@ -41,7 +41,7 @@ class NotThereYet(CloudonixError):
 class TokenFile:
     """A token's file, read as the object is made. That fails if no token can be put into it."""
 
-    def __init__(self, destination: Destination, present: bool, is_rollback: bool = False) -> None:
+    def __init__(self, destination: FileDestination, present: bool, is_rollback: bool = False) -> None:
         self.destination = destination
         self.present = present
         with self._explained():
@@ -293,10 +293,10 @@ class TokenFile:
             raise kind(f"Cannot write dest {self.destination.path}: {cause}.") from None
 
 
-def inspect(destinations: Sequence[tuple[str, Destination, bool]]) -> list[TokenFile | None]:
+def inspect(destinations: Sequence[tuple[str, FileDestination, bool]]) -> list[TokenFile | None]:
     """The file for each (key's label, destination, present). None for an absent key whose place another key takes."""
     files = [TokenFile(destination, present) for dummy, destination, present in destinations]
-    sharing: dict[str, list[tuple[str, Destination]]] = {}
+    sharing: dict[str, list[tuple[str, FileDestination]]] = {}
     for label, destination, present, path in ((*entry, file.path) for entry, file in zip(destinations, files)):
         if present:
             for other_label, other in sharing.setdefault(path, []):
@@ -314,11 +314,11 @@ def _is_bare_token(content: bytes) -> bool:
     return bool(TOKEN_SHAPE.fullmatch(sole_word(content) or ""))
 
 
-def _overlap(one: Destination, other: Destination) -> bool:
+def _overlap(one: FileDestination, other: FileDestination) -> bool:
     return None in (one.variable, other.variable) or one.variable == other.variable
 
 
-def _check_sharing(both: str, one: Destination, other: Destination) -> None:
+def _check_sharing(both: str, one: FileDestination, other: FileDestination) -> None:
     if _overlap(one, other):
         raise CloudonixError(f"{both}. Give each its own file, or its own variable with format: env.")
     if (one.mode, one.owner, one.group) != (other.mode, other.owner, other.group):

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import replace
 from datetime import timedelta
 
-from .._files.destination import Destination
+from .._files.destination import FileDestination
 from .._files.marks import set_mark
 from .._files.receipts import read_receipts, receipt_files, update_receipts
 from .._files.token_file import TokenFile
@@ -31,7 +31,7 @@ def read_all_receipts(path: str) -> list[StoredReceipt]:
 def _may_have_token(receipt: Receipt) -> bool:
     with suppress(CloudonixError, ValueError):
         if receipt.dest:
-            return bool(TokenFile(Destination(receipt.dest, receipt.variable), present=False).tokens)
+            return bool(TokenFile(FileDestination(receipt.dest, receipt.variable), present=False).tokens)
     return True
 
 

@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING
 from .._model.observation import Observation
 from .._model.values import Warn
 from .machine import find_receipts
-from .messages import Reply, Request
+from .messages import HostReply, Request
 
 if TYPE_CHECKING:
     from .._files.token_file import TokenFile
 
 
-def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply:
+def handle_request(request: Request, pad: str | None, check_mode: bool) -> HostReply:
     """Answer one request.
 
     A host compiles each file that is imported, on every call. So each request imports only what it needs.
@@ -33,8 +33,8 @@ def handle_request(request: Request, pad: str | None, check_mode: bool) -> Reply
     if request.all_receipts:
         from .files import read_all_receipts
 
-        return Reply(observation, outcomes, warnings, read_all_receipts(receipts))
-    return Reply(observation, outcomes, warnings)
+        return HostReply(observation, outcomes, warnings, read_all_receipts(receipts))
+    return HostReply(observation, outcomes, warnings)
 
 
 def _observe(request: Request, receipts: str, pad: str | None, check_mode: bool, warn: Warn) -> Observation:

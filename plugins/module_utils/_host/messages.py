@@ -33,7 +33,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Reply:
+class HostReply:
     """The host's answer to a Request."""
 
     observation: Observation | None
@@ -67,7 +67,7 @@ def decode_request(text: str, tokens: Sequence[str]) -> Request:
     return Request(**{**request, "operations": operations})
 
 
-def encode_reply(reply: Reply) -> dict[str, Any]:
+def encode_reply(reply: HostReply) -> dict[str, Any]:
     """The module's result."""
     observation = reply.observation and encode_observation(reply.observation)
     stored = [[item.store, item.receipt.stored(), item.has_token] for item in reply.all_receipts]
@@ -75,11 +75,11 @@ def encode_reply(reply: Reply) -> dict[str, Any]:
     return {"reply": json.dumps([observation, list(map(asdict, reply.outcomes)), reply.warnings, stored])}
 
 
-def decode_reply(result: Mapping[str, Any]) -> Reply:
+def decode_reply(result: Mapping[str, Any]) -> HostReply:
     seen, outcomes, warnings, stored = json.loads(result["reply"])
     observation = seen and decode_observation(seen)
     receipts = [StoredReceipt(store, parse_receipts([entry])[0], has_token) for store, entry, has_token in stored]
-    return Reply(observation, list(map(_outcome, outcomes)), warnings, receipts)
+    return HostReply(observation, list(map(_outcome, outcomes)), warnings, receipts)
 
 
 def _outcome(fields: dict[str, Any]) -> Outcome:

@@ -15,7 +15,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple, cast
 
-from .._files.destination import Destination, read_destination
+from .._files.destination import FileDestination, read_destination
 from .._files.marks import read_mark
 from .._files.receipts import read_receipts, read_removals
 from .._files.token_file import NotThereYet, TokenFile, inspect
@@ -118,14 +118,14 @@ def observe_files(
         with suppress(CloudonixError, ValueError):
             if receipt.dest:
                 file = read.get((receipt.dest, receipt.variable))
-                file = file or TokenFile(Destination(receipt.dest, receipt.variable), present=False)
+                file = file or TokenFile(FileDestination(receipt.dest, receipt.variable), present=False)
                 files[receipt.place] = _describe(file.as_absent())
     return Observation(receipts_path, receipts, files, [found[number] for number in sorted(found)])
 
 
-def destination_of(entry: Entry) -> Destination:
+def destination_of(entry: Entry) -> FileDestination:
     path = os.path.expanduser(os.path.expandvars(entry["dest"]))
-    return cast(Destination, read_destination({**entry, "dest": path}))  # the role sends no entry without dest
+    return cast(FileDestination, read_destination({**entry, "dest": path}))  # the role sends no entry without dest
 
 
 def _whole_tokens(file: TokenFile) -> list[str]:

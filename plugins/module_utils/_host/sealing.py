@@ -11,18 +11,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from .._model.token import seal_text, unseal_text
-from .messages import Reply
+from .messages import HostReply
 
 
-def seal(reply: Reply, pad: str) -> Reply:
+def seal(reply: HostReply, pad: str) -> HostReply:
     return _with_output(reply, lambda text, label: seal_text(text, pad, label))
 
 
-def unseal(reply: Reply, pad: str) -> Reply:
+def unseal(reply: HostReply, pad: str) -> HostReply:
     return _with_output(reply, lambda text, label: unseal_text(text, pad, label))
 
 
-def _with_output(reply: Reply, change: Callable[[str, str], str]) -> Reply:
+def _with_output(reply: HostReply, change: Callable[[str, str], str]) -> HostReply:
     """The reply with a change to each text that can quote a program. Each text has a label of its own."""
     outcomes = [
         replace(

@@ -16,7 +16,7 @@ from .._model.key import Key, current, named
 from .._model.scope import ACCOUNT, Scope
 from .._model.values import Warn
 from .create import Creation, create_once, flaw
-from .delivery import Delivery
+from .delivery import TokenFiles
 from .live import LiveKeys
 from .plan import CLEAR, DELIVER, MAKE, PHASES, Step
 from .recovery import NotDisabled, Recovery, confirm_disabled
@@ -25,7 +25,7 @@ from .recovery import NotDisabled, Recovery, confirm_disabled
 class Execution:
     """One plan while it is being carried out."""
 
-    def __init__(self, client: Client, delivery: Delivery, known: Collection[int | None], warn: Warn) -> None:
+    def __init__(self, client: Client, delivery: TokenFiles, known: Collection[int | None], warn: Warn) -> None:
         self._known = known
         self._client = client
         self._delivery = delivery

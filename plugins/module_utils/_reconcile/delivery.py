@@ -7,7 +7,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import cast
 
-from .._api.connection import Connection
+from .._api.connection import ApiConnection
 from .._files.ownership import left_alone, removable
 from .._files.token_file import inspect
 from .._model.errors import CloudonixError
@@ -21,7 +21,7 @@ from .report import unmanaged
 from .wanted import Wanted
 
 
-class Delivery:
+class TokenFiles:
     """The token files of one task."""
 
     def __init__(self, wanted_keys: Sequence[Wanted]) -> None:
@@ -56,7 +56,7 @@ class Delivery:
                     if key and key.active and key.id not in managed:
                         warn(unmanaged(file.destination, key, step.key, by_name=step.wanted.name is not None))
 
-    def protect_token_file(self, connection: Connection, matches: Matches, live_keys: LiveKeys) -> None:
+    def protect_token_file(self, connection: ApiConnection, matches: Matches, live_keys: LiveKeys) -> None:
         """Fail if the provisioning token's own file would get a key other than its successor."""
         for wanted, file in self._files.items():
             is_own_key = any(key.token == connection.token for key in matches.families[wanted])

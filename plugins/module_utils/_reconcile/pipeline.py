@@ -18,7 +18,7 @@ from .._model.times import NEVER, format_time
 from .._model.token import fingerprint
 from .._model.values import Warn
 from .apply import Execution
-from .delivery import Delivery
+from .delivery import TokenFiles
 from .disabled_keys import DisabledKeys
 from .holds import is_left_to_role, spare_platform_keys, spare_role_keys, warn_of_late_namesakes, warn_of_role_keys
 from .live import LiveKeys
@@ -39,7 +39,7 @@ def reconcile(options: Mapping[str, Any], warn: Warn, check_mode: bool, clock: C
     lock = nullcontext() if check_mode else lock_names(connection.url, (w.name for w in wanted_keys if w.name))
 
     with lock, closing(Client(connection, clock or Clock())) as client:
-        delivery = Delivery(wanted_keys)
+        delivery = TokenFiles(wanted_keys)
         disabled = DisabledKeys(wanted_keys, pruning, options.get("dest"), warn)
         live_keys = LiveKeys(client)
         live = live_keys.read(wanted_keys, pruning, check_mode, warn)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime, timedelta
 from typing import Any
 
-from .._files.destination import Destination, read_destination
+from .._files.destination import FileDestination, read_destination
 from .._model.errors import CloudonixError
 from .._model.key import Key, split_name
 from .._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
@@ -47,7 +47,7 @@ class Wanted:
     issued_after: datetime | None = None
     grace_period: timedelta = DEFAULT_GRACE_PERIOD
     reveal_token: bool = False
-    dest: Destination | None = None
+    dest: FileDestination | None = None
     replaces: tuple[str, ...] = ()  # ids and full names
     generation: int | None = None  # of an absent key: only this one goes
     recovery_period: timedelta = timedelta()  # for which an old key is disabled before it is deleted

@@ -25,7 +25,7 @@ _HEADER = struct.Struct("QQH")
 _MAX_PATH_BYTES = 4096
 
 
-class Progress:
+class SearchProgress:
     """How far the child has come, in memory that it shares with its parent."""
 
     def __init__(self) -> None:

@@ -23,7 +23,7 @@ from .._model.search import (
     Unsearched,
     escaped,
 )
-from .child import Progress, Send, lines_from_child
+from .child import SearchProgress, Send, lines_from_child
 from .globs import Ignored
 from .mounts import read_mounts
 from .processes import Processes
@@ -36,7 +36,7 @@ _DONE = "Done"  # with one of the request's files, its processes, or one of its 
 
 def search(request: SearchRequest) -> SearchResult:
     """What the host has of tokens. When the time is over, it is what was found by then, and names what is left."""
-    start, progress = time.monotonic(), Progress()
+    start, progress = time.monotonic(), SearchProgress()
     copies, unsearched = [], []
     left = [
         *request.files,
@@ -68,7 +68,7 @@ def _receipts_path(request: SearchRequest) -> str | None:
 class _Scan:
     """The work of the child process, which sends each finding at once."""
 
-    def __init__(self, request: SearchRequest, send: Send, progress: Progress) -> None:
+    def __init__(self, request: SearchRequest, send: Send, progress: SearchProgress) -> None:
         self._request, self._send, self._progress = request, send, progress
         self._reporter = Reporter(request, self._send_finding)
         self._mounts = read_mounts()

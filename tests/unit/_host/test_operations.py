@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import pytest
 
-from plugins.module_utils._files.destination import Destination
+from plugins.module_utils._files.destination import FileDestination
 from plugins.module_utils._files.token_file import TokenFile
 from plugins.module_utils._host.handle_request import handle_request
 from plugins.module_utils._host.messages import Request, decode_reply, decode_request, encode_reply, encode_request
@@ -133,4 +133,4 @@ def test_a_user_can_keep_a_foreign_group_only_where_the_directory_hands_it_on(tm
     for name, value in (("geteuid", path.stat().st_uid), ("getegid", 54321), ("getgroups", [])):
         monkeypatch.setattr(os, name, lambda value=value: value)
     with nullcontext() if can else pytest.raises(CloudonixError, match="Use become"):
-        TokenFile(Destination(str(path)), present=True).check_change()
+        TokenFile(FileDestination(str(path)), present=True).check_change()

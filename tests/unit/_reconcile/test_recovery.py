@@ -15,7 +15,7 @@ from plugins.module_utils._entry.options import CONNECTION, validate
 from plugins.module_utils._model.errors import CloudonixError
 from plugins.module_utils._model.scope import Scope
 from plugins.module_utils._reconcile.apply import Execution
-from plugins.module_utils._reconcile.delivery import Delivery
+from plugins.module_utils._reconcile.delivery import TokenFiles
 from plugins.module_utils._reconcile.plan import ENABLE, Step
 from plugins.module_utils._reconcile.recovery import Recovery
 from sandbox import PROFILES, Fault, Response, Sandbox
@@ -132,7 +132,7 @@ def test_enabling_does_not_wait_for_the_rate_limit(task, modules, sandbox, accou
         Recovery(client).disable(client.listing(scope)[0])
     with connect(modules) as client:
         step = Step("restore", ENABLE, client.listing(scope)[0])
-        execution = Execution(client, Delivery([]), (), modules.warnings.append)
+        execution = Execution(client, TokenFiles([]), (), modules.warnings.append)
         execution.run([step])
     assert (execution.done, account.accepts(task.old.token)) == ({step}, True)
     assert modules.clock.now() - times[0] <= (4 if disabled_token == "delayed" else 0)  # on the simulated clock

@@ -25,10 +25,10 @@ from ..inputs.variables import with_variable_names
 _FOR_THE_SERVICE = re.compile(r"CLOUDONIX_.*|(?i:.*_proxy)|(REQUESTS|CURL)_CA_BUNDLE|SSL_CERT_(FILE|DIR)")
 
 ApiRequest = Union[ProvisionRequest, RemovalRequest, ListRequest]
-Reply = TypeVar("Reply", bound=ApiResult)
+Answer = TypeVar("Answer", bound=ApiResult)
 
 
-def call_api(credentials: Credentials, api_request: Callable[[], ApiRequest], kind: type[Reply]) -> Reply:
+def call_api(credentials: Credentials, api_request: Callable[[], ApiRequest], kind: type[Answer]) -> Answer:
     """The API's result for a request. One that cannot be sent gets a result with its error."""
     try:
         reply = _call(credentials, api_request(), kind)
@@ -49,7 +49,7 @@ def to_task_result(steps: Sequence[Step], in_doubt: bool) -> dict[str, Any]:
     }
 
 
-def _call(credentials: Credentials, api_request: ApiRequest, kind: type[Reply]) -> Reply:
+def _call(credentials: Credentials, api_request: ApiRequest, kind: type[Answer]) -> Answer:
     """Run process.py on one request, and return its reply."""
     root = __file__.rpartition(f"{os.sep}ansible_collections{os.sep}")[0]
     start = f"import sys; sys.path[:] = sys.argv[1:]; from {__package__}.process import main; main()"
@@ -64,4 +64,4 @@ def _call(credentials: Credentials, api_request: ApiRequest, kind: type[Reply]) 
     if process.returncode:
         trace = redact(process.stderr.decode(errors="replace"), str(credentials.options.get("api_token") or ""))
         return kind(error=f"Unexpected error in cpaas.cloudonix. Please report it.\n{trace}")
-    return cast(Reply, pickle.loads(process.stdout))
+    return cast(Answer, pickle.loads(process.stdout))

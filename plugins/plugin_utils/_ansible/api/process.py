@@ -19,7 +19,7 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.key import Key
 from ....module_utils._model.token import fingerprint
 from ....module_utils._reconcile.apply import Execution
-from ....module_utils._reconcile.delivery import Delivery
+from ....module_utils._reconcile.delivery import TokenFiles
 from ....module_utils._reconcile.live import LiveKeys
 from ....module_utils._reconcile.plan import REMOVALS, TRY, Step
 from ....module_utils._reconcile.recovery import Recovery
@@ -148,7 +148,7 @@ def _check_tokens(api_request: ProvisionRequest, live_keys: LiveKeys, api_result
 
 
 def _carry_out(client: Client, steps: list[Step], live_keys: LiveKeys, api_result: ApiResult) -> Execution:
-    execution = Execution(client, Delivery([]), live_keys.ids(), api_result.warnings.append)
+    execution = Execution(client, TokenFiles([]), live_keys.ids(), api_result.warnings.append)
     try:
         execution.run(steps)
     finally:

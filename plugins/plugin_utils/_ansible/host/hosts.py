@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import Any
 
 from ....module_utils._entry import check_python
-from ....module_utils._host.messages import Reply, Request, decode_reply, encode_request
+from ....module_utils._host.messages import HostReply, Request, decode_reply, encode_request
 from ....module_utils._host.sealing import unseal
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.observation import FileState, Observation, StoredReceipt, decode_observation
@@ -97,7 +97,7 @@ class Host:
         self._warn(warnings)
         return decode_observation(seen)
 
-    def _ask(self, pad: str | None = None, **parts: Any) -> Reply:
+    def _ask(self, pad: str | None = None, **parts: Any) -> HostReply:
         output_pad = secrets.token_hex(16)
         options = {**encode_request(self._request(parts)), "pad": pad, "output_pad": output_pad}
         reply = decode_reply({"reply": call_module(self._action, self._host_connection.host, "_host", options)})
@@ -153,7 +153,7 @@ def _services(definitions: Sequence[Definition]) -> dict[str, list[str]]:
     return found
 
 
-def _observation(reply: Reply) -> Observation:
+def _observation(reply: HostReply) -> Observation:
     if reply.observation is None:
         raise CloudonixError("The host did not say what its files hold. Please report it.")
     return reply.observation

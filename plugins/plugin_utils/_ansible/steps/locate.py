@@ -19,8 +19,8 @@ from ..._core.output.locate import (
     HOST_FAILED,
     HOST_UNREACHABLE,
     HostSearch,
-    Listing,
     Locations,
+    VisibleKeys,
     fingerprints_to_find,
     locate,
     read_picks,
@@ -53,7 +53,7 @@ class _Records:
     """What the hosts of all batches hand to `show_copies`, for one use of `locate` in a play."""
 
     searches: Store[HostSearch]  # by host
-    listings: Store[Listing]  # by API token
+    listings: Store[VisibleKeys]  # by API token
     counts: Store[int]
 
     @classmethod
@@ -149,16 +149,16 @@ def _search(action: RoleAction, records: _Records) -> HostSearch:
     return HostSearch(action.host, result)
 
 
-def _listing(action: RoleAction, records: _Records) -> Listing:
+def _listing(action: RoleAction, records: _Records) -> VisibleKeys:
     """The keys that the host's API token sees. Hosts that have the same one share one request."""
     credentials = action.credentials()
 
-    def ask() -> Listing:
+    def ask() -> VisibleKeys:
         reply = call_api(credentials, lambda: ListRequest([]), ProvisionResult)
         for warning in reply.warnings:
             action.warn_once(warning)
         keys = [replace(key, token="") for key in reply.visible]
-        return Listing(keys, reply.own_fingerprint, set(reply.platform), reply.error)
+        return VisibleKeys(keys, reply.own_fingerprint, set(reply.platform), reply.error)
 
     for_the_api = {name: value for name, value in credentials.environment.items() if name.startswith("CLOUDONIX_")}
     listing = records.listings.remember(ascii((credentials.options, for_the_api)), ask)

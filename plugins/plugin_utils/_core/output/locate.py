@@ -28,7 +28,7 @@ _FINGERPRINT = re.compile(r"[0-9a-fA-F]{16}")
 
 
 @dataclass(frozen=True)
-class Listing:
+class VisibleKeys:
     """The keys that one API token sees, without their tokens."""
 
     keys: list[Key] = field(default_factory=list)
@@ -76,7 +76,7 @@ class Locations:
     found_nowhere: list[Key]
     searches: list[HostSearch]
     left_out: list[str]  # the hosts of the inventory that the run has not come to
-    listings: list[Listing]
+    listings: list[VisibleKeys]
     errors: list[str]
 
 
@@ -86,12 +86,12 @@ def read_picks(names: Sequence[str]) -> list[str]:
     return [pick.lower() if _FINGERPRINT.fullmatch(pick) else pick for pick in picks]
 
 
-def fingerprints_to_find(listing: Listing, picks: Sequence[str]) -> list[str]:
+def fingerprints_to_find(listing: VisibleKeys, picks: Sequence[str]) -> list[str]:
     return [*(str(key.fingerprint) for key in listing.keys), *filter(_FINGERPRINT.fullmatch, picks)]
 
 
 def locate(
-    searches: Sequence[HostSearch], listings: Sequence[Listing], picks: Sequence[str], inventory: Collection[str]
+    searches: Sequence[HostSearch], listings: Sequence[VisibleKeys], picks: Sequence[str], inventory: Collection[str]
 ) -> Locations:
     """The copies by key, narrowed to the `picks` if there are any."""
     searches = sorted(searches, key=lambda search: search.host)

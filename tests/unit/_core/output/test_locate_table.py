@@ -7,7 +7,7 @@ import pytest
 from plugins.module_utils._model.key import Key
 from plugins.module_utils._model.search import SearchResult, TokenCopy, Unsearched
 from plugins.module_utils._model.token import fingerprint
-from plugins.plugin_utils._core.output.locate import HostSearch, Listing, locate, read_picks
+from plugins.plugin_utils._core.output.locate import HostSearch, VisibleKeys, locate, read_picks
 from plugins.plugin_utils._core.output.locate_table import host_list, to_table
 from sandbox import new_token
 
@@ -15,7 +15,7 @@ TOKEN = new_token()
 OLD = Key("prod:billing", 1, "domain", id=11, domain="voice.example.com", fingerprint="a" * 16, active=False)
 NEW = replace(OLD, generation=2, id=12, fingerprint="b" * 16, active=True)
 OWN = Key("provisioning", 1, "customer", id=13, fingerprint=fingerprint(TOKEN))
-LISTING = Listing([OWN, NEW, OLD], OWN.fingerprint)
+LISTING = VisibleKeys([OWN, NEW, OLD], OWN.fingerprint)
 
 
 def searched(host, *copies, unsearched=()):
