@@ -23,8 +23,10 @@ def list_profiles(client: Client) -> tuple[list[Profile], dict[int | None, str]]
     """The profiles of the account's domains, and the domains that are listed without one, by id."""
     with attempting("list the account's domains"):
         records = _read(client, ACCOUNT, "/domains")
+    if not isinstance(records, list):
+        return [], {}
     profiles, without = [], {}
-    for record in records if isinstance(records, list) else []:
+    for record in records:
         name = text_of(record, "domain")
         if profile := parse_profile(record):
             profiles.append(profile)

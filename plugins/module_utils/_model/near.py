@@ -25,8 +25,9 @@ class NearKeys:
     def __init__(self, keys: Iterable[Key]) -> None:
         self._by_trait: dict[object, list[Key]] = {}
         for key in keys:
-            for trait in _traits(key.name) if key.name else ():
-                self._by_trait.setdefault(trait, []).append(key)
+            if key.name:
+                for trait in _traits(key.name):
+                    self._by_trait.setdefault(trait, []).append(key)
             self._by_trait.setdefault(("id", str(key.id)), []).append(key)
 
     def near(self, name: str) -> list[Key]:

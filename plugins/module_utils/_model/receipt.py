@@ -117,7 +117,9 @@ def parse_owed_checks(stored: object) -> OwedChecks:
 
 def parse_receipts(entries: object) -> list[Receipt]:
     """The receipts in a stored list. A damaged entry counts as missing."""
-    return [receipt for receipt in map(_parse, entries if isinstance(entries, list) else []) if receipt]
+    if not isinstance(entries, list):
+        return []
+    return [receipt for receipt in map(_parse, entries) if receipt]
 
 
 def _parse(entry: object) -> Receipt | None:

@@ -51,10 +51,11 @@ class TokenFiles:
                 own = {key.token for key in (*matches.families[step.wanted], *matches.replaced[step.wanted])}
                 for warning in file.check_change(own):
                     warn(warning)
-                for token in file.tokens if step.phase == DELIVER else []:
-                    key = live_keys.with_token(fingerprint(token))
-                    if key and key.active and key.id not in managed:
-                        warn(unmanaged(file.destination, key, step.key, by_name=step.wanted.name is not None))
+                if step.phase == DELIVER:
+                    for token in file.tokens:
+                        key = live_keys.with_token(fingerprint(token))
+                        if key and key.active and key.id not in managed:
+                            warn(unmanaged(file.destination, key, step.key, by_name=step.wanted.name is not None))
 
     def protect_token_file(self, connection: ApiConnection, matches: Matches, live_keys: LiveKeys) -> None:
         """Fail if the provisioning token's own file would get a key other than its successor."""

@@ -84,8 +84,10 @@ def find_copiers(
 
 def required_copiers(unit: Unit, files: Sequence[str], seen: Collection[str] = ()) -> list[Unit]:
     """The copiers that the unit requires or wants, also through a target or another oneshot. In order."""
+    if not files:
+        return []
     found = []
-    for name in unit.related(*_PULLS_IN) if files else ():
+    for name in unit.related(*_PULLS_IN):
         if name in seen or name in _OF_EVERY_SERVICE or not name.endswith((".service", ".target")):
             continue
         other = read_unit(name)

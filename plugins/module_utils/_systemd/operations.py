@@ -195,8 +195,10 @@ class Systemd:
         self, unit: Unit, parts: Sequence[Member], copiers: Sequence[Copier], operation: Inspect
     ) -> dict[str, str]:
         """By file, why a reload cannot deliver its token."""
+        if operation.verb == "restart":
+            return {}
         found = {}
-        for path in () if operation.verb == "restart" else operation.files:
+        for path in operation.files:
             own = [item for item in copiers if item.file == path]
             for item in own:
                 if "reload" not in item.runs_before and (item.is_required or last_copy(item)):

@@ -23,9 +23,10 @@ def check_readers(file: TokenFile, services: Sequence[str]) -> None:
     named = list(map(read_unit, services))
     # Where a oneshot passes the token on, that is the one which reads the file.
     units = [unit for unit in named if shape_of(unit, named) is Shape.PREPARATION]
-    for unit in () if units else named:
-        for service in readers(unit, [file.path]):
-            units += required_copiers(service, [file.path]) or [service]
+    if not units:
+        for unit in named:
+            for service in readers(unit, [file.path]):
+                units += required_copiers(service, [file.path]) or [service]
     for unit in units:
         user = user_of(unit)
         if can_read(unit, user, old) and not can_read(unit, user, new) and not given_at_start(unit, file.path):

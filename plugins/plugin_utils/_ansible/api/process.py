@@ -90,10 +90,13 @@ def remove(client: Client, api_request: RemovalRequest, api_result: ApiResult) -
     live_keys, keys = LiveKeys(client), [step.key for step in api_request.steps]
     successors = [(key, successor) for key, successor in api_request.successors if successor.id is not None]
     live_keys.owned(key.home for key in (*keys, *(successor for key, successor in successors)))
-    for key, successor in [] if api_request.check_mode else successors:
-        found = live_keys.with_token(successor.fingerprint or "")
-        if not (found and found.active):
-            raise CloudonixError(f"Nothing is removed: {successor}, which succeeds {key}, has been revoked meanwhile.")
+    if not api_request.check_mode:
+        for key, successor in successors:
+            found = live_keys.with_token(successor.fingerprint or "")
+            if not (found and found.active):
+                raise CloudonixError(
+                    f"Nothing is removed: {successor}, which succeeds {key}, has been revoked meanwhile."
+                )
     live_keys.platform_use([key for key in keys if key.id in api_request.spare_platform], ask=True)
     api_result.platform = live_keys.platform_use(keys, ask=False)
     steps = api_request.sparing(api_result.platform)

@@ -239,7 +239,9 @@ def _provisioning_token(action: RoleAction, host: str, variables: Mapping[str, A
 def _misnamed(action: RoleAction) -> str | None:
     groups = plain(list(action.variables["groups"]))
     directory = os.path.join(action.variables.get("inventory_dir") or "", "group_vars")
-    for name in sorted(os.listdir(directory)) if os.path.isdir(directory) else ():
+    if not os.path.isdir(directory):
+        return None
+    for name in sorted(os.listdir(directory)):
         stem = os.path.splitext(name)[0]
         if stem not in groups and name not in groups:
             near = get_close_matches(stem, groups, n=1, cutoff=0.5)

@@ -47,11 +47,14 @@ def _read_globs(name: str, value: object) -> tuple[str, ...]:
     variable = f"api_keys_{name}"
     if not isinstance(value, (str, list, tuple)):
         raise CloudonixError(f"{variable} must be a list of paths, such as [/etc, /opt].")
-    for number, entry in enumerate([] if isinstance(value, str) else value, 1):
-        if entry is None:
-            raise CloudonixError(f"Entry {number} of {variable} is empty. For the home directory, write '~' in quotes.")
-        if not isinstance(entry, str):
-            raise CloudonixError(f"Entry {number} of {variable} must be a path. Put it in quotes.")
+    if not isinstance(value, str):
+        for number, entry in enumerate(value, 1):
+            if entry is None:
+                raise CloudonixError(
+                    f"Entry {number} of {variable} is empty. For the home directory, write '~' in quotes."
+                )
+            if not isinstance(entry, str):
+                raise CloudonixError(f"Entry {number} of {variable} must be a path. Put it in quotes.")
     globs = tuple(dict.fromkeys(read_names(name, value)))
     for glob in globs:
         if TOKEN_SHAPE.search(glob):

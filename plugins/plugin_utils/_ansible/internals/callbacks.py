@@ -118,8 +118,9 @@ def _mask_result(result: Any) -> None:
                 # Some are read-only properties, over an attribute with an underscore.
                 setattr(result, f"_{name}" if hasattr(result, f"_{name}") else name, _masked(value))
         items = getattr(result, "loop_results", None)
-    for item in items if isinstance(items, list) else ():
-        _mask_result(item)
+    if isinstance(items, list):
+        for item in items:
+            _mask_result(item)
 
 
 def _masked(value: Any) -> Any:

@@ -190,8 +190,9 @@ class PlayInspector:
         topics = handler.listen or []
         names = {topics} if isinstance(topics, str) else set(topics)  # ansible-core 2.16 leaves it as written
         with suppress(Exception):  # Ansible, too, passes over a name that cannot be templated
-            for name in (handler.name, handler.get_name(False), handler.get_name(True)) if handler.name else ():
-                names.add(self._action._templar.template(name))
+            if handler.name:
+                for name in (handler.name, handler.get_name(False), handler.get_name(True)):
+                    names.add(self._action._templar.template(name))
         return set(plain(list(names)))
 
     def note_task_files(self) -> None:

@@ -152,9 +152,10 @@ def _fail_on(action: RoleAction) -> list[str]:
     for name in set(findings) - set(FINDINGS):
         raise CloudonixError(f"api_keys_audit_fail_on has '{name}'. The findings are {', '.join(FINDINGS)}.")
     for names, flag in ((HOST_FINDINGS, "audit_hosts"), (("unmanaged",), "audit_unmanaged")):
-        for name in [] if action.flag(flag) else sorted(set(findings) & set(names)):
-            found = "goes only by the controller's notes" if name == "stale_file" else "is never found"
-            action.warn(f"api_keys_audit_fail_on has {name}, which {found} without api_keys_{flag}: true.")
+        if not action.flag(flag):
+            for name in sorted(set(findings) & set(names)):
+                found = "goes only by the controller's notes" if name == "stale_file" else "is never found"
+                action.warn(f"api_keys_audit_fail_on has {name}, which {found} without api_keys_{flag}: true.")
     if set(findings) & set(HOST_FINDINGS):  # a host that could not be asked is never taken as fine
         findings.append("unreachable")
     return list(dict.fromkeys(findings))

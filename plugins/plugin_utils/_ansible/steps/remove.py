@@ -33,11 +33,12 @@ def disable_again(action: RoleAction) -> Result:
 def _remove_all(action: RoleAction, find: Callable[[Evidence], list[OldKey]]) -> Result:
     call = Call.present()
     own, removals = call.tasks_of(action.host).removes, []
-    for evidence in gather_evidence(action) if own else ():
-        check_mode = evidence.state.check_mode
-        if (check_mode, evidence.environment) in own and (removal := _remove(action, evidence, find(evidence))):
-            removals.append(removal)
-            call.note_removal(removal, check_mode)
+    if own:
+        for evidence in gather_evidence(action):
+            check_mode = evidence.state.check_mode
+            if (check_mode, evidence.environment) in own and (removal := _remove(action, evidence, find(evidence))):
+                removals.append(removal)
+                call.note_removal(removal, check_mode)
     steps = [step for removal in removals for step in removal.api_result.done]
     result = to_task_result(steps, in_doubt=any(removal.api_result.in_doubt for removal in removals))
     if failed := [removal for removal in removals if removal.api_result.error]:

@@ -73,9 +73,10 @@ def read_notes(account: Account, environment: str) -> Notes:
 
 def read_sources(account: Account, environment: str) -> SourceKeys:
     note, found = _read(_sources_path(environment), _sources), dict[str, frozenset[tuple[str, str]]]()
-    for spelling, sources in note.services.items() if note else ():
-        if account.is_that_of(spelling, note.customers.get(spelling)) is not Verdict.NO:
-            found.update((source, keys | found.get(source, frozenset())) for source, keys in sources.items())
+    if note:
+        for spelling, sources in note.services.items():
+            if account.is_that_of(spelling, note.customers.get(spelling)) is not Verdict.NO:
+                found.update((source, keys | found.get(source, frozenset())) for source, keys in sources.items())
     return found
 
 

@@ -81,7 +81,9 @@ def _where_replaced(check: Check) -> Check:
 
     def limited(candidate: Candidate, evidence: Evidence) -> Blockers:
         replaced = _hosts_where_replaced(candidate, evidence)
-        for found in check(candidate, evidence) if replaced else ():
+        if not replaced:
+            return
+        for found in check(candidate, evidence):
             hosts = tuple(host for host in found.hosts if host in replaced)
             if hosts or not found.hosts:
                 yield replace(found, hosts=hosts)

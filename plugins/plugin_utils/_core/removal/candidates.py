@@ -108,7 +108,9 @@ def _of_call(state: RunState, call: RoleCall, definitions: Mapping[object, Seque
     for wanted, successor in plan.keys.items():
         family = matches.families[wanted]
         older = [key for key in family if key.generation < successor.generation]
-        for key in (*older, *matches.replaced[wanted]) if successor.active else ():
+        if not successor.active:
+            continue
+        for key in (*older, *matches.replaced[wanted]):
             younger = [
                 other for other in (*family, successor) if key not in family or other.generation > key.generation
             ]

@@ -294,7 +294,8 @@ class Evidence:
             (item.declaration.settings.api_token, str(item.environment)) for item in state.records if item.declaration
         }
         in_run = {environment for digest, environment in used}
-        used |= {pair for pair in (state.inventory.tokens if state.inventory else ()) if pair[1] not in in_run}
+        if state.inventory:
+            used |= {pair for pair in state.inventory.tokens if pair[1] not in in_run}
         found: dict[str | None, set[str]] = {}
         for digest, environment in used:
             found.setdefault(digest, set()).add(environment)

@@ -212,7 +212,9 @@ def _left_running(check_before: CheckBefore, evidence: Evidence) -> Iterator[Fin
     """The services that go on running beside a token file that no definition names any more."""
     host = check_before.connection.host
     for receipt in evidence.receipts_of(host):
-        for name in receipt.services if receipt.dest and not receipt.sources else ():
+        if receipt.sources or not receipt.dest:
+            continue
+        for name in receipt.services:
             outcome = check_before.services.get(name)
             if outcome and outcome.state not in (STOPPED, DISUSED, FAILED, MISSING) and not outcome.prepares:
                 reason = f"the service {name} still runs, and {receipt.where} has the token"

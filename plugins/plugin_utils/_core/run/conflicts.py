@@ -64,7 +64,9 @@ def check_delegation(state: RunState, environment: str) -> None:
     served: dict[object, HostRecord] = {}
     for record in state.records_of(environment):
         target = record.connection.target or record.host
-        for item in record.definitions if record.play == state.play.id else ():
+        if record.play != state.play.id:
+            continue
+        for item in record.definitions:
             other = served.setdefault((target, item.place), record) if item.file_state else record
             if other.host != record.host:
                 raise CloudonixError(

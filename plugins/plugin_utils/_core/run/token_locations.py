@@ -51,9 +51,10 @@ def locations_after(
     """The note's entries for the hosts that this run has read. An update that has not ended may write its token yet."""
     coming: dict[tuple[str, Place], str] = {}
     for record in state.records:
-        for delivery in record.plan.deliveries if record.plan and record.progress is None else ():
-            if delivery.token:
-                coming[record.host, delivery.receipt.place] = delivery.token
+        if record.plan and record.progress is None:
+            for delivery in record.plan.deliveries:
+                if delivery.token:
+                    coming[record.host, delivery.receipt.place] = delivery.token
     overridden = {
         step.wanted.name
         for removal in state.removals

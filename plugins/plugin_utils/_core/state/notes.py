@@ -43,8 +43,9 @@ def claims(sources: SourceKeys, seen: Collection[str]) -> dict[str, set[str]]:
     """For each key's name, the sources that declare it and that this run has not seen."""
     found: dict[str, set[str]] = {}
     for source, keys in sources.items():
-        for name in dict(keys) if source not in seen else ():
-            found.setdefault(name, set()).add(source)
+        if source not in seen:
+            for name in dict(keys):
+                found.setdefault(name, set()).add(source)
     return found
 
 
