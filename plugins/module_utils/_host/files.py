@@ -56,8 +56,8 @@ def record(operation: Record, path: str, elapsed: timedelta) -> Outcome:
     """Store receipts and set their files' marks. It fails if another run has changed them."""
 
     def check(stored: list[Receipt]) -> None:
-        for receipt in operation.overtaken(stored):
-            raise Overtaken(f"Another run has been at {receipt.where} since this one looked.")
+        if changed := operation.overtaken(stored):
+            raise Overtaken(f"Another run has been at {changed[0].where} since this one looked.")
 
     keep = [_with_time_of_writing(receipt, path) for receipt in operation.after(elapsed)]
     if not keep and not operation.drop:

@@ -168,6 +168,6 @@ def _replaced(
             "it is a user key, which a person logs in with": key.is_user,
             "it is declared itself. Remove its declaration first": key.id in claims,
         }
-        for objection in filter(objections.get, objections):
+        if objection := next(filter(objections.get, objections), None):
             raise CloudonixError(f"Refusing to replace {key} by {wanted}: {objection}.")
     return fits[0] if fits else None

@@ -60,8 +60,8 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
     lists = {name: action.template(variables[name]) for name in definition_variables(variables)}
     _check_spelling(action, lists, environment is not None and not audit, read_prune(settings))
     if environment is None:
-        for name in filter(lists.get, lists):
-            raise CloudonixError(f"{name} is set, but {ENVIRONMENT} is not. Name the environment.")
+        if given := [name for name in lists if lists[name]]:
+            raise CloudonixError(f"{given[0]} is set, but {ENVIRONMENT} is not. Name the environment.")
         return None
     for name in OVERRIDES:
         if settings[name] and f"api_keys_{name}" not in play.extra_variables:

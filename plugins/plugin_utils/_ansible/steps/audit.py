@@ -149,8 +149,8 @@ def _entries(action: RoleAction, state: RunState) -> list[Entry]:
 
 def _fail_on(action: RoleAction) -> list[str]:
     findings = read_names("audit_fail_on", action.setting("audit_fail_on"))
-    for name in set(findings) - set(FINDINGS):
-        raise CloudonixError(f"api_keys_audit_fail_on has '{name}'. The findings are {', '.join(FINDINGS)}.")
+    if unknown := [name for name in findings if name not in FINDINGS]:
+        raise CloudonixError(f"api_keys_audit_fail_on has '{unknown[0]}'. The findings are {', '.join(FINDINGS)}.")
     for names, flag in ((HOST_FINDINGS, "audit_hosts"), (("unmanaged",), "audit_unmanaged")):
         if not action.flag(flag):
             for name in sorted(set(findings) & set(names)):

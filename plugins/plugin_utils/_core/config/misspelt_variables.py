@@ -99,8 +99,9 @@ def _nearest(variable: str, name: str, settings: Collection[str], options: Colle
         return MisspeltVariable(variable, name, is_option=True)
     if name.startswith(f"{DEFINITIONS}_"):
         return MisspeltVariable(variable, f"{DEFINITIONS}__{name.removeprefix(f'{DEFINITIONS}_')}", is_option=False)
-    for near in get_close_matches(name.lower(), [*settings, *options], n=1, cutoff=0.83) or _parts_of(name, settings):
-        return MisspeltVariable(variable, near, is_option=near not in settings)
+    near = get_close_matches(name.lower(), [*settings, *options], n=1, cutoff=0.83) or _parts_of(name, settings)
+    if near:
+        return MisspeltVariable(variable, near[0], is_option=near[0] not in settings)
     return None
 
 
