@@ -106,7 +106,7 @@ class Client:
                     raise CloudonixError(f"Cloudonix does not support that here: {refusal}{advice}") from None
                 raise
             try:
-                if key.token == self.connection.token and self.routes.is_locked_out(key.home):
+                if self._is_own_and_revoked(key):
                     return replace(key, active=False)
                 changed = self.read_back([key]).get(key.id)
             except CloudonixError as error:
@@ -161,8 +161,11 @@ class Client:
     def _is_gone(self, key: Key) -> bool:
         return not self._still_there([key])
 
+    def _is_own_and_revoked(self, key: Key) -> bool:
+        return key.token == self.connection.token and self.routes.is_locked_out(key.home)
+
     def _still_there(self, keys: Sequence[Key]) -> list[Key]:
-        if any(key.token == self.connection.token and self.routes.is_locked_out(key.home) for key in keys):
+        if any(map(self._is_own_and_revoked, keys)):
             return []  # the token in use goes last, and alone
         listed = self.read_back(keys)
         return [key for key in keys if key.id in listed]

@@ -101,7 +101,7 @@ class LiveKeys:
         if scope.level != "domain":
             own = self.owned([scope])[scope]
             return (self._listings[scope] or []) if scope == ACCOUNT else own
-        found = [key for key in self._listings.get(ACCOUNT) or [] if scope.domain in key.domain_spellings]
+        found = self._listed_with_account(scope)
         if not found:
             found = list(self._listings.get(scope) or self._read(scope))
             if all(key.scope == "domain" for key in found):
@@ -124,8 +124,12 @@ class LiveKeys:
             return []
         keys = self._listings.get(scope)
         if keys is None:
-            keys = [key for key in self._listings.get(ACCOUNT) or [] if scope.domain in key.domain_spellings]
+            keys = self._listed_with_account(scope)
         return [key for key in keys if DEPTH[key.scope] > DEPTH[scope.level]]
+
+    def _listed_with_account(self, scope: Scope) -> list[Key]:
+        """The keys of the scope's domain in the account's listing, if that has been read."""
+        return [key for key in self._listings.get(ACCOUNT) or [] if scope.domain in key.domain_spellings]
 
     def with_token(self, digest: str) -> Key | None:
         """The key whose token has this fingerprint, wherever it is that api_token can see it."""

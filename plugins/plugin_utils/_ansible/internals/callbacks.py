@@ -30,13 +30,13 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.token import BEARER_SYNTAX, TOKEN_WORD, mask_on_screen, redact_pieces
 from ....module_utils._model.verdict import Verdict
 from ..storage.store import Store
+from .includes import INCLUDES
 
 KNOWN_CORES = "2.16 to 2.22"
 _MASKS: Store[Verdict] = Store("masking")
 
 # The parts of a result that are there only to be shown.
 _ONLY_SHOWN = ("exception", "warnings", "deprecations", "diff")
-_INCLUDES = ("include_tasks", "include_role")
 # Without these, nothing is masked, and the trial shows that.
 _QUEUE, _DISPLAY = (getattr(task_queue_manager, name, None) for name in ("FinalQueue", "DisplaySend"))
 _put: Any = getattr(_QUEUE, "put", None)
@@ -100,7 +100,7 @@ def _mask_report(report: Any) -> None:
     if not fields:
         return
     # The included tasks are made from these. `vars` is never templated here, so it has only what the playbook says.
-    passed_on = ("vars", "args") if str(fields.get("action")).rpartition(".")[2] in _INCLUDES else ()
+    passed_on = ("vars", "args") if str(fields.get("action")).rpartition(".")[2] in INCLUDES else ()
     fields.update(_masked({name: value for name, value in fields.items() if name not in passed_on}))
     _mask_result(
         getattr(report, "return_data", None) or getattr(report, "utr", None) or getattr(report, "_result", None)

@@ -40,9 +40,8 @@ from ..internals.callbacks import is_default_callback
 from ..internals.values import plain
 from ..storage.output_files import check_output, write_output
 from ..storage.store import Store
-from .reports import report_path
+from .reports import REPORT_VARIABLE, report_path
 
-_REPORT = "api_keys_report_file"
 _USES: Store[int] = Store("uses of locate")  # by play and host: how often it has come to `locate`
 # Asked as the strategy loads this file, since a worker has no terminal.
 _IS_ON_TERMINAL = bool(sys.__stdout__ and sys.__stdout__.isatty())
@@ -180,13 +179,13 @@ def _warn_of_misspelt_variables(action: RoleAction) -> None:
 
 def _checked_report_file(action: RoleAction) -> str | None:
     if path := report_path(action):
-        check_output(_REPORT, path, KIND)
+        check_output(REPORT_VARIABLE, path, KIND)
     return path
 
 
 def _write_reports(locations: Locations, finished: bool) -> None:
     for path in {search.report_file for search in locations.searches if search.report_file}:
-        write_output(_REPORT, path, KIND, f"{json.dumps(to_report(locations, finished, clock()), indent=1)}\n")
+        write_output(REPORT_VARIABLE, path, KIND, f"{json.dumps(to_report(locations, finished, clock()), indent=1)}\n")
 
 
 def _show_progress(line: str) -> None:

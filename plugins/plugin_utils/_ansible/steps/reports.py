@@ -18,7 +18,7 @@ from ..storage.call_records import Call
 from ..storage.output_files import check_output, write_output
 from ..storage.store import Store
 
-_REPORT = "api_keys_report_file"
+REPORT_VARIABLE = "api_keys_report_file"
 _PATHS: Store[str] = Store("report files")
 
 
@@ -34,7 +34,7 @@ def report_file(action: RoleAction) -> str | None:
         return None
 
     def checked() -> str:
-        check_output(_REPORT, path, KIND)
+        check_output(REPORT_VARIABLE, path, KIND)
         return path
 
     return _PATHS.remember(path, checked)
@@ -55,6 +55,6 @@ def _write(action: RoleAction, path: str, finished: bool) -> None:
     failures = [item for call in Call.so_far() for its_path, item in call.failures.values() if its_path == path]
     text = json.dumps(to_report(known, failures, finished, clock()), indent=1)
     try:
-        write_output(_REPORT, path, KIND, f"{text}\n")
+        write_output(REPORT_VARIABLE, path, KIND, f"{text}\n")
     except CloudonixError as error:
         action.warn(str(error))
