@@ -258,6 +258,7 @@ class Run:
             grace_period=entry.grace_period or self.policy.grace_period,
             recovery_period=self.policy.recovery_period,
             replaces=(entry.replaces,) if entry.replaces else (),
+            pin=entry.pin,
         )
         options = {
             "restart": {"restart": (entry.unit,)},

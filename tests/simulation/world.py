@@ -31,6 +31,7 @@ class Entry:
     drains: bool = False
     absent: bool = False
     replaces: "str | None" = None
+    pin: "str | None" = None
     grace_period: "timedelta | None" = None  # in place of the policy's
     token: "str | None" = None  # that the process has read
     state: str = STOPPED

@@ -17,7 +17,7 @@ LAYERS = [
         for name in ("steps", "api", "host", "inputs", "internals", "storage", "clock")
     ),
     *((f"plugin_utils._core.{name}",) for name in ("output", "removal", "run", "rollout", "state", "config")),
-    ("plugin_utils._core.api_requests", "plugin_utils._core.inventory_keys", "plugin_utils._core.words"),
+    tuple(f"plugin_utils._core.{name}" for name in ("api_requests", "inventory_keys", "pins", "words")),
     *((f"module_utils.{name}",) for name in ("_entry", "_search", "_host", "_systemd")),
     *((f"module_utils.{name}",) for name in ("_reconcile", "_api", "_files", "_model")),
 ]

@@ -30,7 +30,7 @@ Consumers = dict[str, dict[str, str]]  # by source, and then by the action that 
 OwedChecks = dict[str, list[str]]
 StoredDisabledKeys = dict[str, Any]  # by fingerprint. Only the controller reads what they say
 _SINCE_1_2 = ("consumers", "earlier", "turn", "written")
-_STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods", "owner")
+_STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods", "owner", "pins")
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class Receipt:
     former_services: list[str] = field(default_factory=list)  # that a definition has named, and none names now
     grace_periods: dict[str, float] = field(default_factory=dict)  # by source, in seconds
     owner: str | None = None  # of the key, for tasks: one file can serve the keys of one name for many subscribers
+    pins: dict[str, str] = field(default_factory=dict)  # by source, the fingerprint of the key that it has pinned
 
     @property
     def place(self) -> Place:
@@ -133,13 +134,13 @@ def _is_sound(receipt: Receipt) -> bool:
     """Whether each field has its type."""
     lists = [receipt.restarted, receipt.running, receipt.stranded, receipt.sources, receipt.earlier]
     lists += [receipt.hard_linked, receipt.former_services]
-    if not all(isinstance(items, dict) for items in (receipt.left, receipt.grace_periods)):
+    if not all(isinstance(items, dict) for items in (receipt.left, receipt.grace_periods, receipt.pins)):
         return False
     if not all(isinstance(items, list) for items in lists):
         return False
     times = [*filter(None, (receipt.moved_at, receipt.since)), *receipt.left.values()]
     optional = [receipt.dest, receipt.variable, receipt.tasks, receipt.fingerprint, receipt.previous, receipt.turn]
-    optional += [receipt.link, receipt.owner]
+    optional += [receipt.link, receipt.owner, *receipt.pins.values()]
     texts = [receipt.environment, receipt.name, *times, *(item for items in lists for item in items)]
     return (
         all(isinstance(text, str) for text in (*texts, *(text for text in optional if text is not None)))

@@ -51,6 +51,7 @@ class Wanted:
     replaces: tuple[str, ...] = ()  # ids and full names
     generation: int | None = None  # of an absent key: only this one goes
     recovery_period: timedelta = timedelta()  # for which an old key is disabled before it is deleted
+    pin: str | None = None  # only in the role: the name or id of the key to deliver in place of the newest
     has_odd_token: bool = field(default=False, compare=False)  # key_token is not shaped like a token
 
     @property

@@ -23,6 +23,7 @@ from ...module_utils._reconcile.plan import (
 )
 from ...module_utils._reconcile.wanted import Pruning, Wanted
 from .inventory_keys import InventoryKey
+from .pins import OtherPin, Pin, find_pins, narrowed, pin_warnings, pinned_key, with_pins
 from .words import some
 
 RESTORE = "restore"  # the action that enables a key in its recovery period
@@ -91,6 +92,7 @@ class ProvisionRequest:
     disabled: Collection[str]  # the fingerprints of the keys that have, or have had, a recovery period
     hints: Collection[str]  # more that are worth knowing, but not worth a request
     tokens_to_check: Mapping[str, str] = field(repr=False)  # by fingerprint; tried if no listing has them
+    other_pins: Sequence[OtherPin] = ()
 
 
 @dataclass
@@ -100,6 +102,7 @@ class ProvisionResult(ApiResult):
     plan: Plan = field(default_factory=Plan)  # with each key as it now is
     matches: Matches = field(default_factory=Matches)
     unfinished: dict[Wanted, Key] = field(default_factory=dict)  # not rotated, as the last rotation is not finished
+    pins: dict[Wanted, Pin] = field(default_factory=dict)
     live: dict[str, Key] = field(default_factory=dict)  # the keys of those fingerprints that were found
     dead: set[str] = field(default_factory=set)  # the fingerprints of checked tokens that no longer work
     own_fingerprint: str = ""
@@ -139,9 +142,11 @@ def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
     matches = match(api_request.wanted, live)
     _check_replaced(api_request, matches)
     _check_other_hosts(api_request, matches, live)
-    decided, unfinished = _decide_rotations(api_request, matches, live)
+    pins = find_pins(matches, api_request.other_pins)
+    decided, unfinished = _decide_rotations(api_request, matches, live, pins)
     unlimited = api_request.pruning and replace(api_request.pruning, limit=maxsize)
-    plan = make_plan(matches, unlimited, live, lambda *file: True, api_request.rotate_limit, decided)
+    plan = make_plan(narrowed(matches, pins), unlimited, live, lambda *file: True, api_request.rotate_limit, decided)
+    plan = with_pins(plan, matches, pins)
     if api_request.pruning and api_request.spared is not None:
         undeclared_keys = [step.key for step in plan.steps if step.action == "prune"]
         undeclared_keys = [key for key in undeclared_keys if key.fingerprint not in api_request.disabled]
@@ -152,11 +157,13 @@ def plan_keys(api_request: ProvisionRequest, live: Live) -> ProvisionResult:
         if step.action == "rotate" and step.wanted and step.wanted in api_request.obstacles:
             raise CloudonixError(f"{api_request.obstacles[step.wanted]} So {step.wanted} is not rotated.")
     plan.trials += _more_trials(api_request, plan)
-    result = ProvisionResult(warnings=list(plan.warnings), plan=plan, matches=matches, unfinished=unfinished)
+    result = ProvisionResult(warnings=list(plan.warnings), plan=plan, matches=matches, unfinished=unfinished, pins=pins)
+    result.warnings += pin_warnings(matches, pins, api_request.rotate, api_request.retire)
     result.warnings += [
         f"replaces, of {wanted}, fits {key} by name, but that key is newer than its successor. It may be a new key "
         "with an old name. It is retired a whole grace period after the role first saw it. To keep it, remove replaces."
         for wanted in plan.keys
+        if wanted not in pins
         for key in result.late_namesakes(wanted)
     ]
     result.warnings += [
@@ -173,7 +180,14 @@ def list_keys(api_request: ListRequest, live: Live) -> ProvisionResult:
     for wanted, family in matches.families.items():
         if wanted.present and family:
             plan.keys[wanted] = current(family)
-    return ProvisionResult(warnings=list(matches.warnings), plan=plan, matches=matches)
+    result = ProvisionResult(warnings=list(matches.warnings), plan=plan, matches=matches)
+    for wanted in (wanted for wanted in matches.families if wanted.pin):
+        try:
+            plan.keys[wanted] = pinned_key(wanted, matches)
+            result.pins[wanted] = Pin(plan.keys[wanted])
+        except CloudonixError as error:
+            result.warnings.append(str(error))
+    return result
 
 
 def _check_replaced(api_request: ProvisionRequest, matches: Matches) -> None:
@@ -213,12 +227,12 @@ def _check_other_hosts(api_request: ProvisionRequest, matches: Matches, live: Li
 
 
 def _decide_rotations(
-    api_request: ProvisionRequest, matches: Matches, live: Live
+    api_request: ProvisionRequest, matches: Matches, live: Live, pinned: Collection[Wanted]
 ) -> tuple[dict[Wanted, bool], dict[Wanted, Key]]:
     """Where a key's age does not have the last word; and the keys whose rotation must wait."""
-    decided, unfinished = {}, {}
+    decided, unfinished = dict.fromkeys(pinned, False), {}
     for wanted, family in matches.families.items():
-        if not (wanted.present and family):
+        if wanted in pinned or not (wanted.present and family):
             continue
         key = current(family)
         if wanted.identity in api_request.made:

@@ -82,6 +82,12 @@ argument_specs:
           recovery_period: {description: Replaces O(api_keys_recovery_period)., type: raw}
           reveal_token: {description: Must be false. The role never puts a token in a fact., type: bool}
           replaces: {description: "Ids or full names of keys, made some other way, that this key succeeds.", type: raw}
+          pin:
+            description:
+              - The name or id of an earlier generation, or of a key in C(replaces), to deliver in place of the newest.
+              - While it is set, nothing of this definition is rotated or removed.
+            type: raw
+            version_added: 1.4.0
           overwrite: {description: Replaces O(api_keys_overwrite)., type: bool}
           unsafe_writes: {description: Replaces O(api_keys_unsafe_writes)., type: bool}
           restart:
@@ -218,7 +224,7 @@ argument_specs:
         type: list
         elements: str
         choices: [overdue, missing, undeclared, duplicate, disabled, account_wide, old_generation, stuck, unmanaged,
-                  platform, stale_file, consumer_down, old_token, unreachable]
+                  platform, stale_file, consumer_down, old_token, unreachable, pinned]
         default: []
       api_keys_api_token_file:
         description:

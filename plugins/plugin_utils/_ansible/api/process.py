@@ -130,6 +130,7 @@ def survey(client: Client, api_request: ListRequest, api_result: ProvisionResult
 
 def _take_over(api_result: ProvisionResult, planned: ProvisionResult) -> None:
     api_result.plan, api_result.matches, api_result.unfinished = planned.plan, planned.matches, planned.unfinished
+    api_result.pins = planned.pins
     api_result.warnings += planned.warnings
 
 

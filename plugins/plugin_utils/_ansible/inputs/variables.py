@@ -22,6 +22,7 @@ from ....module_utils._model.values import Warn, read_text
 from ....module_utils._reconcile.wanted import name_of, read_entry, read_name, read_rotate_limit
 from ..._core.config import consumer
 from ..._core.config.definitions import Credentials, Definition, Settings
+from ..._core.pins import read_pin
 from ..internals.values import api_token_fingerprint
 
 _DEFAULTS = (
@@ -53,7 +54,7 @@ _OTHERS = (
 )  # fmt: skip
 VARIABLES = sorted({*SETTINGS, *CONNECTION, *_OTHERS})
 # dest is text here because ~ and variables in it are the host's to expand.
-DEFINITION: Spec = {**ENTRY, **{option: {"type": "raw"} for option in consumer.OPTIONS}, "dest": {"type": "str"}}
+DEFINITION: Spec = {**ENTRY, **{name: {"type": "raw"} for name in (*consumer.OPTIONS, "pin")}, "dest": {"type": "str"}}
 
 
 def read_environment(value: object, warn: Warn) -> str:
@@ -100,7 +101,7 @@ class DefinitionReader:
         name = wanted.name and read_name(prefix + wanted.name, self._warn)
         file = {option: value for option, value in {**self._defaults, **options}.items() if option in FILE}
         return Definition(
-            replace(wanted, name=name, dest=None),
+            replace(wanted, name=name, dest=None, pin=read_pin(options.get("pin"), wanted, self._warn)),
             source,
             file if wanted.dest else None,
             consumer.read_consumer(options, self._task_timeout),

@@ -23,6 +23,7 @@ from ..removal.blockers import NEXT_RUN
 from ..removal.evidence import Evidence
 from ..removal.found_copies import place_of
 from ..run.conflicts import declaring
+from ..run.other_pins import held_by_pins
 from ..run.run_state import CheckBefore, RunState
 from ..state.host_receipts import HostView
 from ..words import some
@@ -31,7 +32,7 @@ from .status import CURRENT, KeyStatus, status
 
 FINDINGS = (
     "overdue", "missing", "undeclared", "duplicate", "disabled", "account_wide", "old_generation", "stuck",
-    "unmanaged", "platform", "stale_file", "consumer_down", "old_token", "copy", "unreachable",
+    "unmanaged", "platform", "stale_file", "consumer_down", "old_token", "copy", "unreachable", "pinned",
 )  # fmt: skip
 HOST_FINDINGS = ("stale_file", "consumer_down", "old_token", "copy")
 STUCK_AFTER = timedelta(days=3)  # beyond the grace period: a daily run has had several tries by then
@@ -88,12 +89,17 @@ def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
         if current := api_result.plan.keys.get(wanted):
             newest[wanted] = entries[current.id]
             is_due = wanted.is_due(current, evidence.now) if current.active else wanted.is_distrusted(current)
+            if wanted in api_result.pins:  # that an earlier key is old is no news, but a rotation that waits is
+                latest = max(matches.families[wanted], key=lambda key: key.generation, default=current)
+                is_due = wanted.is_due(latest, evidence.now) or wanted.is_distrusted(current)
+                newest[wanted].note("pinned")
             newest[wanted].note("overdue", is_due)
         elif wanted.present and wanted.name and wanted.scope:
             newest[wanted] = Entry(
                 environment, KeyStatus(planned_key(wanted.name, 1, wanted.scope), CURRENT), ["missing"]
             )
     _note_kinds(entries, replaced, api_result.platform)
+    pinned = held_by_pins(evidence.state)
     for wanted in newest:
         family = matches.families[wanted]
         for key in (*family, *matches.replaced[wanted]):
@@ -101,7 +107,9 @@ def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
             born = [other.issued for other in successors if other.issued]
             end = grace_end(successors, wanted.grace_period, min(born, default=evidence.now))
             end = max(end, entries[key.id].status.disabled_until or end)
-            entries[key.id].note("stuck", born and later(end, STUCK_AFTER) < evidence.now)
+            entries[key.id].note("pinned", any(item.kind.name == "pinned" for item in entries[key.id].status.blockers))
+            is_pinned = key.id in pinned or "pinned" in entries[key.id].findings
+            entries[key.id].note("stuck", not is_pinned and born and later(end, STUCK_AFTER) < evidence.now)
     _note_hosts(evidence, newest)
     _note_unread_hosts(evidence, newest)
     _note_searches(evidence, newest)

@@ -16,12 +16,14 @@ from ....module_utils._reconcile.plan import REMOVALS, Step
 from ....module_utils._reconcile.report import to_action, to_lines
 from ....module_utils._reconcile.wanted import Wanted
 from ..config.definitions import is_named
+from ..pins import Pin
 from ..removal.blocker import Blocker
 from ..removal.blockers import NEXT_RUN
 from ..removal.evidence import Evidence
 from ..removal.findings import can_verify
 from ..removal.recovery import disabled_until, next_step
 from ..removal.removable import with_blockers
+from ..run.other_pins import standing_pins
 from ..run.run_state import Failure, HostRecord
 from ..run.unfinished_hosts import open_failures
 from ..state.host_receipts import digest_of, may_be_on
@@ -77,6 +79,7 @@ class Status:
     passed_over: dict[str, str]  # by host, what its search has left out without holding a key for that
     unchecked: dict[str, str]  # the hosts that could not be checked after a removal
     unverified: dict[str, str]  # the hosts on which verify was not run for a retired key, since nothing runs there
+    pins: list[Pin] = field(default_factory=list)
 
 
 def status(evidence: Evidence) -> Status:
@@ -92,10 +95,12 @@ def status(evidence: Evidence) -> Status:
     for entry in old:
         if entry.removal and entry.removal.wanted:
             predecessors.setdefault(entry.removal.wanted.identity, []).append(entry)
+    pins = {identity: pin for identity, pin in standing_pins(evidence.state).items() if identity in current}
     keys = [
         _current(evidence, wanted, key, declarers.get(identity, {}), predecessors.get(identity, []))
         for identity, (wanted, key) in current.items()
     ]
+    keys = [replace(entry, due=None) if identity in pins else entry for identity, entry in zip(current, keys)]
     api_results = (
         *(call.api_result for call in evidence.calls),
         *(removal.api_result for removal in evidence.removals),
@@ -103,7 +108,7 @@ def status(evidence: Evidence) -> Status:
     errors = [api_result.error for api_result in api_results if api_result.error]
     named_to_retire = [
         (wanted, key) for call in calls for wanted, key in call.api_result.plan.keys.items()
-        if is_named(wanted, evidence.environment, call.settings.retire)
+        if is_named(wanted, evidence.environment, call.settings.retire) and wanted.identity not in pins
     ]  # fmt: skip
     steps = distinct_steps(step for api_result in api_results for step in api_result.done)
     failed = open_failures(evidence.state, evidence.environment)
@@ -141,6 +146,7 @@ def status(evidence: Evidence) -> Status:
             if check.environment == evidence.environment and check.unchecked
         },
         unverified=_unverified(evidence),
+        pins=list(pins.values()),
     )
 
 

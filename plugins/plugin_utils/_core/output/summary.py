@@ -124,6 +124,9 @@ def _groups(status: Status) -> dict[str, list[Key]]:
         for time, key in sorted(keys, key=lambda pair: pair[0]):
             when = time if len(ends) <= _MOST_TIMES else f"between {ends[0]} and {ends[-1]}"
             groups.setdefault(f"Old keys {stay} until {when}, and the first run after that {verb} them", []).append(key)
+    for pin in status.pins:
+        pinned = f"Pinned by {pin.source}" if pin.source else "Pinned"
+        groups.setdefault(f"{pinned}, so nothing is rotated or removed", []).append(pin.key)
     groups["replaces has done its work, and can be removed from"] = status.done_replacing
     groups["Due, but beyond api_keys_rotate_limit"] = status.beyond_limit
     groups["Carried on with the last rotation, and made no new key"] = status.unfinished

@@ -20,6 +20,7 @@ from ....module_utils._model.verdict import Verdict
 from ....module_utils._reconcile.periods import RESTORED
 from ..config.actions import NOTIFY, UNKNOWN, in_words
 from ..config.play import ANY_KEY
+from ..pins import HOW_TO_UNPIN
 from ..rollout.progress import UNREACHABLE
 from ..run.unfinished_hosts import LATER_BATCH, NOT_IN_PLAY, SKIPPED, absent_hosts
 from ..state.host_receipts import may_be_on
@@ -31,6 +32,7 @@ from .candidates import Candidate
 from .evidence import Evidence
 from .findings import removal_of
 from .grace import end_of_grace
+from .pinning import pinning_sources
 from .recovery import disabled_until, is_ordered, record_of
 
 Blockers = Iterator[Blocker]
@@ -112,6 +114,13 @@ def in_use(candidate: Candidate, evidence: Evidence) -> Blockers:
             yield Blocker(f"{environment} to be provisioned with another token", remedy)
     if digest in evidence.state.play.later_plays.tokens and digest not in evidence.provisioning_tokens:
         yield Blocker("a later play to use another token", "Give that play the successor's token")
+
+
+@blocker("pinned", for_absent=lambda check: check, can_be_overridden=False)
+def pinned(candidate: Candidate, evidence: Evidence) -> Blockers:
+    """Another definition of the key has a pin. Where the role knows that in time, the key is not even a candidate."""
+    for host, source in pinning_sources(candidate, evidence):
+        yield Blocker(f"pinned by {source}", HOW_TO_UNPIN, (host,))
 
 
 @blocker("overlap")

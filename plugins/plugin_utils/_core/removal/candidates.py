@@ -12,6 +12,7 @@ from ....module_utils._model.key import Key
 from ....module_utils._reconcile.plan import REVOKE, Step, grace_end
 from ....module_utils._reconcile.wanted import DEFAULT_GRACE_PERIOD, Pruning, Wanted
 from ..config.definitions import is_named
+from ..run.other_pins import held_by_pins
 from ..run.role_call import managed
 from ..run.run_state import RoleCall, RunState
 
@@ -94,6 +95,8 @@ def _of_environment(state: RunState, environment: str) -> list[Candidate]:
         if number not in declared and (candidate.key.name, candidate.key.owner) not in families
     ]
     gone = state.deleted_keys
+    pinned = held_by_pins(state)
+    found = [item for item in found if item.key.id not in pinned or item.step.action == "delete"]
     merged: dict[int | None, Candidate] = {}
     for candidate in found:
         if candidate.key.id not in gone:

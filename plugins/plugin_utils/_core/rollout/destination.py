@@ -24,6 +24,7 @@ from ..state.host_receipts import HostView, digest_of, may_be_on
 from ..state.notes import TokenLocation
 from ..state.receipt_states import Declared, behind, transition
 from .host_plan import Delivery, TaskDelivery
+from .pinned_places import key_and_pins
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Destination:
     key: Key | None  # None for an absent one
     older: Sequence[Key]  # the working keys that it replaces, newest first
     had_older: bool  # it had such a key until api_keys_retire acted, in an earlier call of this run
+    pins: Mapping[str, str]  # for its receipt
 
     @property
     def wanted(self) -> Wanted:
@@ -97,21 +99,28 @@ class DestinationPlan:
 
 
 def to_destination(
-    host: str, definitions: Sequence[Definition], stored: Receipt | None, view: HostView, keys: Keys
+    host: str,
+    definitions: Sequence[Definition],
+    stored: Receipt | None,
+    sources_seen: Collection[str],
+    view: HostView,
+    keys: Keys,
 ) -> Destination:
     """All that is known of the destination of these definitions."""
     first, plan = definitions[0], keys.api_result.plan
     stored = stored or view.carried_over(first)
     is_unsettled = stored is not None and stored.is_unsettled
+    key, pins = key_and_pins(definitions, stored, sources_seen, keys.api_result)
     return Destination(
         host,
         definitions,
         actions=[actions_of(definition.consumer, keys.handlers, is_unsettled) for definition in definitions],
         stored=stored,
         file=view.file_state(first.place, first.file_state),
-        key=plan.keys.get(first.wanted),
-        older=plan.predecessors.get(first.wanted, []),
+        key=key,
+        older=[other for other in plan.predecessors.get(first.wanted, []) if other != key],
         had_older=first.wanted.identity in keys.forced_out,
+        pins=pins,
     )
 
 
@@ -126,6 +135,8 @@ def plan_destination(
     receipt = _found_receipt(destination, view, keys.environment, noted_moves)
     event = _declared(destination, receipt, sources_seen, keys, is_in_doubt)
     left = {**_late_namesakes(wanted, keys, view.now), **(noted_moves or receipt.left)}
+    if receipt.pins and not destination.pins:  # a whole grace period starts, for each of the old keys
+        left.update(dict.fromkeys(map(digest_of, destination.older), format_time(view.now)))
     receipt = transition(replace(receipt, left=left), event)
     plan = DestinationPlan(wanted, receipt, has_key=key is not None)
 
@@ -143,7 +154,7 @@ def plan_destination(
     receipt = replace(receipt, stranded=stranded)
     remove, left_alone_warnings = _tokens_to_remove(destination, keys)
     delivery = _delivery(destination, receipt, remove, keys, is_in_doubt)
-    if not noted_moves:
+    if not (noted_moves or destination.pins):
         warnings += _restarted_grace_period(destination, view.now)
     return replace(
         plan,
@@ -220,6 +231,7 @@ def _declared(
         token_changes=has_key and not holds_key,
         silent=silent,
         grace_periods=dict.fromkeys(by_source, destination.wanted.grace_period.total_seconds()),
+        pins=destination.pins,
     )
 
 

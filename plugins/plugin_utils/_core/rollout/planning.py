@@ -24,14 +24,16 @@ def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: 
     receipts = view.receipts()
     groups = _by_place(declaration.definitions)
     receipts = _with_tasks_carried_over(receipts, [group[0] for group in groups], keys)
-    destinations = [to_destination(host, group, receipts.get(group[0].place), view, keys) for group in groups]
-    plans = [plan_destination(destination, declaration.sources_seen, view, keys) for destination in destinations]
+    seen = declaration.sources_seen
+    destinations = [to_destination(host, group, receipts.get(group[0].place), seen, view, keys) for group in groups]
+    plans = [plan_destination(destination, seen, view, keys) for destination in destinations]
     declared = {plan.receipt.place: plan.receipt for plan in plans}
     others = [receipt for place, receipt in receipts.items() if place not in declared]
     left = view.undeclared(others, keys.environment, declaration)
     after = {**left, **{plan.receipt.place: plan.receipt for plan in plans if plan.keeps_receipt}}
+    pinned = {wanted.name for wanted in keys.api_result.pins}
     for place, receipt in after.items():
-        if is_named(Wanted(receipt.name), keys.environment, declaration.settings.retire):
+        if receipt.name not in pinned and is_named(Wanted(receipt.name), keys.environment, declaration.settings.retire):
             after[place] = transition(receipt, Waived())
     return HostPlan(
         host,

@@ -21,6 +21,7 @@ from ..state import notes
 from ..state.host_receipts import HostView, may_be_on
 from ..state.task_receipts import earlier_receipts
 from .conflicts import check_delegation, check_places, declaring, merge
+from .other_pins import other_pins
 from .run_state import HostRecord, RoleCall, RunState
 from .token_locations import locations_after, read_receipts, remembered
 from .unfinished_hosts import absent_hosts, open_failures
@@ -81,6 +82,7 @@ def provision_request(
             *(digest for observation in observations for digest in observation.owed_checks),
         },
         tokens_to_check={digest: token for record, item in hosts for digest, token in item.tokens_to_check.items()},
+        other_pins=other_pins(state, environment),
     )
 
 

@@ -45,6 +45,7 @@ class Declared:
     token_changes: bool = False  # the role call is about to deliver another
     silent: Collection[str] = ()  # the sources with a definition that has no action in this play
     grace_periods: Mapping[str, float] = field(default_factory=dict)  # by source, in seconds
+    pins: Mapping[str, str] = field(default_factory=dict)  # by source, as they are to be from now on
 
 
 @dataclass(frozen=True)
@@ -161,6 +162,7 @@ def _declared(receipt: Receipt, event: Declared) -> Receipt:
     former = [name for name in _add(receipt.former_services, *had) if name not in map(service_of, actions)]
     receipt = replace(_with(receipt, consumers), link=blank.link, former_services=[] if REREADS in actions else former)
     periods = {**receipt.grace_periods, **event.grace_periods}
+    receipt = replace(receipt, pins=dict(event.pins))
     return replace(receipt, environment=blank.environment, name=blank.name, tasks=blank.tasks, grace_periods=periods)
 
 
@@ -270,7 +272,8 @@ def _without(receipt: Receipt, sources: Collection[str]) -> Consumers:
 
 def _with(receipt: Receipt, consumers: Consumers) -> Receipt:
     periods = {source: seconds for source, seconds in receipt.grace_periods.items() if source in consumers}
-    return replace(receipt, consumers=consumers, sources=sorted(consumers), grace_periods=periods)
+    pins = {source: digest for source, digest in receipt.pins.items() if source in consumers}
+    return replace(receipt, consumers=consumers, sources=sorted(consumers), grace_periods=periods, pins=pins)
 
 
 def _add(fingerprints: Iterable[str], *more: str | None) -> list[str]:

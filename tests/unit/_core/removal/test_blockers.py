@@ -178,6 +178,9 @@ OF_OTHER = {"sources": ["other"], "consumers": {"other": {"restart b": MOVED}}}
 # By name: the kind of removal, the fact, the blocker that it must bring about, and some of its words.
 CASES = {
     "own token": ("retire", lambda s: s.api_result(own_fingerprint=s.old), "in_use", "this run"),
+    "pin": ("retire", lambda s: s.other_receipt(pins={"other": s.old}, **OF_OTHER), "pinned", "by other"),
+    "pin, under another name": ("retire", lambda s: s.under_other_name(pins={"other": s.old}), "pinned", "by other"),
+    "absent, pinned": ("delete", lambda s: s.other_receipt(pins={"other": s.old}, **OF_OTHER), "pinned", "by other"),
     "token of another environment": ("retire", uses_the_key, "in_use", "stage"),
     "token in the inventory": ("retire", lambda s: s.inventory(tokens={(s.old, "stage")}), "in_use", "stage"),
     "token of a later play": ("retire", lambda s: s.play(later_plays=LaterPlays(tokens={s.old})), "in_use", "later"),
