@@ -28,7 +28,7 @@ PAGES_WITH_EXAMPLES = [page for page in PAGES if blocks(page) and page.stem != "
 def relocate(text, directory):
     """Examples deliver under /etc and /srv, which become folders of each host. The repository is a folder too."""
     text = text.replace("https://example.com/cpaas/cloudonix.git", f"file://{directory}/clone")
-    text = re.sub(r"(api_keys_search_paths:) \[.*?\]", r'\1 ["/etc/billing/"]', text)  # and nothing else is searched
+    text = re.sub(r"(api_keys_search_paths:) \[/.*?\]", r'\1 ["/etc/billing/"]', text)  # and nothing else is searched
     return re.sub(r"/(etc/billing|srv/ivr)/", rf"{directory}/hosts/{{{{ inventory_hostname }}}}/", text)
 
 
@@ -78,7 +78,8 @@ def restarts(home):
 OUTCOMES = {
     "README": lambda sandbox, home: has_token(sandbox, home / "hosts/voice2/cloudonix.token", "production:billing~2"),
     "tutorial": lambda sandbox, home: (
-        names(sandbox) == ["ci", "production:billing~2"]
+        names(sandbox) == ["ci", "production:billing", "production:billing~2"]
+        and sandbox.account.accepts(key_named(sandbox, "production:billing").token)
         and (home / "keys-tutorial/voice2/restarts.log").read_text() == "restarted\n" * 2
     ),
     "real-account": lambda sandbox, home: '"domain": "staging.example.com"' in (home / "output").read_text(),
@@ -88,9 +89,10 @@ OUTCOMES = {
     "ini-inventory": lambda sandbox, home: restarts(home) == ["restart billing"] * 2,
     "restart-services": lambda sandbox, home: [line.split()[0] for line in restarts(home)] == ["restart", "curl"] * 2,
     "rotate": lambda sandbox, home: (
-        [name for name in names(sandbox) if "billing" in name]
-        == ["production:billing~2", "staging:billing", "staging:billing~2"]
+        [key.name for key in sandbox.account.live() if "billing" in key.name and key.active]
+        == ["staging:billing", "production:billing~2", "staging:billing~2"]
     ),
+    "undo": lambda sandbox, home: has_token(sandbox, home / "hosts/voice2/cloudonix.token", "production:billing"),
     "remove": lambda sandbox, home: (
         names(sandbox) == ["production:billing", "production:phone-voice1", "production:phone-voice2"]
     ),
@@ -136,6 +138,10 @@ def prepare_for(path, ansible, sandbox, project):
             ansible.write(f"hosts/{host}/cloudonix.token", by_hand.token).chmod(0o600)
             ansible.write(f"hosts/{host}/report.env", f"DAYS=1\nCLOUDONIX_API_TOKEN={by_hand.token}\n")
         ansible.write("inventory/hurry.yml", {"all": {"vars": {"api_keys_grace_period": 0}}})
+    if page == "undo":
+        ansible.playbook(
+            "cpaas.cloudonix.provision", "-i", "inventory", "-e", "api_keys_grace_period=0 api_keys_recovery_period=7d"
+        )
     if page in ("rotate-with-the-module", "leaked-token"):
         account.add_key("ci", account.owner(**DOMAIN), timedelta(days=100))
     if page == "ini-inventory":

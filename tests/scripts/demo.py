@@ -1,10 +1,11 @@
 """Run docs/examples against the sandbox, from the built collection. Takes the name of a profile."""
 
+import itertools
 import re
 import shutil
 import subprocess
 import sys
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack
 from datetime import timedelta
 
 import yaml
@@ -38,9 +39,11 @@ def main(profile="docs"):
             for host in HOSTS
         ]
 
+        numbers = itertools.count(1)
+
         def show(title, *arguments):
             command, before = ["ansible-playbook", "-i", "inventory", *arguments], len(sandbox.log)
-            print(f"\n=== {title}\n$ {' '.join(command)}", flush=True)
+            print(f"\n=== {next(numbers)}. {title}\n$ {' '.join(command)}", flush=True)
             output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
             done = subprocess.run(command, cwd=DIRECTORY, env=variables, stdin=subprocess.DEVNULL, **output)
             if done.returncode:
@@ -49,42 +52,43 @@ def main(profile="docs"):
             reads = [request.method == "GET" for request in sandbox.log[before:] if not is_consumers(request)]
             print(f"Requests to the sandbox: {reads.count(True)} reads, {reads.count(False)} writes")
 
-        show("1. Preview", PROVISION, "--check")
-        show("2. Provision staging and production", PROVISION)
+        show("Preview", PROVISION, "--check")
+        show("Provision staging and production", PROVISION)
         for consumer in consumers:
             consumer.start()
             running.callback(consumer.stop)
         print("\nbilling now runs on each host. It reads its token at its start, and calls the API without pause.")
-        show("3. Run again: nothing changes", PROVISION)
+        show("Run again: nothing changes", PROVISION)
         sandbox.account.offset += timedelta(days=91)
-        show("4. 91 days later, the audit finds production's keys overdue", AUDIT)
-        show("5. The same playbook rotates them, and restarts billing on one host at a time", PROVISION)
+        show("91 days later, the audit finds production's keys overdue", AUDIT)
+        show("The same playbook rotates them, and restarts billing on one host at a time", PROVISION)
         sandbox.account.offset += timedelta(days=1, minutes=5)
-        if sys.platform == "linux":
-            with forgotten_process(sandbox):
-                show("6. A day later, it retires the old keys, except one that a forgotten process has", PROVISION)
-            print("\nThat process has now ended.")
-        show("7. Nothing holds the old keys, so they go", PROVISION)
-        show("8. The keys at the end", AUDIT, "-e", "api_keys_audit_fail_on=overdue,missing,old_generation")
+        (old,) = [key for key in sandbox.account.live() if key.name == "production:billing"]
+        script = DIRECTORY / "hosts/voice2/nightly-report.sh"
+        script.write_text(f"#!/bin/sh\nTOKEN={old.token}\n")
+        show("A day later, it retires the old keys, except one that a forgotten script has", PROVISION)
+        require(sandbox.account.accepts(old.token), "The key of the forgotten script does not work.")
+        script.unlink()
+        if profile != "newer-spec":
+            show("That script is gone, so its key is disabled too", PROVISION)
+            require(not sandbox.account.accepts(old.token), "The old key still works.")
+            print("\nA job on a machine outside the inventory has that token too. It now gets HTTP 401.")
+            show("One command brings the key back", PROVISION, "-e", "api_keys_restore=production:billing")
+            require(sandbox.account.accepts(old.token), "The restored key does not work.")
+            print("\nThe job works again, and is given the new token.")
+            show("Now the key can be disabled again", PROVISION, "-e", "api_keys_retire=production:billing")
+        sandbox.account.offset += timedelta(days=7, minutes=5)
+        show("A week later, the old keys are deleted", PROVISION)
+        show("The keys at the end", AUDIT, "-e", "api_keys_audit_fail_on=overdue,missing,old_generation")
     statuses = [request.status for request in sandbox.log if is_consumers(request)]
     print(f"\nbilling made {len(statuses)} calls, and {statuses.count(401)} were refused.")
     print(f"The delivered files are in {(DIRECTORY / 'hosts').relative_to(ROOT)}/")
     return not statuses or 401 in statuses
 
 
-@contextmanager
-def forgotten_process(sandbox):
-    """One that no definition names, with billing's old token in its environment."""
-    (old,) = [key for key in sandbox.account.live() if key.name == "production:billing"]
-    program = DIRECTORY / "nightly-report"
-    program.symlink_to(sys.executable)
-    with subprocess.Popen([program, "-S", "-c", "input()"], env={"TOKEN": old.token}, stdin=subprocess.PIPE) as process:
-        try:
-            yield
-            if not sandbox.account.accepts(old.token):
-                sys.exit("The key of the forgotten process was retired.")
-        finally:
-            process.kill()
+def require(holds, problem):
+    if not holds:
+        sys.exit(problem)
 
 
 def prepare(profile):
@@ -95,10 +99,10 @@ def prepare(profile):
     path = DIRECTORY / "inventory/group_vars/all.yml"
     variables = {**yaml.safe_load(path.read_text()), "ansible_service_mgr": "systemd"}
     if profile == "newer-spec":
-        print("The newer spec calls each key a user key, and has no paths for subscribers' keys. So this run")
-        print("sets api_keys_include_user_keys, and leaves the phones out.")
+        print("The newer spec calls each key a user key, has no paths for subscribers' keys, and cannot disable a key.")
+        print("So this run sets api_keys_include_user_keys, and leaves out the phones and the recovery period.")
         definitions = [entry for entry in variables["api_keys_definitions"] if "subscriber" not in entry]
-        variables.update(api_keys_include_user_keys=True, api_keys_definitions=definitions)
+        variables.update(api_keys_include_user_keys=True, api_keys_definitions=definitions, api_keys_recovery_period=0)
     path.write_text(yaml.safe_dump(variables))
 
 

@@ -5,6 +5,10 @@ ansible_connection: local
 ansible_python_interpreter: "{{ ansible_playbook_python }}"
 host_root: "{{ inventory_dir }}/../hosts/{{ inventory_hostname }}"
 
+api_keys_search_hosts: all
+api_keys_search_paths: ["{{ host_root }}"]  # on real hosts, such as [/etc, /opt]
+api_keys_recovery_period: 7d
+
 api_keys_definitions:
   - name: billing
     dest: "{{ host_root }}/billing.token"
