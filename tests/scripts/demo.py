@@ -32,6 +32,7 @@ def main(profile="docs"):
             ANSIBLE_CALLBACK_RESULT_FORMAT="yaml",
             CLOUDONIX_API_URL=sandbox.url,
             CLOUDONIX_API_TOKEN=sandbox.token,
+            CLOUDONIX_RATE_LIMIT=0,  # the sandbox has none, so there is no need to wait
         )
         services = Services(DIRECTORY, variables)
         consumers = [

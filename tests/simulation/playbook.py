@@ -402,8 +402,10 @@ class Run:
             self.world.disabled_keys = {key: item for key, item in merged.items() if records.get(key, item)}
 
     def _restore_by_order(self, state, environment):
-        listing = service.listing(self.world, restoring.definitions_of(state, environment))
-        self._enable(state, environment, restoring.plan_restoration(state, environment, listing).steps)
+        listings = {
+            name: service.listing(self.world, restoring.definitions_of(state, name)) for name in state.environments
+        }
+        self._enable(state, environment, restoring.plan_restoration(state, environment, listings).steps)
 
     def _enable(self, state, environment, steps):
         api_result = service.remove(self.world, RemovalRequest(steps, self.check_mode), None, lambda what: False)

@@ -10,10 +10,10 @@ from support.ansible import ROOT
 # For each blocker that the simulated world can show, a history that breaks a promise without it.
 # After a change of the generator, find new ones with: make simulate ARGS="--without BLOCKER --histories 2000"
 CAUGHT_BY = {
-    "in_use": 26, "overlap": 3, "attendance": 1, "later_call": 164, "declared": 41, "nameless_source": 356,
-    "platform": 47, "copy": 55, "unmoved": 29, "last_seen": 762, "look_due": 10, "last_look": 65, "file": 0,
-    "service_down": 1141, "process": 10, "refusal": 104, "unsearched": 2345, "other_receipt": 0,
-    "other_environment": 118,
+    "in_use": 26, "overlap": 94, "attendance": 1, "later_call": 835, "declared": 126, "nameless_source": 3192,
+    "platform": 47, "copy": 73, "unmoved": 29, "last_seen": 455, "look_due": 17, "last_look": 4, "file": 579,
+    "service_down": 1919, "process": 17, "refusal": 35, "unsearched": 1918, "other_receipt": 1428,
+    "other_environment": 22, "restored": 54, "recovery": 3,
 }  # fmt: skip
 
 

@@ -31,9 +31,9 @@ def restore(action: RoleAction) -> Result:
     """Enable the keys that api_keys_restore names, as far as the controller knows them."""
     state = replace(load_audit_state(action), check_mode=action.check_mode)
     names, known, keys, steps, errors, refusals = set[str](), set[str](), [], list[Step](), [], []
-    for environment in (name for name in state.environments if restore_names(state, name)):
-        listing = _list_keys(state, environment)
-        restoration = plan_restoration(state, environment, listing)
+    listings = _listings(state)
+    for environment, listing in listings.items():
+        restoration = plan_restoration(state, environment, listings)
         removal = enable_keys(state, environment, restoration.steps)
         result = removal.api_result
         if not state.check_mode:  # no host may be left to come to the summary
@@ -54,8 +54,9 @@ def restore(action: RoleAction) -> Result:
 
 def restore_by_receipts(action: RoleAction, state: RunState) -> RunState:
     """Enable the keys that api_keys_restore names, and that only the hosts know to have been disabled by the role."""
-    for environment in (name for name in state.environments if restore_names(state, name)):
-        restoration = plan_restoration(state, environment, _list_keys(state, environment))
+    listings = _listings(state)
+    for environment in listings:
+        restoration = plan_restoration(state, environment, listings)
         done = {step.key.id for removal in state.removals for step in removal.api_result.done}
         if steps := [step for step in restoration.steps if step.key.id not in done]:
             removal = enable_keys(state, environment, steps)
@@ -76,6 +77,10 @@ def enable_keys(state: RunState, environment: str, steps: list[Step]) -> Removal
     if steps:
         Call.present().note_removal(removal, state.check_mode)
     return removal
+
+
+def _listings(state: RunState) -> dict[str, ProvisionResult]:
+    return {name: _list_keys(state, name) for name in state.environments if restore_names(state, name)}
 
 
 def _list_keys(state: RunState, environment: str) -> ProvisionResult:

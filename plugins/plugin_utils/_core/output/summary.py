@@ -120,9 +120,10 @@ def _groups(status: Status) -> dict[str, list[Key]]:
             words = _stay(entry), "disables" if entry.is_disabled_first else "deletes"
             waiting.setdefault(words, []).append((format_time(end.until), entry.key))
     for (stay, verb), keys in waiting.items():
-        ends = sorted({time for time, key in keys})
+        last_of_minute = {time[:16]: time for time in sorted(time for time, key in keys)}
+        ends = list(last_of_minute.values())
         for time, key in sorted(keys, key=lambda pair: pair[0]):
-            when = time if len(ends) <= _MOST_TIMES else f"between {ends[0]} and {ends[-1]}"
+            when = last_of_minute[time[:16]] if len(ends) <= _MOST_TIMES else f"between {ends[0]} and {ends[-1]}"
             groups.setdefault(f"Old keys {stay} until {when}, and the first run after that {verb} them", []).append(key)
     for pin in status.pins:
         pinned = f"Pinned by {pin.source}" if pin.source else "Pinned"

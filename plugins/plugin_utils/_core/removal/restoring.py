@@ -4,8 +4,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 
 from ....module_utils._model.key import Key
 from ....module_utils._model.near import list_keys
@@ -40,19 +41,18 @@ def definitions_of(state: RunState, environment: str) -> list[Wanted]:
     return list({item.identity: item for item in wanted}.values())
 
 
-def plan_restoration(state: RunState, environment: str, listing: ProvisionResult) -> Restoration:
+def plan_restoration(state: RunState, environment: str, listings: Mapping[str, ProvisionResult]) -> Restoration:
     """The keys to enable. A key's id or its own name is the operator's word; a definition's name goes by the records.
 
     A controller that has no notes at all cannot wait for the hosts to tell, so it takes each old key for the role's.
     """
-    records, restoration = state.disabled_keys(), Restoration()
+    records, restoration, listing = state.disabled_keys(), Restoration(), listings[environment]
+    keys = _keys_left_to(environment, listings)
     has_notes = bool(state.notes_of(environment).sources)
     owners = {key.id: wanted for wanted in listing.matches.families for key in _keys_of(wanted, listing)}
     for name in restore_names(state, environment):
-        of_definition = [
-            key for key in listing.visible if _is_of(name, key, owners, records.get(digest_of(key)), environment)
-        ]
-        by_itself = [key for key in listing.visible if name in (str(key.id), key.stored_name, _short(key, environment))]
+        of_definition = [key for key in keys if _is_of(name, key, owners, records.get(digest_of(key)), environment)]
+        by_itself = [key for key in keys if name in (str(key.id), key.stored_name, _short(key, environment))]
         if of_definition or by_itself:
             restoration.known_names.add(name)
         for key in (key for key in of_definition or by_itself if not key.active):
@@ -81,6 +81,21 @@ def unknown_name(name: str, keys: Iterable[Key]) -> str:
     disabled = [key for key in keys if not key.active]
     choice = f"These keys are disabled: {list_keys(disabled)}." if disabled else "No key is disabled."
     return f"api_keys_restore names '{name:.100}', which fits no definition and no key. {choice}"
+
+
+def _keys_left_to(environment: str, listings: Mapping[str, ProvisionResult]) -> list[Key]:
+    """The environment's keys and, of those that belong to none, each that no environment before it sees."""
+
+    def owner(key: Key) -> str:
+        seeing = [name for name in listings if key.id in visible[name]]
+        by_definition = (name for name in seeing if key.id in managed[name])
+        by_name = (name for name in seeing if (key.name or "").startswith(f"{name}:"))
+        return next(chain(by_definition, by_name, seeing))
+
+    visible = {name: {key.id for key in listing.visible} for name, listing in listings.items()}
+    managed = {name: listing.matches.managed for name, listing in listings.items()}
+    own = listings[environment].visible
+    return [key for key in own if key.id in managed[environment] or owner(key) == environment]
 
 
 def _keys_of(wanted: Wanted, listing: ProvisionResult) -> Sequence[Key]:

@@ -178,3 +178,11 @@ def test_state_absent_deletes_a_disabled_key_at_once(story):
     rotated(story).absent = True
     story.run()
     assert story.keys() == []
+
+
+def test_a_restored_key_counts_in_its_own_environment(story):
+    story.add("h0", "none", name="b")
+    story.world.environments["h0"] = "stage"
+    rotated(story)
+    run = story.play(DAILY, restore_names=("prod:a",))
+    assert ("1 restored" in run.printed["prod"], "restored" in run.printed["stage"]) == (True, False)
