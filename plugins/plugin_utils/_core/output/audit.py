@@ -81,7 +81,7 @@ def examine(evidence: Evidence, is_whole: bool) -> list[Entry]:
     for key in own:
         entry, record = entries[key.id], evidence.disabled_keys.get(key.fingerprint or "")
         if key.id not in known and record and not key.active:  # it was pruned
-            entry.status = replace(entry.status, disabled_until=record.until)
+            entry.status = replace(entry.status, disabled_since=record.since, disabled_until=record.until)
         entry.note("undeclared", is_whole and key.id not in known and not _is_recovering(entry, evidence.now))
 
     newest: dict[Wanted, Entry] = {}

@@ -26,6 +26,7 @@ def key_row(entry: KeyStatus) -> dict[str, Any]:
         **{name: fields[name] for name in ("name", "generation", "id", "scope", "fingerprint")},
         "owner": owner_of(fields) or (f"id {key.owner[1]}" if key.owner[1] else ""),
         "due": _time(entry.due),
+        "disabled_since": _time(entry.disabled_since),
         "disabled_until": _time(entry.disabled_until),
         "consumers": list(entry.consumers),
         "blockers": list(map(_blocker, entry.blockers)),

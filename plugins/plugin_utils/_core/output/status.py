@@ -21,7 +21,7 @@ from ..removal.blocker import Blocker
 from ..removal.blockers import NEXT_RUN
 from ..removal.evidence import Evidence
 from ..removal.findings import can_verify
-from ..removal.recovery import disabled_until, next_step
+from ..removal.recovery import disabled_until, next_step, record_of
 from ..removal.removable import with_blockers
 from ..run.other_pins import standing_pins
 from ..run.run_state import Failure, HostRecord
@@ -42,7 +42,8 @@ class KeyStatus:
     removal: Step | None = None  # that it waits for, or that it got
     blockers: list[Blocker] = field(default_factory=list)
     overridden: list[str] = field(default_factory=list)
-    disabled_until: datetime | None = None  # the end of its recovery period
+    disabled_since: datetime | None = None  # its recovery period
+    disabled_until: datetime | None = None
     is_disabled_first: bool = False  # it has a recovery period before it
 
 
@@ -217,6 +218,7 @@ def _kept(evidence: Evidence) -> list[KeyStatus]:
         ends = [succession.grace_end for succession in item.candidate.successions]
         due = until or max(ends, default=None)
         holders = tuple(sorted(_holders(evidence, item.candidate.key)))
+        record, end = record_of(item.candidate, evidence), disabled_until(item.candidate, evidence)
         kept.append(
             KeyStatus(
                 replace(item.candidate.key, active=evidence.is_active(item.candidate.key)),
@@ -225,7 +227,8 @@ def _kept(evidence: Evidence) -> list[KeyStatus]:
                 holders,
                 item.candidate.step,
                 blockers,
-                disabled_until=disabled_until(item.candidate, evidence),
+                disabled_since=record.since if record and end else None,
+                disabled_until=end,
                 is_disabled_first=bool(next_step(item.candidate, evidence).instead_of),
             )
         )

@@ -34,11 +34,12 @@ def to_table(rows: Sequence[Mapping[str, Any]]) -> list[str]:
 def _details(row: Mapping[str, Any]) -> Iterator[str]:
     """The lines that stand under a key's row."""
     facts = []
-    if row["disabled_until"]:
-        until = row["disabled_until"][:16].replace("T", " ")
-        facts.append(f"disabled until {until} UTC; -e api_keys_restore={row['id']} enables it")
+    if row["disabled_since"]:
+        end = f"until {_minute(row['disabled_until'])}, and then deleted" if row["disabled_until"] else "for ever"
+        yield f"disabled {end}"
+        facts.append(f"since {_minute(row['disabled_since'])}; -e api_keys_restore={row['id']} enables it")
     elif row["due"]:
-        facts.append(f"{'grace period ends' if row['blockers'] else 'due'} {row['due'][:16].replace('T', ' ')} UTC")
+        facts.append(f"{'grace period ends' if row['blockers'] else 'due'} {_minute(row['due'])}")
     if row["consumers"]:
         facts.append(f"on {some(row['consumers'], _MOST_HOSTS)}")
     if facts:
@@ -54,6 +55,10 @@ def _details(row: Mapping[str, Any]) -> Iterator[str]:
         yield f"waits for {some(hosts, _MOST_HOSTS)} ({reason})" if hosts else f"waits for {reason}"
     if len(blockers) > _MOST_HOSTS:
         yield f"and for {len(blockers) - _MOST_HOSTS} more, which api_keys_audit lists"
+
+
+def _minute(time: str) -> str:
+    return f"{time[:16].replace('T', ' ')} UTC"
 
 
 def _wrapped(text: str, first: str, rest: str) -> list[str]:

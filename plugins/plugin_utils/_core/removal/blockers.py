@@ -146,10 +146,8 @@ def restored(candidate: Candidate, evidence: Evidence) -> Blockers:
     """The key was disabled, and has been enabled again."""
     record = record_of(candidate, evidence)
     if record and record.state == RESTORED and not is_ordered(candidate, evidence):
-        remedy = (
-            "Find what uses it with cpaas.cloudonix.locate, and move that to the new token. Then run again with -e "
-        )
-        yield Blocker("your word, since the key was restored", remedy + retire_order(record.names[0]))
+        remedy = f"Once nothing uses {candidate.key}, run again with -e {retire_order(record.names[0])}"
+        yield Blocker("api_keys_retire, since a restored key stays until you name it", remedy)
 
 
 @blocker("attendance", for_absent=_in_deleting_play, is_in_audit=False, warns_at_once=True)

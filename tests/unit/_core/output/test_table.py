@@ -6,7 +6,7 @@ HOSTS = [f"voice-{number:03}.eu-central.example.com" for number in range(500)]
 def row(key, **fields):
     usual = {"id": 1042, "scope": "subscriber", "owner": "staging.example.com/+15555550100", "age": "91d"}
     usual.update(fingerprint="0123456789abcdef", due=None, consumers=[], blockers=[], findings=[], hosts={})
-    usual.update(disabled_until=None)
+    usual.update(disabled_since=None, disabled_until=None)
     return {**usual, "key": key, **fields}
 
 
