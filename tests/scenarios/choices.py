@@ -31,7 +31,8 @@ VARIANTS = {
     "consumer": ("umbrella",),  # as "wants", under a oneshot in place of a target
     "reads": ("copied", *UNNAMED),  # a copy by ExecStartPre=, and those oneshots
     # Rotations: the definition names another service than the last run's did; the oneshot fails, or is skipped.
-    "event": ("dropped_name", "render_fails", "render_skipped"),
+    # Or the hosts have been pinned to the old key after a rotation, and the pin is removed.
+    "event": ("dropped_name", "render_fails", "render_skipped", "pin"),
 }
 VALUES = {choice: (*values, *VARIANTS.get(choice, ())) for choice, values in CHOICES.items()}
 
@@ -120,6 +121,7 @@ FAULTS_FOUND = (
     "required", "required.stopped", "required.target", "required.job.receipts", "umbrella", "umbrella.absent",
     "reload.copied", "dropped_name.receipts", "roles.serial.v1_2.dropped_name", "indirect", "target.beside",
     "ordered", "reload.ordered", "watched", "wanted", "wanted.render_fails", "rendered.render_skipped",
+    "pin",
 )  # fmt: skip
 
 

@@ -8,7 +8,7 @@ from support.ansible import ROOT
 from support.checks import assert_no_secret
 from support.pairs import DOMAIN
 
-from . import playbooks
+from . import judges, playbooks
 from .choices import ON_SECOND_HOST, STAYS_UP
 from .consumers import Consumer
 from .machines import operator
@@ -44,6 +44,7 @@ class Site:
         self._variables = {host: machines.variables(scenario.reach, number) for host, number in numbers.items()}
         self._playbook = playbooks.write_playbook(ansible, scenario, {h: operator(n) for h, n in numbers.items()})
         self._closed_port, self._down, self._is_replaced = closed_port, {}, False
+        self._pin = {}
         (ansible.directory / "callbacks").mkdir()
         shutil.copy(ROOT / "tests/support/recorder.py", ansible.directory / "callbacks")
 
@@ -84,6 +85,8 @@ class Site:
                 consumer.name_another_service()
         if event in ("render_fails", "render_skipped"):
             first.shell(f"touch {first.home}/no-render")
+        if event == "pin":
+            self._rotate_and_pin(old)
         if event == "down":
             self._down = {**self._closed_port, "ansible_ssh_args": "-F /dev/null"}
         if event == "by_hand":
@@ -154,6 +157,15 @@ class Site:
             consumer.stop()
         for consumer in self.consumers.values():
             consumer.remove()
+
+    def _rotate_and_pin(self, old):
+        judges.check_tokens(self, self.run("-e", "api_keys_grace_period=1d"))
+        self._pin = {"pin": "billing"}
+        run = self.run()
+        judges.check_tokens(self, run)
+        assert all(consumer.tokens() == {old.token} for consumer in self.consumers.values()), f"PIN\n{run.output}"
+        judges.check_quiet(self.run())
+        self._pin = {}
 
     def _add_key(self, name):
         return self.account.add_key(f"prod:{name}", self.account.owner(**DOMAIN))
@@ -232,4 +244,4 @@ class Site:
             billing.update({option: "true" for option in ("command", "verify") if option in billing})
         if self._is_replaced:
             return [{"name": "billing", "state": "absent"}, {**billing, "name": "invoices"}, *others]
-        return [billing, *others]
+        return [{**billing, **self._pin}, *others]

@@ -56,6 +56,10 @@ class Execution:
         """What a key of the plan has become."""
         return self._outcomes.get(_identity(key), key)
 
+    def made(self) -> dict[Step, Key]:
+        """The key that each step has made, also if the execution has failed since."""
+        return {step: creation.key.at(step.key.home) for step, creation in self._creations.items() if step in self.done}
+
     def _take_all(self, steps: list[Step]) -> None:
         """Carry out steps that do not depend on each other. What was done is found out even if one fails."""
         try:

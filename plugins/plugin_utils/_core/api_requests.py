@@ -50,6 +50,7 @@ class ApiResult:
     error: str | None = None
     warnings: list[str] = field(default_factory=list)
     done: list[Step] = field(default_factory=list)
+    made: dict[Step, Key] = field(default_factory=dict)  # the keys that those steps have made, with their ids
     in_doubt: list[Step] = field(default_factory=list)  # neither a reply nor a listing has told whether these are done
     declined: list[Step] = field(default_factory=list)  # left out with a warning
     platform: dict[int | None, str] = field(default_factory=dict)  # by key, the setting of a profile with its token

@@ -21,6 +21,7 @@ api_keys_rollout: 1
 api_keys_no_log: true
 api_keys_state_dir: null
 api_keys_report_file: null
+api_keys_history_file: null
 
 api_keys_search_hosts: null
 api_keys_search_paths: null

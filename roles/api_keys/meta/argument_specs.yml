@@ -122,6 +122,12 @@ argument_specs:
       api_keys_report_file:
         description: A path on the controller, to which a run writes what it did as JSON, and C(locate) what it found.
         type: str
+      api_keys_history_file:
+        description:
+          - A path on the controller. It gains a line of JSON for each key that is created, delivered, disabled, restored or deleted.
+          - C(locate) reads it, to name a token whose key is gone.
+        type: str
+        version_added: 1.4.0
       api_keys_max_age:
         description: Rotates a key once it is this old, such as V(90d).
         type: raw
@@ -293,7 +299,7 @@ argument_specs:
       - Searches the hosts' files and processes for tokens, and prints one table, by key. It changes nothing, and needs
         no environment and no definition.
       - Reads O(api_keys_search_paths), O(api_keys_search_ignore), O(api_keys_search_timeout), O(api_keys_locate),
-        O(api_keys_report_file), O(api_keys_state_dir) and the variables of the API connection.
+        O(api_keys_report_file), O(api_keys_history_file), O(api_keys_state_dir) and the variables of the API connection.
     examples: |
       - name: Find the copies of one key
         ansible.builtin.import_role:

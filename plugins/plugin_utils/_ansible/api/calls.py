@@ -19,7 +19,9 @@ from ....module_utils._reconcile.plan import Step
 from ....module_utils._reconcile.report import to_action, to_diff, to_lines
 from ..._core.api_requests import ApiResult, ListRequest, ProvisionRequest, RemovalRequest
 from ..._core.config.definitions import Credentials
+from ..._core.output.history import api_events
 from ..inputs.variables import with_variable_names
+from ..storage.history_file import append_history
 
 # The play's `environment` is meant for the hosts. PYTHONHOME, for one, would break the controller's Python.
 _FOR_THE_SERVICE = re.compile(r"CLOUDONIX_.*|(?i:.*_proxy)|(REQUESTS|CURL)_CA_BUNDLE|SSL_CERT_(FILE|DIR)")
@@ -34,6 +36,7 @@ def call_api(credentials: Credentials, api_request: Callable[[], ApiRequest], ki
         reply = _call(credentials, api_request(), kind)
     except CloudonixError as error:
         reply = kind(error=str(error))
+    append_history(credentials.history, api_events(reply), reply.warnings.append)
     return replace(reply, error=with_variable_names(reply.error)) if reply.error else reply
 
 

@@ -157,6 +157,7 @@ def _carry_out(client: Client, steps: list[Step], live_keys: LiveKeys, api_resul
         execution.run(steps)
     finally:
         api_result.done = [step for step in steps if step in execution.done and step.phase != TRY]
+        api_result.made = execution.made()
         api_result.in_doubt = [step for step in steps if step in execution.doubtful]
     return execution
 

@@ -12,6 +12,7 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.operations import Outcome
 from ....module_utils._model.service_states import UNKNOWN
 from ....module_utils._model.token import redact
+from ..._core.output.history import delivery_events
 from ..._core.rollout import progress as named
 from ..._core.rollout.progress import Progress, UpdateStep
 from ..._core.rollout.update import advance, failure_message, next_steps
@@ -20,6 +21,7 @@ from ..clock import clock
 from ..internals.action import Result, RoleAction
 from ..internals.values import plain
 from ..storage.call_records import Call, NextTaskFile, OpenUpdate, check_name
+from ..storage.history_file import append_history
 from ..storage.withheld_variables import withhold_variables
 from .hosts import Host
 from .known_tokens import provisioning_tokens
@@ -97,7 +99,10 @@ class _Driver:
             return [Outcome(str(error))]
 
     def _advance(self, taken: list[tuple[UpdateStep, Outcome]]) -> None:
+        before = len(self.progress.done)
         self.progress = advance(self._plan, self.progress, taken, clock() + self._plan.clock_offset)
+        events = delivery_events(self._plan, self.progress.done[before:])
+        append_history(self._plan.history, events, self._action.warn)
 
     def _task_file_for(self, step: UpdateStep) -> NextTaskFile | None:
         if step.name == named.HANDLERS:

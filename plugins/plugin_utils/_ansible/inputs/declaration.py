@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -14,7 +15,7 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.times import read_time
 from ....module_utils._reconcile.wanted import read_recovery_period
 from ..._core.config.consumer import TASK_FILES
-from ..._core.config.definitions import Declaration, Definition
+from ..._core.config.definitions import Declaration, Definition, History
 from ..._core.config.misspelt_variables import (
     DEFINITIONS,
     MODULES_LIST,
@@ -26,6 +27,7 @@ from ..._core.config.misspelt_variables import (
 )
 from ..internals.action import RoleAction
 from ..internals.values import plain
+from ..storage.history_file import check_history, history_path
 from .inventory import ENVIRONMENT, definitions_text, environment_of, require_inventory
 from .paths import check_dest, find_tasks, protect_token_file
 from .sources import Sources, definition_variables, find_sources
@@ -96,7 +98,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
     return Declaration(
         settings=read_settings(settings, credentials, action.warn_once),
         definitions=definitions if audit else [_with_paths(action, definition) for definition in definitions],
-        credentials=credentials,
+        credentials=replace(credentials, history=_history(action, environment, settings["history_file"], audit)),
         has_definitions=bool(lists),
         sources_seen=sources.seen,
         own_source=sources.own,
@@ -107,6 +109,16 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
         issued_after=None if cut_off is None else read_time("api_keys_issued_after", cut_off),
         recovery_period=read_recovery_period(settings, action.warn_once),
     )
+
+
+def _history(action: RoleAction, environment: str, given: object, audit: bool) -> History | None:
+    """The host's history file. One that cannot be written stops neither an audit nor api_keys_restore."""
+    path = history_path(given)
+    if path and not audit:
+        if os.path.realpath(path) == os.path.realpath(os.path.expanduser(str(action.setting("report_file")))):
+            raise CloudonixError(f"api_keys_history_file and api_keys_report_file are both {path}. Give two files.")
+        check_history(path)
+    return History(path, environment) if path and not action.check_mode else None
 
 
 def _with_paths(action: RoleAction, definition: Definition) -> Definition:

@@ -24,6 +24,7 @@ from ..._core.config import consumer
 from ..._core.config.definitions import Credentials, Definition, Settings
 from ..._core.pins import read_pin
 from ..internals.values import api_token_fingerprint
+from ..storage.history_file import history_path
 
 _DEFAULTS = (
     "domain",
@@ -46,6 +47,7 @@ SETTINGS = (
     "prune_limit",
     "rotate_limit",
     "rollout",
+    "history_file",
     *OVERRIDES,
 )
 _OTHERS = (
@@ -134,6 +136,7 @@ def read_settings(settings: Mapping[str, Any], credentials: Credentials, warn: W
         search_hosts=read_pattern(settings["search_hosts"]),
         rotate_limit=read_rotate_limit({"rotate_limit": rotations}),
         rollout=rollout,
+        history_file=history_path(settings["history_file"]),
         rotate=_names("rotate", settings),
         retire=_names("retire", settings),
         restore=_names("restore", settings),

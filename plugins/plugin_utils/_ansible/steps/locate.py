@@ -15,6 +15,7 @@ from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.search import LOCATE_PATHS, SearchRequest, escaped
 from ..._core.api_requests import ListRequest, ProvisionResult
 from ..._core.config.misspelt_variables import PREFIXES, find_misspelt
+from ..._core.output.history import Event
 from ..._core.output.locate import (
     HOST_FAILED,
     HOST_UNREACHABLE,
@@ -38,11 +39,13 @@ from ..inputs.variables import DEFINITION, VARIABLES, read_names
 from ..internals.action import Result, RoleAction
 from ..internals.callbacks import is_default_callback
 from ..internals.values import plain
+from ..storage.history_file import history_path, read_history
 from ..storage.output_files import check_output, write_output
 from ..storage.store import Store
 from .reports import REPORT_VARIABLE, report_path
 
 _USES: Store[int] = Store("uses of locate")  # by play and host: how often it has come to `locate`
+_HISTORIES: Store[dict[str, Event]] = Store("histories")  # by play and path
 # Asked as the strategy loads this file, since a worker has no terminal.
 _IS_ON_TERMINAL = bool(sys.__stdout__ and sys.__stdout__.isatty())
 
@@ -98,7 +101,9 @@ def show_copies(action: RoleAction) -> Result:
         searches.update({host: HostSearch.missed(host, reason) for host in play.hosts if host in hosts - {*searches}})
     is_last = not play.later or any(search.error for search in searches.values())
     listings = [listing for listing in records.listings.values() if not listing.error]
-    locations = locate(list(searches.values()), listings, _picks(action), play.inventory_hosts)
+    paths = sorted({search.history_file for search in searches.values() if search.history_file})
+    history = {digest: event for path in paths for digest, event in _history(action, path).items()}
+    locations = locate(list(searches.values()), listings, _picks(action), play.inventory_hosts, history)
     if not is_last:
         _write_reports(replace(locations, errors=[]), finished=False)
         return {}
@@ -124,6 +129,7 @@ def _search(action: RoleAction, records: _Records) -> HostSearch:
         )
     _warn_of_misspelt_variables(action)
     settings, picks = read_search_settings(action, LOCATE_PATHS), _picks(action)
+    history_file = history_path(action.setting("history_file"))
     hosts = len(action.variables["ansible_play_hosts_all"])
     if records.count("begun") == 1:
         _show_progress(f"Searching {count(hosts, 'host')}, each for up to {settings.timeout:g} seconds.")
@@ -132,7 +138,7 @@ def _search(action: RoleAction, records: _Records) -> HostSearch:
         files=[],
         ignore=list(settings.ignore),
         timeout=settings.timeout,
-        fingerprints=fingerprints_to_find(_listing(action, records), picks),
+        fingerprints=[*fingerprints_to_find(_listing(action, records), picks), *_history(action, history_file)],
         other_tokens=True,
         shows_ignored=True,
         receipts_of=action.host,
@@ -145,7 +151,7 @@ def _search(action: RoleAction, records: _Records) -> HostSearch:
         _show_progress(f"{action.host} ({records.count('ended')} of {hosts}): {reason}")
         return HostSearch.missed(action.host, reason, escaped(" ".join(str(error).split()))[:300])
     _show_progress(f"{action.host} ({records.count('ended')} of {hosts}): {amount([result])} in {result.seconds:.1f} s")
-    return HostSearch(action.host, result)
+    return HostSearch(action.host, result, history_file=history_file)
 
 
 def _listing(action: RoleAction, records: _Records) -> VisibleKeys:
@@ -166,6 +172,10 @@ def _listing(action: RoleAction, records: _Records) -> VisibleKeys:
     return listing
 
 
+def _history(action: RoleAction, path: str | None) -> dict[str, Event]:
+    return _HISTORIES.remember(f"{action.play.id} {path}", lambda: read_history(path, action.warn)) if path else {}
+
+
 def _picks(action: RoleAction) -> list[str]:
     return read_picks(read_names("locate", action.setting("locate")))
 
@@ -173,7 +183,7 @@ def _picks(action: RoleAction) -> list[str]:
 def _warn_of_misspelt_variables(action: RoleAction) -> None:
     for name in (plain(name) for name in action.variables if name.startswith(PREFIXES)):
         misspelt = find_misspelt(name, VARIABLES, DEFINITION)
-        if misspelt and misspelt.meant.startswith(("search_", "locate", "report_", "api_")):
+        if misspelt and misspelt.meant.startswith(("search_", "locate", "report_", "history_", "api_")):
             action.warn_once(misspelt.message)
 
 

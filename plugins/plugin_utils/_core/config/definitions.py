@@ -67,6 +67,7 @@ class Settings:
     search_hosts: str | None = None  # a pattern
     rotate_limit: int | None = None
     rollout: str = "1"
+    history_file: str | None = None
     rotate: tuple[str, ...] = ()
     retire: tuple[str, ...] = ()
     restore: tuple[str, ...] = ()
@@ -86,11 +87,20 @@ class Settings:
 
 
 @dataclass(frozen=True)
+class History:
+    """Where the things that are done for an environment are written down."""
+
+    path: str
+    environment: str
+
+
+@dataclass(frozen=True)
 class Credentials:
     """The connection options as they were given, and what the play's `environment` has for a call to the API."""
 
     options: dict[str, Any] = field(default_factory=dict, repr=False)
     environment: dict[str, str] = field(default_factory=dict, repr=False)
+    history: History | None = None  # for whatever is done with them. None in check mode
 
 
 @dataclass(frozen=True)

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
 
+from ....module_utils._model.fields import number_of
 from ....module_utils._model.key import Key, split_name
 from ....module_utils._model.near import NearKeys, did_you_mean, split_environment
 from ....module_utils._model.search import SearchResult, TokenCopy, Unsearched, with_braces
@@ -17,6 +18,7 @@ from ....module_utils._model.times import format_time
 from ....module_utils._model.token import TOKEN_SHAPE, fingerprint
 from ....module_utils._reconcile.report import label, owner_of
 from ..words import some
+from .history import Event
 from .report import KIND, VERSION
 
 # Why a whole host was not searched.
@@ -49,6 +51,7 @@ class HostSearch:
     result: SearchResult = field(default_factory=SearchResult)
     error: str | None = None  # that fails the run
     report_file: str | None = None
+    history_file: str | None = None
 
     @classmethod
     def missed(cls, host: str, reason: str, detail: str = "") -> HostSearch:
@@ -66,6 +69,7 @@ class LocatedToken:
     fingerprint: str
     key: Key | None  # None if it matches no live key
     copies: Mapping[str, Sequence[TokenCopy]]
+    last_event: Event | None = None  # in the history, for one that matches no live key
 
 
 @dataclass(frozen=True)
@@ -91,7 +95,11 @@ def fingerprints_to_find(listing: VisibleKeys, picks: Sequence[str]) -> list[str
 
 
 def locate(
-    searches: Sequence[HostSearch], listings: Sequence[VisibleKeys], picks: Sequence[str], inventory: Collection[str]
+    searches: Sequence[HostSearch],
+    listings: Sequence[VisibleKeys],
+    picks: Sequence[str],
+    inventory: Collection[str],
+    history: Mapping[str, Event] | None = None,
 ) -> Locations:
     """The copies by key, narrowed to the `picks` if there are any."""
     searches = sorted(searches, key=lambda search: search.host)
@@ -100,7 +108,9 @@ def locate(
     for search in searches:
         for copy in search.result.copies:
             copies.setdefault(copy.fingerprint, {}).setdefault(search.host, []).append(copy)
-    tokens = [LocatedToken(digest, keys.get(digest), copies.get(digest, {})) for digest in {*keys, *copies}]
+    gone = {digest: event for digest, event in (history or {}).items() if digest not in keys}
+    digests = {*keys, *copies, *(gone if picks else ())}
+    tokens = [LocatedToken(digest, keys.get(digest), copies.get(digest, {}), gone.get(digest)) for digest in digests]
     tokens = sorted((token for token in tokens if not picks or _names(token) & {*picks}), key=_order)
     errors = _errors(searches) or list(_unknown_picks(picks, tokens, list(keys.values())))
     return Locations(
@@ -123,7 +133,7 @@ def to_report(locations: Locations, finished: bool, now: datetime) -> dict[str, 
         "failed": bool(locations.errors),
         "errors": locations.errors,
         "copies": [
-            _copy_row(host, copy, token.key)
+            _copy_row(host, copy, token)
             for token in locations.tokens
             for host, copies in token.copies.items()
             for copy in copies
@@ -149,7 +159,9 @@ def owner(key: Key) -> str:
 
 def _names(token: LocatedToken) -> set[str | None]:
     """What picks a token. A name stands for each generation, and needs no environment before it."""
-    key = token.key
+    key, event = token.key, token.last_event
+    if event:
+        key = Key(*split_name(str(event.get("key") or "")), scope="", id=number_of(event.get("id")))
     names = (key.name, key.stored_name) if key and key.name else ()
     short_names = (split_environment(str(name))[1] for name in names)
     return {token.fingerprint, str(key.id) if key else None, *names, *short_names}
@@ -180,7 +192,7 @@ def _unknown_picks(picks: Sequence[str], tokens: Sequence[LocatedToken], keys: S
         yield f"api_keys_locate has '{pick:.100}', which is not the name, id or fingerprint of a key. {hint}"
 
 
-def _copy_row(host: str, copy: TokenCopy, key: Key | None) -> dict[str, Any]:
+def _copy_row(host: str, copy: TokenCopy, token: LocatedToken) -> dict[str, Any]:
     return {
         "host": host,
         "path": copy.path and with_braces(copy.path),
@@ -189,7 +201,8 @@ def _copy_row(host: str, copy: TokenCopy, key: Key | None) -> dict[str, Any]:
         "program": copy.program and with_braces(copy.program),
         "where": copy.where or "file",
         "fingerprint": copy.fingerprint,
-        "key": key and _key_row(key),
+        "key": token.key and _key_row(token.key),
+        "history": token.last_event,
         "delivered": copy.is_delivered,
         "readable_by_everyone": copy.is_public,
         "ignored": copy.is_ignored,

@@ -11,10 +11,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 from ....module_utils._model import search as reasons
+from ....module_utils._model.fields import printable
 from ....module_utils._model.key import Key
 from ....module_utils._model.search import SearchResult, TokenCopy, with_braces
 from ....module_utils._reconcile.report import label
 from ..words import count, some
+from .history import DELETED
 from .locate import HOST_FAILED, HOST_UNREACHABLE, LocatedToken, Locations, owner
 from .table import WIDTH
 
@@ -85,14 +87,14 @@ def host_list(hosts: Iterable[str]) -> str:
 
 def _copies(locations: Locations) -> Iterator[str | _Row]:
     known = [token for token in locations.tokens if token.key]
-    unknown = [token for token in locations.tokens if not token.key]
+    unknown = sorted((token for token in locations.tokens if not token.key), key=lambda token: not token.last_event)
     if not locations.tokens:
         yield "No copy of a token was found."
         return
     yield _Row("HOSTS", "FILE AND LINE, OR PROCESS", "NOTES")
     for token in (*known, *unknown[:_MOST_ROWS]):
         yield ""
-        yield _title(token.key, locations) if token.key else f"Fingerprint {token.fingerprint}: matches no live key"
+        yield _title(token.key, locations) if token.key else _title_without_key(token)
         yield from _groups(token) if token.copies else ["  No copy was found."]
     yield from _more(len(unknown) - _MOST_ROWS, "")
 
@@ -106,6 +108,18 @@ def _title(key: Key, locations: Locations) -> str:
     }
     title = f"{label(key.public())} (id {key.id}, {f'{key.scope} {owner(key)}'.strip()}, fingerprint {key.fingerprint})"
     return ": ".join(filter(None, (title, _marked(marks))))
+
+
+def _title_without_key(token: LocatedToken) -> str:
+    if not token.last_event:
+        return f"Fingerprint {token.fingerprint}: matches no live key"
+    key, number, scope, its_owner, event, time = (
+        printable(str(token.last_event.get(name) or "")) for name in ("key", "id", "scope", "owner", "event", "time")
+    )
+    fate = f"deleted at {time}" if event == DELETED else "matches no live key"
+    return (
+        f"{key or '(unnamed)'} (id {number}, {f'{scope} {its_owner}'.strip()}, fingerprint {token.fingerprint}): {fate}"
+    )
 
 
 def _groups(token: LocatedToken) -> Iterator[str | _Row]:

@@ -12,6 +12,7 @@ from ....module_utils._model.key import Key
 from ....module_utils._model.observation import FileState, UnitName
 from ....module_utils._model.receipt import MOVING, Place, Receipt
 from ..config.consumer import Consumer
+from ..config.definitions import History
 from ..state.host_receipts import digest_of, may_be_on
 
 
@@ -114,6 +115,7 @@ class HostPlan:
     errors: list[str] = field(default_factory=list)  # the host fails on these, after its update
     refusal: str | None = None  # why the host gets nothing at all
     batch: RolloutBatch = field(default_factory=RolloutBatch)
+    history: History | None = None
     has_pending_handlers: bool = False
     may_wait: bool = False  # other hosts' updates can come between its planning and its tasks
     is_after_removal: bool = False  # the update restarts consumers that failed verify once their old key was gone

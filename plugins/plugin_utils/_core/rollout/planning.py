@@ -45,6 +45,7 @@ def plan_host(host: str, declaration: Declaration, view: HostView | None, keys: 
         after=after,
         services=sorted({name for item in declaration.definitions for name in item.consumer.services}),
         units=view.observation.units,
+        history=declaration.credentials.history,
         warnings=[*(text for plan in plans for text in plan.warnings), *_copies(host, left.values(), declaration)],
         errors=[text for plan in plans for text in plan.errors],
     )
