@@ -237,7 +237,7 @@ class TokenFile:
         if wanted.mode is not None:
             mode = wanted.mode
         elif mode & 0o007:  # with an ACL, the group's bits are the mask that lets its named readers in
-            mode = mode & 0o770 if ACL in (old.attributes or {}) else 0o600
+            mode = mode & 0o770 if ACL in (old.attributes or {}) else 0o600 | mode & stat.S_IXUSR
         uid, gid = (old.uid if self._uid == -1 else self._uid), (old.gid if self._gid == -1 else self._gid)
         return State(content, mode, uid, gid, old.attributes)
 

@@ -97,7 +97,7 @@ def test_a_renamed_key_keeps_its_file(modules, sandbox, dest):
     assert not modules.api_key(**options)["changed"]
 
 
-@pytest.mark.parametrize(("before", "after"), [(0o644, 0o600), (0o640, 0o640)])
+@pytest.mark.parametrize(("before", "after"), [(0o644, 0o600), (0o640, 0o640), (0o755, 0o700)])
 def test_an_env_file_keeps_its_mode_unless_others_can_read_it(modules, dest, before, after):
     dest.write_text("A=1\n")
     dest.chmod(before)
