@@ -114,6 +114,33 @@ def test_another_playbook_without_the_pin_leaves_the_file_and_the_keys_alone():
     assert "Pinned" not in said(story.play(OTHER))
 
 
+def test_a_disabled_key_outlives_its_recovery_period_while_there_is_a_pin():
+    story, entries = on_third_generation()
+    story.policy = replace(story.policy, recovery_period=timedelta(days=1))
+    story.run(days=3)
+    assert [key.active for key in story.world.keys.values() if key.name == "prod:a"] == [False, False, True]
+    pin(entries, "a~3")
+    story.run(days=5)
+    assert story.keys() == THREE
+    pin(entries, None)
+    story.run()
+    assert story.keys() == ["prod:a~3"]
+
+
+@pytest.mark.parametrize("kind", ["restart", "tasks"])
+def test_the_pinned_key_gets_its_grace_period_though_the_receipts_are_lost(kind):
+    story, entries = on_third_generation(kind)
+    pin(entries, "a")
+    story.run(days=10)
+    for machine in story.world.machines.values():
+        machine.stores.clear()
+    pin(entries, None)
+    story.run(days=10)
+    story.run(days=1)
+    assert on(story, entries) == ["prod:a~3"] * 2
+    assert "prod:a" in story.keys()
+
+
 def test_no_key_is_made_for_a_pin_that_names_nothing():
     story = Story()
     story.add("h1", "restart", pin="a")
