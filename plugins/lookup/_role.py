@@ -44,8 +44,7 @@ def _call(host: str) -> dict[str, bool]:
     record = Call.present().record
     return {
         "has_all_hosts": record.has_all_hosts,
-        "no_updates": not record.has_updates,
-        "nothing_due": not record.is_due,
+        "no_work": not (record.has_updates or record.has_removals),
         "no_removals": not record.has_removals,
         "no_failed_check": not record.has_failed_check,
     }
@@ -65,13 +64,16 @@ def _rollout(host: str) -> dict[str, Any]:
     }
 
 
-def _old_keys(host: str) -> dict[str, Any]:
-    """Whether the host goes on to the old keys."""
+def _work(host: str) -> str:
+    """The task file with all that the host does between `provision` and the summary."""
     call = Call.present()
-    record = call.record
+    record, tasks = call.record, call.tasks_of(host)
     # If no host has got as far as `declare`, the present call is still the one before, which has ended.
-    is_open = not (record.is_summarized or record.fatal_failure)
-    return {"are_due": bool(record.is_due and is_open and call.hosts.get(host))}
+    if record.is_summarized:
+        return NOTHING_TO_DO
+    if record.has_updates and record.is_due:
+        return "update_and_remove" if call.hosts.get(host) else NOTHING_TO_DO
+    return "remove_keys" if tasks.has_part_in_removal else tasks.file
 
 
 def _removal(host: str) -> dict[str, Any]:
@@ -85,7 +87,7 @@ def _removal(host: str) -> dict[str, Any]:
         is_delegated = connection.recorded is None or call.is_own(host, connection)
         keywords = {"delegate_to": target, **dict(connection.keywords)} if is_delegated else {"delegate_to": host}
         checks.append({"number": number, "host": target, **keywords})
-    return {"has_part": bool(tasks.checks or tasks.removes), "checks": checks}
+    return {"has_part": tasks.has_part_in_removal, "checks": checks}
 
 
 def _next(host: str) -> dict[str, Any]:
@@ -125,7 +127,7 @@ def _next_file(host: str) -> tuple[NextTaskFile, UpdateStep]:
 _TOPICS: dict[str, Callable[..., Any]] = {
     "call": _call,
     "rollout": _rollout,
-    "old_keys": _old_keys,
+    "work": _work,
     "removal": _removal,
     "next": _next,
     "key": _key,

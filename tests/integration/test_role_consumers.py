@@ -44,7 +44,7 @@ def test_only_the_running_services_of_changed_keys_restart_and_once(fleet, sandb
     again = fleet.provision()
     assert (again.changed, fleet.services.take_log()) == (False, [])
     assert again.says("prod: 3 keys on 1 host; nothing changed.")
-    assert again.output.count("TASK [") <= 7
+    assert again.output.count("TASK [") <= 6
 
 
 def test_a_missing_service_warns_on_a_first_delivery_and_stops_a_rotation(fleet, sandbox):

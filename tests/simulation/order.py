@@ -22,6 +22,8 @@ def _steps(tasks):
         included = task.get("ansible.builtin.include_tasks", "")
         if "'rollout'" in included:  # one of the files that take a host through its update
             yield "update"
+        elif "'work'" in included:  # this file, or whichever of its halves there is work for
+            yield from steps_of("update_and_remove.yml")
         elif plain := re.search(r"/(\w+\.yml)$", included):
             yield from steps_of(plain[1])
 

@@ -86,7 +86,7 @@ PURE = (
 )
 PURE += ("shlex", "sys.maxsize", "textwrap", "typing", "plugins.plugin_utils._core", "plugins.module_utils._model")
 PURE += tuple(f"plugins.module_utils._reconcile.{name}" for name in ("matching", "periods", "plan", "report", "wanted"))
-PURE += ("plugins.module_utils._files.ownership",)
+PURE += ("plugins.module_utils._files.destination", "plugins.module_utils._files.ownership")
 
 
 def test_the_core_imports_no_ansible_and_nothing_that_reaches_a_disk_or_the_network():

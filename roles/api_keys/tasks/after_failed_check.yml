@@ -1,5 +1,5 @@
 ---
-- name: Run the tasks or the handlers that restart a consumer
+- name: Choose the consumers that tasks or handlers restart
   ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'next').file }}.yml"
   when: lookup('cpaas.cloudonix._role', 'next').file != ''
 

@@ -2,7 +2,7 @@
 - name: Audit once for all hosts
   run_once: true  # noqa: run-once[task] (the role refuses the free strategy)
   block:
-    - name: Compare the keys with their definitions
+    - name: Compare the keys with their definitions, for all environments
       cpaas.cloudonix._step:
         step: audit
       register: _api_keys_audited

@@ -3,7 +3,7 @@
 - name: Queue in the play's order
   throttle: 1
   block:
-    - name: Queue for a batch of the rollout
+    - name: Put the hosts into batches
       ansible.builtin.include_tasks:
         file: "{{ role_path }}/tasks/{{ _api_keys_batch.file }}.yml"
         apply:

@@ -3,12 +3,12 @@
 # An include that no host needs runs once, which spares a large fleet a task for each host.
 - name: Bring each host to its tokens
   block:
-    - name: Check the definitions and the files
+    - name: Check the definitions and the token files
       cpaas.cloudonix._step:
         step: declare
         probe: a-word-to-try-the-masking-on
 
-    - name: Create and rotate keys  # noqa: run-once[task] (the role refuses the free strategy)
+    - name: Create and rotate keys, for all environments  # noqa: run-once[task] (the role refuses the free strategy)
       cpaas.cloudonix._step:
         step: provision
       run_once: true
@@ -17,20 +17,16 @@
       ansible.builtin.set_fact:
         api_keys_result: "{{ lookup('cpaas.cloudonix._role', 'rollout').results }}"
       when: lookup('cpaas.cloudonix._role', 'rollout').has_results
-
-    - name: Update the hosts  # noqa: run-once[task]
-      ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'rollout').file }}.yml"
-      when: lookup('cpaas.cloudonix._role', 'rollout').file != ''
-      run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_updates }}"
   always:
-    - name: Remove what nothing holds
+    # A host that has failed by now has no update. It comes here for its checks, and for the summary.
+    - name: Do what is left to do, and sum up
       block:
-        - name: Remove old keys  # noqa: run-once[task]
-          ansible.builtin.include_tasks: "{{ role_path }}/tasks/find_removable_keys.yml"
-          when: lookup('cpaas.cloudonix._role', 'old_keys').are_due
-          run_once: "{{ lookup('cpaas.cloudonix._role', 'call').nothing_due }}"
+        - name: Choose the hosts to update or check  # noqa: run-once[task]
+          ansible.builtin.include_tasks: "{{ role_path }}/tasks/{{ lookup('cpaas.cloudonix._role', 'work') }}.yml"
+          when: lookup('cpaas.cloudonix._role', 'work') != ''
+          run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_work }}"
       always:
-        - name: Summary  # noqa: run-once[task]
+        - name: Summary of all environments  # noqa: run-once[task]
           cpaas.cloudonix._step:
             step: summarize
           run_once: "{{ lookup('cpaas.cloudonix._role', 'call').has_all_hosts }}"

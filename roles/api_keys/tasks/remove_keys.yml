@@ -1,6 +1,6 @@
 ---
 # A host of an earlier batch or play is reached from one of this batch, in the way that its own play reached it.
-- name: Check the hosts before the removal  # noqa: partial-become[task] key-order[task]
+- name: Check that no host uses an old key  # noqa: partial-become[task] key-order[task]
   cpaas.cloudonix._step:
     step: check_before_removal
     number: "{{ _api_keys_check.number }}"
@@ -29,7 +29,7 @@
         number: "{{ _api_keys_check.number }}"
       <<: *for_each_check
 
-    - name: See to the consumers that have failed  # noqa: run-once[task]
+    - name: Choose the failed consumers to restart  # noqa: run-once[task]
       ansible.builtin.include_tasks: "{{ role_path }}/tasks/after_failed_check.yml"
       when: not lookup('cpaas.cloudonix._role', 'call').no_failed_check
       run_once: "{{ lookup('cpaas.cloudonix._role', 'call').no_failed_check }}"

@@ -4,10 +4,10 @@
   cpaas.cloudonix._step:
     step: declare_for_restore
 
-- name: Enable the keys that api_keys_restore names  # noqa: run-once[task] (the role refuses the free strategy)
+- name: Enable the keys that api_keys_restore names, in all environments  # noqa: run-once[task]
   cpaas.cloudonix._step:
     step: restore
   run_once: true
 
-- name: Go on with the hosts
+- name: Start on the hosts themselves
   ansible.builtin.include_tasks: "{{ role_path }}/tasks/call.yml"

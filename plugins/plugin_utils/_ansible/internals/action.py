@@ -84,6 +84,10 @@ class RoleAction(ActionBase):
         return bool(self._connection.transport.endswith("local"))
 
     @property
+    def task_name(self) -> str:
+        return str(plain(self._task.get_name()))
+
+    @property
     def ignores_unreachable(self) -> bool:
         return bool(self._task.ignore_unreachable)
 

@@ -8,8 +8,6 @@ import os
 from dataclasses import replace
 from datetime import timedelta
 
-from ansible.utils.display import Display
-
 from ....module_utils._model.errors import CloudonixError
 from ..._core.api_requests import ListRequest, ProvisionResult
 from ..._core.output.audit import (
@@ -42,6 +40,7 @@ from ..storage.call_records import Call
 from ..storage.output_files import write_output
 from .declare import record_host
 from .loading import load_audit_state
+from .tables import print_table
 
 
 def declare_for_audit(action: RoleAction) -> Result:
@@ -79,14 +78,11 @@ def audit(action: RoleAction) -> Result:
 
 
 def show_audit(action: RoleAction) -> Result:
-    """Show the table, and fail on the audit's errors and on the chosen findings.
-
-    The default callback would put each line of a result in quotes.
-    """
+    """Show the table, and fail on the audit's errors and on the chosen findings."""
     table, errors = (plain(action.variables["_api_keys_audited"][part]) for part in ("table", "errors"))
     is_printed = is_default_callback()
     if is_printed:
-        Display().display("\n".join(table))
+        print_table(action, table)
     if errors:
         return {"failed": True, "msg": " ".join(errors), **({} if is_printed else {"table": table})}
     return {"msg": table, "_ansible_verbose_always": not is_printed}

@@ -17,6 +17,8 @@ from .loading import gather_evidence
 def find_removable_keys(action: RoleAction) -> Result:
     """Record the checks that must come before a removal, and who makes them."""
     call = Call.present()
+    if call.record.fatal_failure:
+        return {}
     checks: dict[str, list[CheckRequest]] = {}
     removes: dict[str, list[tuple[bool, str]]] = {}
     for evidence in gather_evidence(action):

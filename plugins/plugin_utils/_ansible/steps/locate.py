@@ -43,6 +43,7 @@ from ..storage.history_file import history_path, read_history
 from ..storage.output_files import check_output, write_output
 from ..storage.store import Store
 from .reports import REPORT_VARIABLE, report_path
+from .tables import print_table
 
 _USES: Store[int] = Store("uses of locate")  # by play and host: how often it has come to `locate`
 _HISTORIES: Store[dict[str, Event]] = Store("histories")  # by play and path
@@ -110,7 +111,7 @@ def show_copies(action: RoleAction) -> Result:
     _write_reports(locations, finished=not play.later)
     table = to_table(locations) if any(not search.error for search in searches.values()) else []
     if table and is_default_callback():
-        Display().display("\n".join(table))
+        print_table(action, table)
     if locations.errors:
         return {
             "failed": True,

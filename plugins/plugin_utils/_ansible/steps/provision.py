@@ -31,6 +31,8 @@ from ..internals.action import Result, RoleAction
 from ..internals.callbacks import require_masking
 from ..storage.call_records import NOTHING_TO_DO, Call
 from ..storage.note_files import Account, read_sources
+from .environments import name_environments
+from .find_removable import find_removable_keys
 from .loading import load_states, with_inventory, with_notes
 from .reports import write_reports
 from .restore import restore_by_receipts
@@ -46,21 +48,25 @@ def provision(action: RoleAction) -> Result:
     if not call.set_first("is_provisioned"):
         return {}
     rollouts: list[list[HostPlan]] = []
-    steps, in_doubt = list[Step](), False
+    steps, changed, in_doubt = list[Step](), set[str](), False
     for before in load_states(action):
         _check_hosts(action, call, before)
         before = restore_by_receipts(action, before)
         state = _provision_environments(action, call, before)
         rollouts += (_plans(state, environment) for environment in state.environments)
         steps += _steps_done(state)[len(_steps_done(before)) :]
-        in_doubt |= any(item.api_result.in_doubt for item in state.calls if item.number == call.number)
+        own = [item for item in state.calls if item.number == call.number]
+        changed |= {item.environment for item in own if item.api_result.done}
+        in_doubt |= any(item.api_result.in_doubt for item in own)
         if any(is_due(Evidence(state, environment)) for environment in state.environments):
             call.note(is_due=True)
     host_tasks = choose_task_files(rollouts, has_timeout=action.timeout is not None)
     for host, tasks in host_tasks.items():
         call.set_tasks(host, **vars(tasks))
     call.note(has_updates=any(tasks.file != NOTHING_TO_DO for tasks in host_tasks.values()))
-    return to_task_result(steps, in_doubt)
+    if call.record.is_due and not call.record.has_updates:  # which spares the run two tasks
+        find_removable_keys(action)
+    return {**to_task_result(steps, in_doubt), **name_environments(action, changed if steps else ())}
 
 
 def _check_hosts(action: RoleAction, call: Call, state: RunState) -> None:

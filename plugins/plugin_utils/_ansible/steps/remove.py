@@ -16,6 +16,7 @@ from ..api.calls import call_api, to_task_result
 from ..internals.action import Result, RoleAction
 from ..storage.call_records import Call
 from ..storage.note_files import note_disabled_keys
+from .environments import name_environments
 from .loading import gather_evidence, latest_declaration
 
 
@@ -41,6 +42,7 @@ def _remove_all(action: RoleAction, find: Callable[[Evidence], list[OldKey]]) ->
                 call.note_removal(removal, check_mode)
     steps = [step for removal in removals for step in removal.api_result.done]
     result = to_task_result(steps, in_doubt=any(removal.api_result.in_doubt for removal in removals))
+    result.update(name_environments(action, {removal.environment for removal in removals if removal.api_result.done}))
     if failed := [removal for removal in removals if removal.api_result.error]:
         action.failing_for = failed[0].environment, None
         errors = (f"Environment {removal.environment}: {removal.api_result.error}" for removal in failed)

@@ -78,6 +78,10 @@ class HostTasks:
     removes: tuple[tuple[bool, str], ...] = ()  # the environments whose keys it removes, by check mode and name
     is_unreachable: bool = False  # so that it will not come to the end of the call
 
+    @property
+    def has_part_in_removal(self) -> bool:
+        return bool(self.checks or self.removes)
+
 
 @dataclass(frozen=True)
 class EnvironmentRecord:

@@ -39,10 +39,14 @@ class Delivery:
         return digest_of(self.key) if self.key else None
 
     @property
+    def keeps_token(self) -> bool:
+        """Whether the file is written though it has the token already, as for a new mode."""
+        return bool(self.key and self.write and self.file_state and self.file_state.token == self.token)
+
+    @property
     def fallback(self) -> Key | None:
         """The key to roll back to. Where only the file's mode or owner changes, that is the same key."""
-        keeps_token = self.write and self.file_state is not None and self.file_state.token == self.token
-        return self.previous or (self.key if keeps_token else None)
+        return self.previous or (self.key if self.keeps_token else None)
 
     @property
     def is_first_token(self) -> bool:

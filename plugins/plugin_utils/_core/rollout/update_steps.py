@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ....module_utils._files.destination import read_destination
 from ....module_utils._model.key import Key
 from ....module_utils._model.operations import Inspect, Operation, Record, Restart, Run, Settle, Write
 from ....module_utils._model.receipt import OWED, Receipt
@@ -84,7 +85,23 @@ def write(update: Update) -> Steps:
         # Check mode cannot try a file whose directory an earlier task is yet to make.
         operation = Record([]) if item.file_state.not_there_yet else edit
         what = f"the token of {describe(item.key.public())}" if item.key else "the token is removed"
+        if item.keeps_token and not update.rollback:
+            what = f"rewritten to change its {_new_form(item)}; it keeps {what}"
         yield _step(update, named.WRITE, item.receipt.where, operation, line=f"{item.file['dest']}: {what}")
+
+
+def _new_form(item: Delivery) -> str:
+    """What changes in a file that keeps its token. Only the host can compare an owner or a group."""
+    wanted, found = read_destination(item.file or {}), item.file_state.options if item.file_state else {}
+    if not (wanted and found):
+        return "layout"
+    mode = int(found["mode"], 8)
+    differs = {
+        "newline": not wanted.variable and wanted.newline != found["newline"],
+        "mode": mode & 0o007 if wanted.mode is None else wanted.mode != mode,
+    }
+    otherwise = "owner or group" if wanted.owner or wanted.group else "layout"
+    return " and ".join(name for name in differs if differs[name]) or otherwise
 
 
 def tasks(update: Update) -> Steps:
