@@ -25,9 +25,9 @@ _LAG = 3.0  # seconds for which a listing may still have a deleted key
 class Client:
     """The API's keys, for one token."""
 
-    def __init__(self, connection: ApiConnection, clock: Clock) -> None:
+    def __init__(self, connection: ApiConnection, clock: Clock, requester: Requester | None = None) -> None:
         self.connection = connection
-        self.requester = Requester(connection, clock)
+        self.requester = requester or Requester(connection, clock)
         self.routes = Routes(connection, self.requester)
         self._addresses = ("token", "id")  # the fields by which one key may be addressed, the likelier first
         self._written: set[int | None] = set()  # the keys that a write of ours may have taken out of a listing

@@ -94,6 +94,7 @@ class ProvisionRequest:
     hints: Collection[str]  # more that are worth knowing, but not worth a request
     tokens_to_check: Mapping[str, str] = field(repr=False)  # by fingerprint; tried if no listing has them
     other_pins: Sequence[OtherPin] = ()
+    earlier_replies: bytes = field(default=b"", repr=False)  # to answer from; any change is then refused
 
 
 @dataclass
@@ -110,6 +111,7 @@ class ProvisionResult(ApiResult):
     customer_id: int | None = None  # the account's number, which does not depend on how it was addressed
     clock_offset: timedelta = timedelta()
     visible: list[Key] = field(default_factory=list)  # for the audit: all that the token sees
+    replies: bytes = field(default=b"", repr=False)  # of the API, for a later request's `earlier_replies`
 
     def late_namesakes(self, wanted: Wanted) -> list[Key]:
         """The keys that its `replaces` fits by name, and that were made after their successor."""

@@ -32,6 +32,7 @@ from ..._core.api_requests import (
     list_keys,
     plan_keys,
 )
+from .replies import NEEDS_FRESH_LISTING, RecordingRequester
 
 _MOST_TOKENS_TRIED = 20  # each costs several requests
 
@@ -42,11 +43,13 @@ def main() -> None:
     api_result = kind()
     try:
         connection = read_connection(validate(CONNECTION, options), api_result.warnings.append)
-        with closing(Client(connection, Clock())) as client:
+        requester = RecordingRequester(connection, Clock(), getattr(api_request, "earlier_replies", b""))
+        with closing(Client(connection, Clock(), requester)) as client:
             if isinstance(api_request, ProvisionRequest):
                 names = [wanted.name for wanted in api_request.wanted if wanted.name]
                 with nullcontext() if api_request.check_mode else lock_names(connection.url, names):
                     provision(client, api_request, api_result)
+                api_result.replies = requester.replies
             elif isinstance(api_request, RemovalRequest):
                 remove(client, api_request, api_result)
             else:
@@ -76,6 +79,8 @@ def provision(client: Client, api_request: ProvisionRequest, api_result: Provisi
     )
 
     steps = [step for step in plan.steps if step.action not in REMOVALS]
+    if api_request.earlier_replies and (steps or plan.trials):
+        raise CloudonixError(NEEDS_FRESH_LISTING)
     if api_request.check_mode:
         _carry_out(client, plan.trials_without_writes, live_keys, ApiResult())
         api_result.done = steps

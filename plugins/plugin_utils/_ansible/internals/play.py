@@ -23,6 +23,7 @@ from ..._core.config.actions import Handlers
 from ..._core.config.play import UNDETERMINED, LaterPlays, Play
 from ..storage.store import Store
 from .call_search import CallSearch, is_our_role
+from .includes import tasks_in
 from .values import plain
 
 _CALLS_AGAIN: Store[Verdict] = Store("calls again")  # by role call
@@ -194,6 +195,12 @@ class PlayInspector:
                 for name in (handler.name, handler.get_name(False), handler.get_name(True)):
                     names.add(self._action._templar.template(name))
         return set(plain(list(names)))
+
+    def has_key_tasks(self) -> bool:
+        """Whether the play has a task or a handler of the module api_key, as far as its includes have been loaded."""
+        iterator = self._loop[1]
+        tasks = tasks_in([*iterator.all_tasks, *iterator.handlers])
+        return any(str(task.action).rpartition(".")[2] == "api_key" for task in tasks)
 
     def note_task_files(self) -> None:
         """Record that the role runs tasks of the user in this play."""

@@ -34,6 +34,7 @@ from ..storage.note_files import Account, read_sources
 from .environments import name_environments
 from .find_removable import find_removable_keys
 from .loading import load_states, with_inventory, with_notes
+from .quiet_batches import earlier_replies, forget_replies, is_quiet, keep_replies
 from .reports import write_reports
 from .restore import restore_by_receipts
 from .summarize import take_notes
@@ -58,8 +59,6 @@ def provision(action: RoleAction) -> Result:
         own = [item for item in state.calls if item.number == call.number]
         changed |= {item.environment for item in own if item.api_result.done}
         in_doubt |= any(item.api_result.in_doubt for item in own)
-        if any(is_due(Evidence(state, environment)) for environment in state.environments):
-            call.note(is_due=True)
     host_tasks = choose_task_files(rollouts, has_timeout=action.timeout is not None)
     for host, tasks in host_tasks.items():
         call.set_tasks(host, **vars(tasks))
@@ -86,20 +85,62 @@ def _provision_environments(action: RoleAction, call: Call, state: RunState) -> 
         state = with_inventory(action, state)
     declared = cache(partial(_declared_keys, action, state, list(environments.values())))
     refusal = _check_overrides(action, state, declared)
-    for environment, declaration in environments.items():
-        request = partial(_request, action, state, environment, declared)
-        result = (
-            ProvisionResult(error=refusal) if refusal else call_api(declaration.credentials, request, ProvisionResult)
-        )
-        role_call = RoleCall(state.call, environment, state.play, declaration.settings, result)
-        call.note_environment(environment, state.check_mode, call=role_call)
-        state = replace(state, calls=[*state.calls, role_call])
-        plans = plan_hosts(state, environment, declared, secrets.token_hex(8))
-        state = _with_plans(call, state, plans)
-        for warning in dict.fromkeys((*result.warnings, *(text for plan in plans for text in plan.warnings))):
-            action.warn(warning)
+    quiet = None if refusal else _by_earlier_replies(action, call, state, declared)
+    state = quiet or _by_fresh_listing(action, call, state, declared, refusal)
     _save_early(action, state, list(environments))
     return state
+
+
+def _by_earlier_replies(action: RoleAction, call: Call, state: RunState, declared: Declared) -> RunState | None:
+    """That state, if the replies to an earlier batch show that there is nothing to change. Otherwise None."""
+    replies, planned = earlier_replies(action, state), state
+    for environment in replies:
+        planned, replies[environment] = _with_result(action, planned, environment, declared, replies[environment])
+        planned = _with_plans(planned, environment, declared)
+    if not (replies and is_quiet(action, planned)):
+        return None
+    keep_replies(state, replies, are_fresh=False)
+    for role_call in planned.calls[len(state.calls) :]:
+        call.note_environment(role_call.environment, state.check_mode, call=role_call)
+        _record_plans(action, call, planned, role_call.environment)
+    return planned
+
+
+def _by_fresh_listing(
+    action: RoleAction, call: Call, state: RunState, declared: Declared, refusal: str | None
+) -> RunState:
+    replies = {}
+    for environment in [name for name in state.environments if declaring(state, name)]:
+        state, replies[environment] = _with_result(action, state, environment, declared, refusal=refusal)
+        call.note_environment(environment, state.check_mode, call=state.calls[-1])
+        state = _with_plans(state, environment, declared)
+        _record_plans(action, call, state, environment)
+    if state.play.later and is_quiet(action, state):
+        keep_replies(state, replies, are_fresh=True)
+    else:
+        forget_replies(state)
+    if any(is_due(Evidence(state, environment)) for environment in state.environments):
+        call.note(is_due=True)
+    return state
+
+
+def _with_result(
+    action: RoleAction,
+    state: RunState,
+    environment: str,
+    declared: Declared,
+    earlier: bytes = b"",
+    refusal: str | None = None,
+) -> tuple[RunState, bytes]:
+    """The state with the API's result for one environment, and the replies that this has come from."""
+
+    def request() -> ProvisionRequest:
+        return replace(_request(action, state, environment, declared), earlier_replies=earlier)
+
+    declaration = declaring(state, environment)[0][1]
+    result = ProvisionResult(error=refusal) if refusal else call_api(declaration.credentials, request, ProvisionResult)
+    role_call = RoleCall(state.call, environment, state.play, declaration.settings, replace(result, replies=b""))
+    return replace(state, calls=[*state.calls, role_call]), result.replies
 
 
 def _request(action: RoleAction, state: RunState, environment: str, declared: Declared) -> ProvisionRequest:
@@ -122,15 +163,25 @@ def _check_overrides(action: RoleAction, state: RunState, declared: Declared) ->
     return None
 
 
-def _with_plans(call: Call, state: RunState, plans: list[HostPlan]) -> RunState:
-    """Store each plan in its host's record. What is returned is the state with those records."""
-    by_host, records = {plan.host: plan for plan in plans}, []
-    for record in state.records:
-        if record.call == state.call and record.host in by_host:
-            record = replace(record, plan=by_host[record.host])
-            call.hosts.put(record.host, record)
-        records.append(record)
+def _with_plans(state: RunState, environment: str, declared: Declared) -> RunState:
+    """The state with a plan in the record of each of the environment's hosts."""
+    plans = {plan.host: plan for plan in plan_hosts(state, environment, declared, secrets.token_hex(8))}
+    records = [
+        replace(record, plan=plans[record.host]) if record.call == state.call and record.host in plans else record
+        for record in state.records
+    ]
     return replace(state, records=records)
+
+
+def _record_plans(action: RoleAction, call: Call, state: RunState, environment: str) -> None:
+    """Store the records that have those plans, and show the warnings."""
+    warnings = list(state.calls_of(environment)[-1].api_result.warnings)
+    for record in state.records_of(environment):
+        if record.call == state.call and record.plan:
+            call.hosts.put(record.host, record)
+            warnings += record.plan.warnings
+    for warning in dict.fromkeys(warnings):
+        action.warn(warning)
 
 
 def _save_early(action: RoleAction, state: RunState, environments: list[str]) -> None:
