@@ -6,9 +6,8 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from ansible.plugins.loader import lookup_loader
-
 from ..plugin_utils._ansible.internals.action import Result, RoleAction
+from ..plugin_utils._ansible.internals.warm_up import warm_up
 from ..plugin_utils._ansible.steps.audit import audit, declare_for_audit, show_audit
 from ..plugin_utils._ansible.steps.check import check_after_removal, check_before_removal
 from ..plugin_utils._ansible.steps.declare import declare
@@ -21,8 +20,7 @@ from ..plugin_utils._ansible.steps.restore import declare_for_restore, restore
 from ..plugin_utils._ansible.steps.summarize import summarize
 from ..plugin_utils._ansible.steps.update import note_user_tasks, update
 
-# The strategy loads this file before it forks. Otherwise each host's worker would load the lookup for the next tasks.
-lookup_loader.get("cpaas.cloudonix._role", class_only=True)
+warm_up()  # the strategy loads this file before it forks
 
 # A failure of one of these goes into the report.
 _WORK = (

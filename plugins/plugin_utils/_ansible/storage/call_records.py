@@ -109,6 +109,8 @@ class Call:
     @classmethod
     def enter(cls, moment: object) -> Call:
         """The call of all the hosts whose first task has this moment."""
+        if (present := _PRESENT.get("")) and present[0] == moment:
+            return cls(present[1])
         before, number = _PRESENT.update("", lambda last: (moment, last[1] + (last[0] != moment)), (None, 0))
         return cls(number if before == moment else number + 1)
 
