@@ -8,12 +8,14 @@ from support.fleet import PRODUCTION, Fleet
 
 
 @pytest.mark.parametrize("source", ["tarball", "git"])
-def test_the_provision_playbook_runs_from_an_installation(sandbox, checkout, tmp_path, source):
+def test_provision_and_locate_run_from_an_installation(sandbox, checkout, tmp_path, source):
     collections = install(tmp_path, build(tmp_path) if source == "tarball" else f"git+file://{checkout}")
     fleet = Fleet(Ansible(tmp_path, collections, sandbox))
     fleet.declare(production=({"web1": {}}, PRODUCTION))
     fleet.ansible.playbook("cpaas.cloudonix.provision")
     assert fleet.token("web1") == key_named(sandbox, "prod:billing").token
+    run = fleet.ansible.playbook("cpaas.cloudonix.locate", "-e", f"api_keys_search_paths={fleet.home('web1')}")
+    assert run.says(f"web1 {fleet.home('web1')}/token:1 delivered by the role")
 
 
 def test_the_tarball_holds_only_what_users_need(tmp_path):

@@ -19,20 +19,22 @@ CHOICES = {
     ),
     "reads": ("file", "env", "retitled", "credential", "rendered", "remains"),
     "file": ("0600", "new", "0644", "owned", "link", "release", "shared"),
-    "known": ("first", "receipts", "receipts_lost", "notes_lost", "notes_damaged", "v1_0", "v1_1", "v1_2"),
+    "known": ("first", "receipts", "receipts_lost", "notes_lost", "notes_damaged", "v1_0", "v1_1", "v1_2", "v1_3"),
     "event": ("rotation", "pruning", "absent", "rejects", "fallback", "down", "by_hand"),
 }  # fmt: skip
 
 # Oneshots that no definition names. The service requires one, does so through a target, or wants one that does not
 # remain active; its target wants one; one is only ordered before it; a path unit starts one.
 UNNAMED = ("required", "indirect", "wanted", "beside", "ordered", "watched")
+# Rotations with a recovery period: it runs out; api_keys_restore ends it; as "fallback", so that a verify ends it.
+RECOVERY = ("recovery", "restored", "cut_off")
 # Values that only the scenarios in FAULTS_FOUND have, since each is close to one above.
 VARIANTS = {
     "consumer": ("umbrella",),  # as "wants", under a oneshot in place of a target
     "reads": ("copied", *UNNAMED),  # a copy by ExecStartPre=, and those oneshots
     # Rotations: the definition names another service than the last run's did; the oneshot fails, or is skipped.
     # Or the hosts have been pinned to the old key after a rotation, and the pin is removed.
-    "event": ("dropped_name", "render_fails", "render_skipped", "pin"),
+    "event": ("dropped_name", "render_fails", "render_skipped", "pin", *RECOVERY),
 }
 VALUES = {choice: (*values, *VARIANTS.get(choice, ())) for choice, values in CHOICES.items()}
 
@@ -75,7 +77,7 @@ IMPOSSIBLE = (
     {"consumer": ("reload", "job"), "reads": RENDERED},
     {"consumer": ("tasks",), "known": ("v1_0",)},
     {"consumer": ("tasks",), "event": ("absent",)},
-    {"consumer": others("consumer", *STAYS_UP), "event": ("rejects", "fallback")},
+    {"consumer": others("consumer", *STAYS_UP), "event": ("rejects", "fallback", "cut_off")},
     {"consumer": ("reload",), "reads": others("reads", "file"), "event": ("rejects", "fallback")},
     {"file": ("new",), "known": ("first",)},  # the run that makes the file leaves something behind
 )
@@ -121,7 +123,7 @@ FAULTS_FOUND = (
     "required", "required.stopped", "required.target", "required.job.receipts", "umbrella", "umbrella.absent",
     "reload.copied", "dropped_name.receipts", "roles.serial.v1_2.dropped_name", "indirect", "target.beside",
     "ordered", "reload.ordered", "watched", "wanted", "wanted.render_fails", "rendered.render_skipped",
-    "pin",
+    "pin", "recovery", "restored.v1_3", "cut_off", "cut_off.roles.serial.handler", "cut_off.fatal.notes_lost",
 )  # fmt: skip
 
 

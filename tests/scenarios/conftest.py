@@ -8,7 +8,7 @@ from support.ansible import Ansible, compiled, install, install_commit
 from support.fleet import closed_port
 from support.systemd import skip_outside_ci
 
-COMMITS = {"v1_0": "9fb4f45", "v1_1": "bfa33de", "v1_2": "c00311b"}
+COMMITS = {"v1_0": "9fb4f45", "v1_1": "bfa33de", "v1_2": "c00311b", "v1_3": "f10623b"}
 
 
 @pytest.fixture(scope="session")

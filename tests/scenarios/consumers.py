@@ -147,7 +147,9 @@ class Consumer:
 
     def _verify(self):
         event = self.scenario.event
-        if self.scenario.consumer in STAYS_UP and (event == "fallback" or (event == "rejects" and not self.is_named)):
+        if self.scenario.consumer in STAYS_UP and (
+            event in ("fallback", "cut_off") or (event == "rejects" and not self.is_named)
+        ):
             return {"verify": f'/usr/local/bin/is-on {self.home} "$CLOUDONIX_KEY_FINGERPRINT"', "verify_timeout": 2}
         return {}
 

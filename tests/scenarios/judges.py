@@ -11,7 +11,8 @@ from .choices import STAYS_UP
 # The rows of the manual's table of what the role cannot know that excuse a preview, each with whom it excuses.
 PREVIEW_EXCUSES = {
     "Check mode restarts nothing, and runs no `verify`": lambda scenario: (
-        scenario.event in ("rejects", "fallback", "render_fails", "render_skipped") or scenario.consumer == "survivor"
+        scenario.event in ("rejects", "fallback", "cut_off", "render_fails", "render_skipped")
+        or scenario.consumer == "survivor"
     ),
     "Two names of one machine share a file": lambda scenario: scenario.file == "shared",
 }

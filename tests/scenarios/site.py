@@ -9,7 +9,7 @@ from support.checks import assert_no_secret
 from support.pairs import DOMAIN
 
 from . import judges, playbooks
-from .choices import ON_SECOND_HOST, STAYS_UP
+from .choices import ON_SECOND_HOST, RECOVERY, STAYS_UP
 from .consumers import Consumer
 from .machines import operator
 
@@ -22,8 +22,8 @@ SETTINGS = {
 }
 # The options of a definition that earlier releases did not have.
 LATER_OPTIONS = {"v1_0": ("restart", "reload", "command", "verify", "verify_timeout", "settle"), "v1_1": ("settle",)}
-WITH_NOTES = ("receipts", "receipts_lost", "notes_damaged", "v1_2")
-WITH_CONSUMERS_IN_RECEIPTS = ("receipts", "notes_lost", "notes_damaged", "v1_2")
+WITH_NOTES = ("receipts", "receipts_lost", "notes_damaged", "v1_2", "v1_3")
+WITH_CONSUMERS_IN_RECEIPTS = ("receipts", "notes_lost", "notes_damaged", "v1_2", "v1_3")
 
 
 class Site:
@@ -44,7 +44,7 @@ class Site:
         self._variables = {host: machines.variables(scenario.reach, number) for host, number in numbers.items()}
         self._playbook = playbooks.write_playbook(ansible, scenario, {h: operator(n) for h, n in numbers.items()})
         self._closed_port, self._down, self._is_replaced = closed_port, {}, False
-        self._pin = {}
+        self._pin, self._recovery = {}, {}
         (ansible.directory / "callbacks").mkdir()
         shutil.copy(ROOT / "tests/support/recorder.py", ansible.directory / "callbacks")
 
@@ -78,13 +78,15 @@ class Site:
         self._is_replaced = event == "absent"
         if event != "absent":
             self.account.offset += timedelta(days=100)
-        if event in ("rejects", "fallback"):
+        if event in ("rejects", "fallback", "cut_off"):
             first.shell(f"umask 0; echo {old.token} >{first.home}/{'only' if event == 'rejects' else 'fallback'}")
         if event == "dropped_name":
             for consumer in self.consumers.values():
                 consumer.name_another_service()
         if event in ("render_fails", "render_skipped"):
             first.shell(f"touch {first.home}/no-render")
+        if event in RECOVERY:
+            self._recovery = {"api_keys_recovery_period": "7d"}
         if event == "pin":
             self._rotate_and_pin(old)
         if event == "down":
@@ -101,7 +103,8 @@ class Site:
         """Whether something is wrong that no run can put right."""
         scenario = self.scenario
         return (
-            scenario.event in ("rejects", "fallback", "down", "dropped_name", "render_fails", "render_skipped")
+            scenario.event
+            in ("rejects", "fallback", "cut_off", "down", "dropped_name", "render_fails", "render_skipped")
             or scenario.reads == "ordered"
             or scenario.known == "notes_damaged"
             or scenario.consumer in ("wants", "umbrella", "survivor")
@@ -121,12 +124,28 @@ class Site:
                 consumer.options["owner"] = "nobody"
         if self.scenario.event not in ("rejects", "down"):
             self.restart_by_hand()
+        if self.scenario.event == "cut_off":
+            self.run("-e", "api_keys_retire=billing")
         if self.scenario.known == "notes_damaged":
             if self._has_other_playbook:
                 self._run_other()
             for path in self._notes():
                 if path.suffix == ".damaged":
                     path.unlink()
+
+    def end_recovery_period(self):
+        """Let the disabled key be deleted or, for the event that says so, restore it first."""
+        (old,) = self.doomed
+        assert old in self.account.live(), "LOST: the key has had no recovery period"
+        if self.scenario.event == "restored":
+            self.run("-e", "api_keys_restore=billing")
+            self.account.offset += timedelta(days=8)
+            run = self.run()
+            assert self.account.accepts(old.token), f"LOST: the restored key does not work\n{run.output}"
+            self.run("-e", "api_keys_retire=billing")
+        self.account.offset += timedelta(days=8)
+        run = self.run()
+        assert old not in self.account.live(), f"STUCK: the disabled key stays\n{run.output}"
 
     def restart_by_hand(self):
         for consumer in self.consumers.values():
@@ -225,6 +244,7 @@ class Site:
             ]
             hosts[host] = {
                 **SETTINGS,
+                **self._recovery,
                 **self._variables[host],
                 **(self._down if host == "h2" else {}),
                 "wanted"

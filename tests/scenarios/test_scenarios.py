@@ -1,7 +1,7 @@
 """Each scenario, from its event until the fleet is at rest."""
 
 from scenarios import judges
-from scenarios.choices import Scenario, every_scenario, sample
+from scenarios.choices import RECOVERY, Scenario, every_scenario, sample
 
 MOST_RUNS = 3
 
@@ -42,5 +42,7 @@ def test_scenario(site):
         assert not first.status, f"FAILED: nothing is wrong\n{first.output}"
         judges.check_restarts(site, starts, run)
     judges.check_quiet(judged_run(site))
+    if site.scenario.event in RECOVERY:
+        site.end_recovery_period()
     if preview:
         judges.check_preview(preview, first)
