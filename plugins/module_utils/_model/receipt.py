@@ -1,6 +1,6 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""A host's evidence of what it was given. docs/internals/receipts.md describes the stored form."""
+"""A host's evidence of what it was given. Its fields have the stored names; docs/internals/receipts.md has a file."""
 
 from __future__ import annotations
 
@@ -35,7 +35,11 @@ _STORED_IF_SET = ("link", "hard_linked", "former_services", "grace_periods", "ow
 
 @dataclass(frozen=True)
 class Receipt:
-    """The record, kept on a host, of which token a destination has and which of its consumers are on it."""
+    """The record, kept on a host, of which token a destination has and which of its consumers are on it.
+
+    It follows a symbolic link in `dest` that is switched, and a definition of `tasks` whose absolute path or spelling
+    of the owner changes. It is dropped once no source declares its file and that has been deleted.
+    """
 
     environment: str
     name: str  # the key's, in full
@@ -44,14 +48,14 @@ class Receipt:
     tasks: str | None = None
     fingerprint: str | None = None
     state: str = MOVED
-    moved_at: str | None = None  # by the API's clock, like `since` and `left`
-    since: str | None = None  # when the role found the token here, without having delivered it
+    moved_at: str | None = None  # when the last update ended; by the API's clock, like `since` and `left`
+    since: str | None = None  # when the role found the token here, without having delivered it. Stands in for `left`
     left: dict[str, str] = field(default_factory=dict)  # when its consumers left each earlier key that is still alive
     previous: str | None = None  # the fingerprint to roll back to, until it has moved
-    restarted: list[str] = field(default_factory=list)
+    restarted: list[str] = field(default_factory=list)  # what the last update restarted, ran or notified
     running: list[str] = field(default_factory=list)  # the services that ran when an unfinished update began
     stranded: list[str] = field(default_factory=list)  # live keys that were overwritten here, and nothing manages
-    sources: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)  # where its definitions came from
     consumers: Consumers | None = None  # None in a receipt of release 1.1
     earlier: list[str] = field(default_factory=list)  # the fingerprints that a consumer which is behind may be on
     turn: str | None = None  # tells the last update from any other run's

@@ -1,6 +1,10 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The files in which the controller keeps its notes. docs/internals/receipts.md describes them."""
+"""The files in which the controller keeps its notes. docs/internals/receipts.md says what they are for.
+
+The note of sources is a `_SourcesNote`. The note of token locations has `hosts`, with the fields of each
+`TokenLocation`, and `customer`, the account's number. An account's spelling is a digest of api_url, and customer.
+"""
 
 from __future__ import annotations
 
@@ -46,10 +50,10 @@ class _SourcesNote:
 
     services: dict[str, dict[str, frozenset[tuple[str, str]]]]  # by the account's spelling, and then by source
     customers: dict[str, int | None]  # by that spelling
-    playbooks: dict[str, str]  # by source
-    waited: dict[str, list[int]]  # by play
-    first_seen: dict[str, str]  # by fingerprint
-    disabled_keys: dict[str, Any]  # likewise
+    playbooks: dict[str, str]  # by source, its playbook's path, which tells two of one name apart
+    waited: dict[str, list[int]]  # by play, the ids of the keys that have waited for a later call
+    first_seen: dict[str, str]  # by fingerprint, when a run first saw a replaced key that is newer than its successor
+    disabled_keys: dict[str, Any]  # by fingerprint
 
 
 def read_notes(account: Account, environment: str) -> Notes:

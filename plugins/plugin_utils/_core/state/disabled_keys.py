@@ -2,7 +2,8 @@
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
 """The record that a key is in its recovery period, which the hosts and the controller each keep.
 
-docs/internals/receipts.md describes the stored form.
+Both store it under `disabled_keys`, by fingerprint. Its state is `asked` before the request, and then `disabled` or
+`restored`. A key that is `disabled` here and works counts as restored.
 """
 
 from __future__ import annotations

@@ -1,6 +1,18 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""All that can happen to a receipt. docs/internals/receipts.md has the same as a table."""
+"""All that can happen to a receipt. docs/internals/receipts.md explains the states.
+
+An update makes it `moving` when it begins. It stays so if the update is killed, or fails and cannot roll back. When the
+update ends, on the new token or back on the old, the receipt is:
+
+- `moved`, if every known consumer has moved;
+- `awaited`, if a handler was not in the play, a service's state could not be told, or another source has a consumer;
+- `owed`, if a definition names no restart, in a play with no handler.
+
+Between updates, it becomes `awaited` if the file has another token (`owed` if no consumer is known), or if a definition
+names a new consumer while the old key lives. It becomes `moved` if the source of the consumer that is behind gives the
+file up, or if api_keys_retire waives that consumer. A waived one is still restarted when its playbook next runs.
+"""
 
 from __future__ import annotations
 

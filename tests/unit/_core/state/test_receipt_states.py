@@ -1,4 +1,4 @@
-"""The table of transitions in docs/internals/receipts.md."""
+"""The transitions between the states of a receipt."""
 
 from dataclasses import replace
 
