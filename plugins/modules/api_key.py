@@ -12,8 +12,7 @@ description:
   - A key is known by its name within exactly one scope. A key for the whole account needs O(scope=customer).
   - Everything is checked before the first write. Keys are then created, files written, and only then keys removed.
   - No token is returned or printed unless O(reveal_token=true).
-  - A key whose token is a domain's C(authorization-api-key) is not retired or pruned, since Cloudonix itself sends
-    that token. A warning says so. O(state=absent) still deletes it, and warns.
+  - A key whose token is in a domain's profile is not retired or pruned, since Cloudonix itself sends that token.
 author:
   - The cpaas.cloudonix maintainers (!UNKNOWN)
 extends_documentation_fragment:
@@ -40,8 +39,6 @@ options:
       - The key's name, of at most 255 characters. It stands for all generations of the key.
       - A name that ends in C(~) and digits marks a generation, and is accepted only with O(state=absent).
         V(billing~2) then deletes that one key. To delete only the first generation, give its O(id).
-        This was added in 1.2.0.
-      - If the key has to be made, and the scope has a key with a name like it, a warning names that key.
       - Give exactly one of O(name), O(id), O(key_token), O(fingerprint) and O(api_keys).
     type: raw
   id:
@@ -58,8 +55,6 @@ options:
   state:
     description:
       - V(absent) deletes every key of that name in the scope, of all generations, and removes its token from O(dest).
-      - If no key has that name but one has a name like it, or has it in another scope, a warning names that key.
-      - Anything else in O(dest) is left, with a warning, unless it is a token that no longer works.
     type: str
     choices: [present, absent]
     default: present
@@ -107,7 +102,6 @@ options:
   overwrite:
     description:
       - Lets a raw O(dest) replace a file that holds something other than a token or a placeholder such as V(changeme).
-      - Without it, a word that could be a password or another service's key is not overwritten.
     type: bool
     default: false
     version_added: 1.1.0
@@ -149,7 +143,7 @@ options:
       - Disables a key where it would be retired or pruned. The first run after this period deletes it.
       - A duration like O(max_age), or V(0) to delete at once.
       - To restore the key, give its O(id) and O(active=true). A key that anyone has enabled again stays.
-      - Needs O(dest). The time of disabling is kept in a hidden file beside it; without that, the period starts anew.
+      - Needs O(dest), since the time of disabling is kept in a hidden file beside it.
       - O(state=absent) has no recovery period, and neither has a key from before O(issued_after).
       - Disabling is unproven on the live service, so it is first tried on a throwaway key. If that key cannot be
         disabled and enabled again, the old key stays as it is, with a warning. Check mode does not try this.
@@ -163,7 +157,6 @@ options:
       - They are retired after the grace period, like an old generation. Once they are gone, remove the option.
       - A key that fits by name, but was made after this one, gets a warning and a grace period from its own creation.
       - Never a user key, the token in use or a declared key. A name that fits two keys fails.
-      - If a name fits no key but one has a name like it, a warning names that key.
     type: raw
     version_added: 1.1.0
   rotate_limit:
@@ -174,7 +167,7 @@ options:
     version_added: 1.1.0
   api_keys:
     description:
-      - Several keys, at most 20,000. The task's own options are the defaults of each entry.
+      - Several keys, at most 20,000. An entry takes the options of one key, and the task's own are its defaults.
       - An entry's O(api_keys[].scope=customer) drops the task's O(domain).
     type: list
     elements: dict
@@ -269,7 +262,6 @@ options:
     description:
       - Deletes the unlisted keys whose name starts with this text, in and below the task's scope.
       - Never a user key, the token that the task is using, or that token's successor.
-      - Never a key whose token is a domain's C(authorization-api-key).
     type: str
   prune_limit:
     description: If more keys than this would be pruned, the task fails before any write.
@@ -405,7 +397,7 @@ actions:
     - C(action) is V(create), V(rotate), V(enable), V(write), V(disable), V(delete), V(retire) or V(prune).
     - A V(write) also has C(dest), and C(state), which is V(absent) when the token is removed from the file.
     - A V(rotate) is about the new key, and has the old one as C(previous). A V(create) or V(rotate) has the keys that
-      it takes over as C(replaces). Both have the fields above, less C(action). They were added in 1.4.0.
+      it takes over as C(replaces). Both have the fields above, less C(action).
     - A V(disable) that starts a O(recovery_period) has C(instead_of), which is V(retire) or V(prune).
     - A V(retire) of a key whose successor has another owner has that one's name, scope and owner as C(replaced_by).
   returned: on success, and on a failure after the checks

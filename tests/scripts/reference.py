@@ -11,6 +11,9 @@ from support.ansible import ROOT
 
 PAGE = ROOT / "docs/reference/options.md"
 PLUGINS = [("module", "api_key"), ("module", "api_key_info"), ("module", "scope_info"), ("lookup", "api_key")]
+OWNER = ("domain", "application", "subscriber", "scope")
+DIFFERENT_IN_A_DEFINITION = ("name", "dest", "state", "reveal_token")
+TYPES_SHOWN = ("list", "dict", "bool", "int")  # text, paths and `raw` go without saying
 
 
 def documentation(kind, name):
@@ -31,44 +34,81 @@ def _part(part):
     return f"`{': '.join(filter(None, words))}`"
 
 
-def rows(entries, prefix=""):
-    for name, entry in entries.items():
-        notes = [text(entry["description"])]
-        if entry.get("choices"):
-            notes.append(f"One of {', '.join(f'`{choice}`' for choice in entry['choices'])}.")
-        if entry.get("default") is not None:
-            default = entry["default"]
-            notes.append(f"Default `{default if isinstance(default, str) else json.dumps(default)}`.")
-        if entry.get("returned"):
-            notes.append(f"Returned {text(entry['returned'])}.")
-        below = entry.get("suboptions", {})
-        if below:
-            notes.append(f"An entry takes {', '.join(f'`{option}`' for option in below)}.")
-        yield f"| `{prefix}{name}` | {entry['type']} | {' '.join(notes)} |"
-        yield from rows(entry.get("contains") or entry.get("options") or {}, f"{name}[].")
+def listed(names):
+    return ", ".join(f"`{name}`" for name in names)
 
 
-def table(heading, entries):
-    return "\n".join([f"| {heading} | Type | Meaning |", "|---|---|---|", *rows(entries)])
+def only(entries, names):
+    return {name: entry for name, entry in entries.items() if name in names}
+
+
+def without(entries, names):
+    return {name: entry for name, entry in entries.items() if name not in names}
+
+
+def starting_with(entries, words):
+    """The names of the entries whose description starts with these words."""
+    return [name for name, entry in entries.items() if text(entry["description"]).startswith(words)]
+
+
+def item(name, entry):
+    description = text(entry["description"])
+    notes = [description]
+    if not all(f"`{choice}`" in description for choice in entry.get("choices", ())):
+        notes.append(f"One of {listed(entry['choices'])}.")
+    default = entry.get("default")
+    if default is not None and default is not False and default != []:
+        notes.append(f"Default `{default if isinstance(default, str) else json.dumps(default)}`.")
+    if entry.get("returned", "on success") != "on success":
+        notes.append(f"Returned {text(entry['returned']).replace('on success, when', 'when')}.")
+    if "contains" in entry:
+        notes.append(f"Each has {listed(entry['contains'])}.")
+    kind = f" ({entry['type']})" if entry["type"] in TYPES_SHOWN else ""
+    return f"- `{name}`{kind}: {' '.join(notes)}"
+
+
+def items(entries):
+    return "\n".join(item(name, entry) for name, entry in entries.items())
+
+
+def plugin_sections(plugins):
+    """What several plugins have in common is described once."""
+    options = [found["doc"]["options"] for found in plugins.values()]
+    shared = {
+        name: option for name, option in options[0].items() if all(other.get(name) == option for other in options)
+    }
+    owner = only(options[0], OWNER)
+    yield from ("## Options of all modules and the lookup", items(shared))
+    yield from ("All but `scope_info` also take an owner:", items(owner))
+    for (kind, name), found in plugins.items():
+        common = shared if name == "scope_info" else [*shared, *owner]
+        yield from (f"## The {kind} `cpaas.cloudonix.{name}`", text(found["doc"]["description"]))
+        yield from (items(without(found["doc"]["options"], common)), "Returns:", items(found["return"]))
+
+
+def role_sections(role, module_options):
+    variables = role["main"]["options"]
+    connection = starting_with(variables, "As ")
+    yield from ("## The role `cpaas.cloudonix.api_keys`", text(role["main"]["description"]))
+    yield items(without(variables, connection))
+    yield f"These work like the modules' options of the same name, on the controller: {listed(connection)}."
+    definition = variables["api_keys_definitions"]["options"]
+    replacing = starting_with(definition, "Replaces ")
+    as_in_module = without(only(definition, module_options), [*DIFFERENT_IN_A_DEFINITION, *replacing])
+    yield from ("### A definition", items(without(definition, [*replacing, *as_in_module])))
+    yield f"These work as in the module `api_key`: {listed(as_in_module)}."
+    yield f"These replace the role's variable of the same name: {listed(replacing)}."
+    for name in ("audit", "locate"):
+        yield from (f"### `tasks_from: {name}`", text(role[name]["description"]))
 
 
 def sections():
-    plugins = [(kind, name, documentation(kind, name)) for kind, name in PLUGINS]
-    options = [found["doc"]["options"] for *_, found in plugins]
-    shared = {name: option for name, option in options[0].items() if all(name in other for other in options)}
-    del shared["domain"]  # scope_info means something else by it
+    plugins = {plugin: documentation(*plugin) for plugin in PLUGINS}
     yield "# Options, return values and variables"
-    yield "`make docs` generates this page from the plugins' documentation, which `ansible-doc` shows with examples."
-    yield from ("## Options of all modules and the lookup", table("Option", shared))
-    for kind, name, found in plugins:
-        own = {option: entry for option, entry in found["doc"]["options"].items() if option not in shared}
-        yield from (f"## The {kind} `cpaas.cloudonix.{name}`", text(found["doc"]["description"]))
-        yield from (table("Option", own), table("Return value", found["return"]))
+    yield "`make docs` generates this page. `ansible-doc` also has examples, every type, and each returned field."
+    yield from plugin_sections(plugins)
     role = documentation("role", "api_keys")["entry_points"]
-    yield from ("## The role `cpaas.cloudonix.api_keys`", text(role["main"]["description"]))
-    yield table("Variable", role["main"]["options"])
-    yield from ("### `tasks_from: audit`", text(role["audit"]["description"]))
-    yield from ("### `tasks_from: locate`", text(role["locate"]["description"]))
+    yield from role_sections(role, plugins["module", "api_key"]["doc"]["options"])
 
 
 def main():

@@ -49,7 +49,11 @@ def _is_role_name(key: Key, name: str) -> bool:
 
 
 def missed_replacement(wanted: Wanted, label: str, others: NearKeys, may_be_retired: bool) -> str | None:
-    """The warning for an entry of `replaces` that fits no key. Once that may be retired, little counts as near."""
+    """The warning for an entry of `replaces` that fits no key.
+
+    It offers no key of another environment. After the grace period, the key that was meant may be retired, so only a
+    name that differs in case or punctuation counts as near.
+    """
     if label.isdigit():
         return None
     start = f"replaces '{label}', of {wanted}, fits no key."

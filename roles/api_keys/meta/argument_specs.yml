@@ -9,10 +9,7 @@ argument_specs:
     description:
       - Makes the keys that each host lists in O(api_keys_definitions), and writes each token to its file. The API
         is called from the controller, and each host gets only its own tokens.
-      - 'For example, C(api_keys_definitions: [{name: billing, dest: /etc/billing/token, restart: billing}]), with
-        O(api_keys_environment) and O(api_keys_domain) beside it.'
-      - Hosts restart and verify their consumers one after another. A change also notifies the handler topic
-        C(cloudonix key changed). An old key is retired a grace period after the last host has moved.
+      - Hosts restart and verify their consumers in turn. An old key is retired a grace period after the last has moved.
       - Sets the fact C(api_keys_result) to the list of the host's keys, without their tokens. Each also has
         C(changed) and C(dest).
       - Needs Python 3.9 or later on the hosts, and C(requests) on the controller.
@@ -44,7 +41,7 @@ argument_specs:
       api_keys_definitions:
         description:
           - The host's keys. Every variable whose name starts with C(api_keys_definitions__) is added to the list.
-          - The options for the key and its file work as in M(cpaas.cloudonix.api_key).
+          - A key's options work as in M(cpaas.cloudonix.api_key).
         type: list
         elements: dict
         default: []
@@ -144,7 +141,7 @@ argument_specs:
         default: 0
       api_keys_prune:
         description:
-          - Deletes the environment's keys that no host declares.
+          - Removes the environment's keys that no host declares.
           - Without O(api_keys_domain) it covers the whole account, and needs a customer token.
         type: bool
         default: false
@@ -230,7 +227,7 @@ argument_specs:
         type: list
         elements: str
         choices: [overdue, missing, undeclared, duplicate, disabled, account_wide, old_generation, stuck, unmanaged,
-                  platform, stale_file, consumer_down, old_token, unreachable, pinned]
+                  platform, stale_file, consumer_down, old_token, copy, unreachable, pinned]
         default: []
       api_keys_api_token_file:
         description:
@@ -279,9 +276,7 @@ argument_specs:
       - The cpaas.cloudonix maintainers
     description:
       - Only reads, and contacts no host without O(api_keys_audit_hosts). Takes the same variables as the role's main entry point.
-      - Prints one table, and sets the fact C(api_keys_audit) to its rows. Each has C(environment), C(key), C(name),
-        C(generation), C(id), C(scope), C(owner), C(age), C(fingerprint), C(due), the lists C(consumers),
-        C(blockers) and C(findings), and C(hosts), which says what is wrong on each host that has a finding.
+      - Prints one table, and sets the fact C(api_keys_audit) to its rows, which C(docs/reference/output.md) describes.
     examples: |
       - name: Fail if a key is overdue or missing
         ansible.builtin.import_role:
@@ -298,8 +293,6 @@ argument_specs:
     description:
       - Searches the hosts' files and processes for tokens, and prints one table, by key. It changes nothing, and needs
         no environment and no definition.
-      - Reads O(api_keys_search_paths), O(api_keys_search_ignore), O(api_keys_search_timeout), O(api_keys_locate),
-        O(api_keys_report_file), O(api_keys_history_file), O(api_keys_state_dir) and the variables of the API connection.
     examples: |
       - name: Find the copies of one key
         ansible.builtin.import_role:

@@ -1,6 +1,9 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The process that calls the API for the role. It reads one request of api_requests.py, and writes the result."""
+"""The process that calls the API for the role. It reads one request of api_requests.py, and writes the result.
+
+It is a process of its own because `requests` can crash a forked worker on macOS.
+"""
 
 from __future__ import annotations
 
