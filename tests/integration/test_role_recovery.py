@@ -1,9 +1,14 @@
 """The recovery period and api_keys_restore, on real Ansible."""
 
+import os
+import signal
+import subprocess
+from contextlib import suppress
 from datetime import timedelta
 
 import pytest
 
+from sandbox import Fault
 from support.checks import names
 from support.fleet import COPY, ROTATING, billing, closed_port
 
@@ -56,6 +61,8 @@ def test_a_key_is_disabled_restored_with_a_host_down_and_deleted_only_by_order(f
     assert fleet.provision("-e", "api_keys_restore=biling", fails=True).says(
         "These keys are disabled: key 'prod:billing'"
     )
+    preview = fleet.provision("-e", "api_keys_restore=billing", "--check")
+    assert (preview.says("restore prod:billing (domain"), preview.says("stays disabled")) == (True, False)
     with closed_port() as down:
         fleet.declare(production=({"web1": down}, variables))
         assert fleet.provision("-e", "api_keys_restore=billing", fails=True).says("restore prod:billing (domain")
@@ -78,6 +85,39 @@ def test_the_key_comes_back_though_every_host_fails_under_serial_and_any_errors_
     run = fleet.run(play={"serial": 1, "any_errors_fatal": True, "handlers": []}, fails=True)
     assert run.says("The key is enabled again, and stays until api_keys_retire names it.")
     assert (switches(sandbox, old), account.accepts(old.token)) == ([False, True, False, True], True)
+
+
+def kill_with_children(pid):
+    """Ansible's workers leave its process group, and would carry on."""
+    with suppress(ProcessLookupError):
+        os.kill(pid, signal.SIGSTOP)
+        for child in subprocess.run(["pgrep", "-P", str(pid)], capture_output=True).stdout.split():
+            kill_with_children(int(child))
+        os.kill(pid, signal.SIGKILL)
+
+
+@pytest.mark.parametrize("has_landed", [False, True])
+def test_after_a_run_is_killed_as_it_disables_the_key_the_next_restores_it(
+    fleet, ansible, sandbox, account, has_landed
+):
+    old = consumers(fleet, sandbox, {"web1": {}}, command="true")
+
+    def kill(request):
+        if request.method == "PATCH" and request.path.endswith(old.token):
+            kill_with_children(process.pid)
+            return Fault("drop", committed=has_landed)
+        return None
+
+    sandbox.on_request = kill
+    command = ["ansible-playbook", "cpaas.cloudonix.provision"]
+    streams = {"stdin": subprocess.DEVNULL, "stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(command, cwd=ansible.directory, env=ansible.environment, **streams) as process:
+        assert process.wait() == -signal.SIGKILL
+
+    sandbox.on_request = lambda request: None
+    account.offset += timedelta(days=8)
+    assert fleet.provision(fails=True).says("The key is enabled again")
+    assert (names(sandbox), account.accepts(old.token)) == (BOTH, True)
 
 
 def test_a_consumer_that_its_handler_mends_lets_the_key_be_disabled(fleet, sandbox, account):

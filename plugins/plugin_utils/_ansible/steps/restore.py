@@ -57,9 +57,8 @@ def restore_by_receipts(action: RoleAction, state: RunState) -> RunState:
     listings = _listings(state)
     for environment in listings:
         restoration = plan_restoration(state, environment, listings)
-        done = {step.key.id for removal in state.removals for step in removal.api_result.done}
-        if steps := [step for step in restoration.steps if step.key.id not in done]:
-            removal = enable_keys(state, environment, steps)
+        if restoration.steps:
+            removal = enable_keys(state, environment, restoration.steps)
             if removal.api_result.error:
                 raise CloudonixError(removal.api_result.error)
             state = replace(state, removals=[*state.removals, removal])

@@ -49,13 +49,15 @@ def plan_restoration(state: RunState, environment: str, listings: Mapping[str, P
     records, restoration, listing = state.disabled_keys(), Restoration(), listings[environment]
     keys = _keys_left_to(environment, listings)
     has_notes = bool(state.notes_of(environment).sources)
+    # Check mode still lists these as disabled.
+    restored = {step.key.id for item in state.removals for step in item.api_result.done if step.action == RESTORE}
     owners = {key.id: wanted for wanted in listing.matches.families for key in _keys_of(wanted, listing)}
     for name in restore_names(state, environment):
         of_definition = [key for key in keys if _is_of(name, key, owners, records.get(digest_of(key)), environment)]
         by_itself = [key for key in keys if name in (str(key.id), key.stored_name, _short(key, environment))]
         if of_definition or by_itself:
             restoration.known_names.add(name)
-        for key in (key for key in of_definition or by_itself if not key.active):
+        for key in (key for key in of_definition or by_itself if not key.active and key.id not in restored):
             record, wanted = records.get(digest_of(key)), owners.get(key.id)
             is_old = wanted is None or key != listing.plan.keys.get(wanted)
             is_ours = record.by in (ROLE, ORDER) and record.state != RESTORED if record else is_old and not has_notes
