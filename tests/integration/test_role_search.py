@@ -49,6 +49,16 @@ def test_copies_beside_dest_in_it_and_in_arguments_hold_the_key_until_each_is_se
     assert fleet.provision("-e", ignore).says("1 retired")
 
 
+def test_the_file_that_pruning_leaves_holds_the_key_until_it_is_deleted(fleet, sandbox):
+    variables = {**QUIET, "api_keys_search_paths": ["{{ home }}"], "api_keys_prune": True}
+    fleet.declare(production=({"web1": {}}, variables))
+    fleet.provision()
+    fleet.declare(production=({"web1": {}}, {**variables, "api_keys_definitions": []}))
+    assert fleet.provision().says("If not, delete the token from the file")
+    (fleet.home("web1") / "token").unlink()
+    assert (fleet.provision().says("1 pruned"), names(sandbox)) == (True, [])
+
+
 def test_each_search_host_must_answer_whatever_gives_it_its_environment(fleet, sandbox):
     variables = {name: value for name, value in QUIET.items() if name != "api_keys_environment"}
     with closed_port() as down:

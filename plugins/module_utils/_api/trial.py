@@ -42,8 +42,8 @@ def try_successor(client: Client, key: Key, predecessor: Key) -> None:
             return
     raise CloudonixError(
         f"Cloudonix refuses the token of {key} in {key.home} (HTTP {new[0]}), so it is not delivered, and "
-        f"{predecessor} stays. Run again later or, to have another successor made, delete it: id: {key.id}, "
-        "state: absent."
+        f"{predecessor} stays. Run again later. Unless you have pinned it, you can also delete it to have another "
+        f"successor made: id: {key.id}, state: absent."
     )
 
 

@@ -89,7 +89,8 @@ def _copies(locations: Locations) -> Iterator[str | _Row]:
     known = [token for token in locations.tokens if token.key]
     unknown = sorted((token for token in locations.tokens if not token.key), key=lambda token: not token.last_event)
     if not locations.tokens:
-        yield "No copy of a token was found."
+        if not locations.errors:
+            yield "No copy of a token was found."
         return
     yield _Row("HOSTS", "FILE AND LINE, OR PROCESS", "NOTES")
     for token in (*known, *unknown[:_MOST_ROWS]):

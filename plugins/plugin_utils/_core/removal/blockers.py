@@ -49,6 +49,12 @@ _GAPS = {
 NEXT_RUN = Blocker("the next run, which checks the hosts first", "Run the playbook", kind=BlockerKind("next_run"))
 
 
+_FOR_A_COPY_WITHOUT_SUCCESSOR = (
+    "If something reads that file, declare the key again. If not, delete the token from the file, or add its path to "
+    "api_keys_search_ignore, as in [DEFAULT, /the/path]"
+)
+
+
 def blocker(name: str, for_absent: Callable[[Check], Check] | None = None, **options: Any) -> Callable[[Check], Check]:
     """A decorator that declares a kind of blocker. `for_absent` makes its check into one for state: absent."""
 
@@ -263,7 +269,8 @@ def copy(candidate: Candidate, evidence: Evidence) -> Blockers:
     One that the search has found holds any removal. One that only a receipt knows of, and that nobody declares, holds
     a rotation. It holds pruning only while a service that it was made for still runs.
     """
-    yield from _found(findings.COPY, candidate, evidence)
+    for found in _found(findings.COPY, candidate, evidence):
+        yield found if candidate.successions else replace(found, remedy=_FOR_A_COPY_WITHOUT_SUCCESSOR)
     yield from _incomplete_searches(candidate, evidence)
     if not candidate.successions:
         yield from _found(findings.LEFT_RUNNING, candidate, evidence)

@@ -94,6 +94,10 @@ def test_a_key_is_picked_by_name_id_fingerprint_or_token(given, ids):
     assert ([key.id for key in locations.found_nowhere], locations.tokens, locations.errors) == (ids, [], [])
 
 
+def test_a_name_that_no_key_has_is_not_said_to_have_no_copy():
+    assert "No copy" not in "".join(to_table(locate([searched("h1")], [LISTING], ["provisoning"], ["h1"])))
+
+
 def test_a_name_that_no_key_has_is_an_error_and_a_fingerprint_is_not():
     locations = locate([searched("h1")], [LISTING], ["provisoning", "d" * 16], ["h1"])
     (error,) = locations.errors
