@@ -76,7 +76,7 @@ argument_specs:
           max_age: {description: Replaces O(api_keys_max_age)., type: raw}
           issued_after: {description: Replaces O(api_keys_issued_after)., type: raw}
           grace_period: {description: Replaces O(api_keys_grace_period)., type: raw}
-          recovery_period: {description: Replaces O(api_keys_recovery_period)., type: raw}
+          recovery_period: {description: Replaces O(api_keys_recovery_period)., type: raw, version_added: 1.4.0}
           reveal_token: {description: Must be false. The role never puts a token in a fact., type: bool}
           replaces: {description: "Ids or full names of keys, made some other way, that this key succeeds.", type: raw}
           pin:
@@ -116,6 +116,7 @@ argument_specs:
           - The disabled keys to enable again, each by the name of its definition, or by its own name or id.
           - For extra variables only.
         type: raw
+        version_added: 1.4.0
       api_keys_report_file:
         description: A path on the controller, to which a run writes what it did as JSON, and C(locate) what it found.
         type: str
@@ -139,6 +140,7 @@ argument_specs:
         description: How long a key that is retired or pruned stays disabled before it is deleted, such as V(7d).
         type: raw
         default: 0
+        version_added: 1.4.0
       api_keys_prune:
         description:
           - Removes the environment's keys that no host declares.
