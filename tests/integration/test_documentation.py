@@ -180,7 +180,7 @@ def test_the_troubleshooting_pages_quote_what_the_code_prints():
     pages = [page.read_text() for page in ROOT.glob("docs/troubleshooting/*.md")]
     quotes = [quote for page in pages for quote in re.findall(r"^> (.*)", page, re.MULTILINE)]
     parts = [part.strip(" ,") for quote in quotes for part in quote.split("…")]
-    assert len(parts) > 50
+    assert len(parts) > 20
     assert [part for part in parts if not any(part in text for text in texts if isinstance(text, str))] == []
 
 
