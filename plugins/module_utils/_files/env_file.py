@@ -34,12 +34,15 @@ _EXPORTING = re.compile(r"(?:\A|[;&])[ \t]*(?:export|(?:declare|typeset)[ \t]+-x
 _READ_ONLY = re.compile(r"\breadonly\s|\b(?:declare|typeset)\s+-\w*r")
 _REST_OF_LINE = re.compile(r"[ \t]*(?P<comment>#[^\r\n]*)?(?:\r\n|\r|\n|\Z)")
 _ASSIGNING_LINE = re.compile(r"(?<=[\r\n])" + DOTENV_HEAD.pattern, re.ASCII)
-# What may stand around a token in a value, and go with it.
+# What stays around a token: a header's scheme, a shell's default, and the rest of Asterisk's sign =>.
+_FRAMED = re.compile(rf"(?:(?i:bearer) +|\$\{{\w+:?[-=]|>[ \t]*)(?P<token>{TOKEN_SHAPE.pattern})\}}?")
+# What else may stand around a token in a value, and goes with it.
 _WRAPPING = re.compile(rf"{TOKEN_SHAPE.pattern}|(?i:bearer)\s|\$\{{\w+:?[-=]")
 _MORE_THAN_WRAPPING = re.compile(r"[0-9A-Za-z]|[,;\]]\Z")
 _OPEN_VALUE = re.compile(r"""\"{3}|'{3}|\[[^\]]*\Z|\{[^}]*\Z""")
 # At the end of a line, what a shell wants a command after.
 _NEEDS_COMMAND = re.compile(r"(?:(?:\A|[\s;])(?:then|else|do)|[{(|]|&&)[ \t]*(?:[ \t]#.*)?\Z")
+_GOES_ON = re.compile(r"[^#]*[ \t]\\")  # a line of a command that has more lines
 _LONGEST_HEAD = 200
 
 
@@ -73,6 +76,11 @@ class EnvFile:
             if self._head(name).lstrip().startswith(";") and not self._head(name).lstrip().startswith(";;"):
                 continue  # a comment to systemd and in an INI file, and an error to a shell
             assignment = self._settle(name)
+            is_other_commands = name not in self._shell.sites or self._shell.sites[name].temporary
+            if self._text.startswith("#!") and is_other_commands and not assignment:
+                continue  # only a shell reads a script
+            if self._assignments and assignment and self._is_self_reference(assignment):
+                continue
             self._overridden = assignment is None
             if assignment:
                 self._assignments.append(assignment)
@@ -175,6 +183,8 @@ class EnvFile:
         if len(texts) < 2:
             return self._assignments
         sections = {item: self.layout.section_at(item.name) for item in texts}
+        if len({texts[item] for item in tokens}) > 1 and not self._is_plain_list():
+            raise self._in_doubt()  # as in the branches of a script, where each token has a use of its own
         if len(set(sections.values())) == 1:
             ours = [item for item, text in texts.items() if is_placeholder(text) or item in tokens]
             if self._assignments[-1] not in ours:  # readers take the last value
@@ -187,6 +197,15 @@ class EnvFile:
         if len({texts[item] for item in tokens}) > 1 or has_empty or (has_other and (blanks or not tokens)):
             raise self._in_doubt()
         return sorted([*tokens, *blanks], key=lambda item: item.name)
+
+    def _is_plain_list(self) -> bool:
+        """Whether nothing but assignments stands between the variable's first and its last."""
+        between = STATEMENT.finditer(self._text, self._assignments[0].line or 0, self._assignments[-1].end)
+        return all(DOTENV_HEAD.match(line[0]) for line in between)
+
+    def _is_self_reference(self, assignment: _Assignment) -> bool:
+        quote, text = self._value(assignment)
+        return self.layout.kind == ENV and quote != "'" and text in (f"${self._variable}", f"${{{self._variable}}}")
 
     def _check_layout(self, assignments: Iterable[_Assignment]) -> None:
         """Fail if one of them is part of a structure that an edit by lines would damage."""
@@ -217,7 +236,7 @@ class EnvFile:
         for line in STATEMENT.finditer(self._text):
             head = DOTENV_HEAD.match(line[0])
             is_other = bool(head and head["name"].lower() != self._variable.lower())
-            if self._is_in_value(line.start()) or (is_other and kind in (ENV, INI)):
+            if self._is_in_value(line.start()) or (is_other and (kind == ENV or (kind == INI and ours))):
                 continue
             starts = [found.start() for found in setting.finditer(self._text, line.start(), line.end())]
             if kind == INI and head and not is_other and not ours:  # many INI readers ignore a name's case
@@ -273,6 +292,9 @@ class EnvFile:
         line = name - len(head) if _OWN_LINE.fullmatch(head) and len(head) < _LONGEST_HEAD else None
         # systemd reads no line that has a word such as export, so there a backslash is the shell's alone.
         joined = line is not None and self._continues(line) and not (head.strip() or (shell and shell.declared))
+        is_for_shell = shell and (is_token or shell.temporary) and self.layout.kind == ENV
+        if joined and is_for_shell and _GOES_ON.fullmatch(self._head(name - len(head) - len(self._newline))):
+            line, joined = None, False  # it is one of a command's lines, which must stay together
         if self._dotenv.span_at(name) or (self._shell.span_at(name) and not (joined and is_token)):
             if is_token:
                 raise self._ambiguous(name)
@@ -308,6 +330,8 @@ class EnvFile:
         """The edit that gives the variable this value. It begins no later than the variable's name."""
         text, kind, line = self._text, self.layout.kind, assignment.line
         quote, old = self._value(assignment)
+        if framed := self._framed(assignment):
+            return assignment.name, framed.end("token"), text[assignment.name : framed.start("token")] + value
         quote = quote or '"' * (kind == TOML and old != value and not TOKEN_SHAPE.search(old))
         start, end = assignment.name, assignment.end
         head = text[start : assignment.start]
@@ -343,9 +367,18 @@ class EnvFile:
         return len(text), len(text), gap + line
 
     def _value(self, assignment: _Assignment) -> tuple[str, str]:
-        """An assignment's quote, if any, and its text."""
+        """An assignment's quote, if any, and its text. Of `Bearer TOKEN` and the like, that is the token."""
+        quote, framed = self._quote(assignment), self._framed(assignment)
+        start, end = framed.span("token") if framed else (assignment.start + len(quote), assignment.end - len(quote))
+        return quote, self._text[start:end]
+
+    def _quote(self, assignment: _Assignment) -> str:
         text = self._text[assignment.start : assignment.end]
-        return (text[0], text[1:-1]) if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else ("", text)
+        return text[0] if len(text) > 1 and text[0] == text[-1] and text[0] in "'\"" else ""
+
+    def _framed(self, assignment: _Assignment) -> re.Match[str] | None:
+        margin = len(self._quote(assignment))
+        return _FRAMED.fullmatch(self._text, assignment.start + margin, assignment.end - margin)
 
     def _continues(self, line: int) -> bool:
         """Whether the line before this one ends in a backslash."""

@@ -51,7 +51,7 @@ EDITS = [
     ("T=mail-secret\nT=OLD\n", "T=mail-secret\nT=NEW\n"),
     ("T=changeme # set by Ansible\nA=1\nT='OLD'", "# set by Ansible\nT=NEW\nA=1\nT='NEW'"),
     ("A=x\\\nT: OLD\n", "A=x\\\n\nT=NEW\n"),
-    ('T="Bearer OLD"\r\n', 'T="NEW"\r\n'),
+    ('T="Bearer OLD"\r\n', 'T="Bearer NEW"\r\n'),
     ("port: 25\nT: OLD\n", "port: 25\nT: NEW\n"),
     ("OLD\n", "T=NEW\n"),
 ]

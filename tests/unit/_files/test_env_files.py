@@ -64,9 +64,15 @@ def set_variable(content, variable, value):
         ("'T'=old\n", "T=new\n"),
         ("T=your token here\n", "T=new\n"),
         ("T=<your token>\nA=1\n", "T=new\nA=1\n"),
-        ("T=Bearer old\n", "T=new\n"),
+        ("T=Bearer old\n", "T=Bearer new\n"),
+        ('T="Bearer old" # why\n', 'T="Bearer new" # why\n'),
+        ("[globals]\nT => old\n", "[globals]\nT => new\n"),
+        ("A=1 \\\nT=old \\\n  report\n", "A=1 \\\nT=new \\\n  report\n"),
+        ("T=old\nexport T=$T\n", "T=new\nexport T=$T\n"),
+        ("#!/bin/sh\nT=old\ncat <<END\nT=$T\nEND\n", "#!/bin/sh\nT=new\ncat <<END\nT=$T\nEND\n"),
+        ("if a; then\nT=old\nelse\nT=old\nfi\n", "if a; then\nT=new\nelse\nT=new\nfi\n"),
         ("T=$(cat /x # y\n)\nA=1\n", "T=new\nA=1\n"),
-        ("T=${T:-old}\n", "T=new\n"),
+        ("T=${T:-old}\n", "T=${T:-new}\n"),
         ("A=`x\nT=inside\n`\n", "A=`x\nT=inside\n`\nT=new\n"),
         ('A="x\\"\nT=inside\n"\n', 'A="x\\"\nT=inside\n"\nT=new\n'),
         ("A='x\\'\nT=inside\n'\n", "A='x\\'\nT=inside\n'\nT=new\n"),
@@ -117,6 +123,24 @@ def test_an_ambiguous_line_is_refused_by_its_number(text):
 def test_a_backslash_that_readers_join_in_different_ways_is_refused(text):
     with pytest.raises(CloudonixError, match="is ambiguous"):
         set_variable(text.encode(), "T", NEW)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "case $1 in\n a) T=old ;;\n b) T=other ;;\nesac\n",
+        "if a; then\n  export T=old\nelse\n  export T=other\nfi\n",
+        "T=old\n0 1 * * * root report\nT=other\n0 2 * * * root report\n",
+    ],
+)
+def test_two_tokens_that_each_have_a_use_are_refused(text):
+    with pytest.raises(CloudonixError, match="is set more than once"):
+        set_variable(text.replace("old", OLD).replace("other", new_token()).encode(), "T", NEW)
+
+
+def test_a_token_within_a_setting_of_supervisord_is_refused():
+    with pytest.raises(CloudonixError, match="line 2 sets T in a way"):
+        set_variable(f'[program:x]\nenvironment=A="1",T="{OLD}"\n'.encode(), "T", NEW)
 
 
 @pytest.mark.parametrize("unit", ["x", "\\\\", "a\n", "T=x\n"])
