@@ -26,6 +26,8 @@ _ABANDONED = timedelta(hours=1)
 _VANISHES = "a disabled key vanishes from Cloudonix's list, so no later run could restore or delete it"
 _UNPROVABLE = "its token is accepted for no request, so nothing would show that it has stopped working"
 
+_UNANSWERED = "Cloudonix has not confirmed the request to disable it, and its token goes on working"
+
 
 class NotDisabled(CloudonixError):
     """The key is left as it was. The message is a warning, with the way to go on."""
@@ -33,7 +35,7 @@ class NotDisabled(CloudonixError):
     def __init__(self, key: Key, cause: str) -> None:
         super().__init__(
             f"recovery_period cannot be kept for {key} in {key.place}: {cause.rstrip('.')}. The key stays as it was. "
-            "To have it deleted with no way back, set recovery_period to 0."
+            "The next run tries again. To have it deleted with no way back, set recovery_period to 0."
         )
 
 
@@ -44,6 +46,7 @@ class Recovery:
         self._client = client
         self._obstacles: dict[str, str | None] = {}  # by level, since the old spec has PATCH only for some
         self._trying = threading.Lock()
+        self._unanswered: set[int | None] = set()  # the keys whose disabling has had no clear reply
         self._rested: set[str | None] = set()  # the domains whose rate limit has been waited for
 
     def disable(self, key: Key) -> Key:
@@ -87,7 +90,7 @@ class Recovery:
                 if key.scope not in self._obstacles:
                     self._obstacles[key.scope] = self._try_on_throwaway(key)
             except CloudonixError as error:
-                return f"the trial on a throwaway key failed, and the next run repeats it. {error}"
+                return f"the trial on a throwaway key failed. {error}"
             return self._obstacles[key.scope]
 
     def _try_on_throwaway(self, like: Key) -> str | None:
@@ -117,8 +120,9 @@ class Recovery:
     def _request(self, key: Key) -> str | None:
         """Ask for the key to be disabled. What is returned is a refusal."""
         try:
-            with suppress(Unconfirmed):  # the token will tell
-                self._client.request_active(key, False, self._client.requester.backoff(MOMENT))
+            self._client.request_active(key, False, self._client.requester.backoff(MOMENT))
+        except Unconfirmed:  # the token will tell
+            self._unanswered.add(key.id)
         except Refused as refusal:
             return f"Cloudonix refuses to disable it: {refusal}"
         return None
@@ -151,6 +155,8 @@ class Recovery:
     def _goes_on_working(self, key: Key, path: str) -> str | None:
         if soon(self._client, lambda: is_refused(self._client, key, path)):
             return None
+        if key.id in self._unanswered:
+            return _UNANSWERED
         return "Cloudonix accepts the request to disable it, but its token goes on working"
 
     def _switch_on(self, key: Key, path: str | None = None) -> None:

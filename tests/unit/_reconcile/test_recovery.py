@@ -327,6 +327,12 @@ def test_a_disabling_that_lands_is_done_though_its_repeat_is_refused(task, sandb
     assert (summary(task.run()), task.old.active) == (DISABLED, False)
 
 
+def test_a_request_that_never_arrives_is_not_said_to_be_accepted(task, modules, sandbox):
+    sandbox.on_request = lambda request: request.method == "PATCH" and Fault("drop")
+    task.run()
+    assert "has not confirmed the request" in " ".join(modules.warnings)
+
+
 def test_a_key_that_cannot_be_put_back_is_in_doubt(task, modules, sandbox):
     later = {"patch": "recorded", "enabling": "ignored"}
     sandbox.on_answer = lambda request: request.method == "DELETE" and vars(sandbox.answers).update(later)
