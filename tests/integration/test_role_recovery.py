@@ -10,7 +10,7 @@ import pytest
 
 from sandbox import Fault
 from support.checks import names
-from support.fleet import COPY, ROTATING, billing, closed_port
+from support.fleet import COPY, ROLE, ROTATING, a_play, billing, closed_port
 
 pytestmark = pytest.mark.thorough
 
@@ -136,6 +136,31 @@ def test_an_account_that_cannot_enable_a_key_again_loses_none(fleet, sandbox, ac
     assert run.says("recovery_period cannot be kept")
     assert not run.says("disabled until")
     assert (names(sandbox), account.accepts(old.token)) == (BOTH, True)
+
+
+def test_a_restoration_says_what_is_so_under_limit_and_serial(fleet, account):
+    hosts = {"web1": {}, "web2": {}}
+    fleet.declare(production=(hosts, {**RECOVERING, **billing(command=COPY)}), others=({"db1": {}}, {}))
+    old = fleet.start_on_old_key(*hosts)
+    fleet.provision()
+    restore = ("-e", f"api_keys_restore={old.id}")
+    assert fleet.provision(*restore, "--limit", "db1", fails=True).says("Run it again without --limit")
+    run = fleet.run(*restore, "-e", "api_keys_grace_period=1d", play={"serial": 1})
+    assert account.accepts(old.token)
+    assert not run.says("None of the keys")
+    assert not run.says("the first run after that")
+
+
+@pytest.mark.parametrize("others", ["plays", "calls"])
+def test_a_key_is_restored_though_other_plays_and_calls_do_not_know_its_name(fleet, account, others):
+    fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
+    old = fleet.start_on_old_key("web1")
+    fleet.provision()
+    staging = {"api_keys_environment": "staging", "api_keys_definitions": [{"name": "ivr"}]}
+    calls = [{"include_role": {"name": ROLE}, "vars": variables} for variables in (staging, {}, staging)]
+    plays = [a_play(roles=[], tasks=tasks) for tasks in ([calls] if others == "calls" else map(list, zip(calls)))]
+    fleet.playbook(plays, "-e", "api_keys_restore=billing")
+    assert account.accepts(old.token)
 
 
 def test_a_leak_has_no_recovery_period(fleet, sandbox, account):

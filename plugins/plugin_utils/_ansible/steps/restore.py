@@ -7,17 +7,28 @@ from __future__ import annotations
 from dataclasses import replace
 
 from ....module_utils._model.errors import CloudonixError
+from ....module_utils._model.key import Key
+from ....module_utils._model.verdict import Verdict
 from ....module_utils._reconcile.plan import Step
 from ..._core.api_requests import ApiResult, ListRequest, ProvisionResult, RemovalRequest
 from ..._core.removal.restoring import definitions_of, plan_restoration, restore_names, to_restored, unknown_name
 from ..._core.run.run_state import Removal, RunState
+from ..._core.words import some
 from ..api.calls import call_api, to_task_result
+from ..inputs.variables import read_names
 from ..internals.action import Result, RoleAction
 from ..storage.call_records import Call
 from ..storage.note_files import note_disabled_keys
+from ..storage.store import Store
 from .declare import record_host
 from .loading import latest_declaration, load_audit_state
 from .reports import report_file
+
+_KNOWN_NAMES: Store[str] = Store("names to restore")  # those that have fitted a key, in any batch or play
+_NO_ENVIRONMENT = (
+    "api_keys_restore has enabled nothing, since none of these hosts has an environment. "
+    "Run it again without --limit, or with a host that declares the key."
+)
 
 
 def declare_for_restore(action: RoleAction) -> Result:
@@ -30,7 +41,7 @@ def declare_for_restore(action: RoleAction) -> Result:
 def restore(action: RoleAction) -> Result:
     """Enable the keys that api_keys_restore names, as far as the controller knows them."""
     state = replace(load_audit_state(action), check_mode=action.check_mode)
-    names, known, keys, steps, errors, refusals = set[str](), set[str](), [], list[Step](), [], []
+    keys, steps, errors, refusals = list[Key](), list[Step](), [], []
     listings = _listings(state)
     for environment, listing in listings.items():
         restoration = plan_restoration(state, environment, listings)
@@ -38,18 +49,33 @@ def restore(action: RoleAction) -> Result:
         result = removal.api_result
         if not state.check_mode:  # no host may be left to come to the summary
             note_disabled_keys(environment, removal.disabled_keys, action.warn)
-        names, known = names | {*restore_names(state, environment)}, known | restoration.known_names
+        for name in restoration.known_names:
+            _KNOWN_NAMES.put(name, name)
         keys += listing.visible
         steps += result.done
         refusals += restoration.refusals
         errors += [f"Environment {environment}: {error}" for error in (listing.error, result.error) if error]
-    unknown = [unknown_name(name, {key.id: key for key in keys}.values()) for name in sorted(names - known)]
-    if errors or (unknown and not state.play.later):
-        return {**to_task_result(steps, in_doubt=False), "failed": True, "msg": " ".join(errors or unknown)}
-    if steps and not refusals:
-        return to_task_result(steps, in_doubt=False)
-    message = " ".join(refusals) or "None of the keys that api_keys_restore names is disabled."
-    return {**to_task_result(steps, in_doubt=False), "msg": message, "_ansible_verbose_always": True}
+    task_result, names = to_task_result(steps, in_doubt=False), read_names("restore", action.setting("restore"))
+    unknown = sorted(set(names) - set(_KNOWN_NAMES.values()))
+    mistakes = [unknown_name(name, keys) if listings else _NO_ENVIRONMENT for name in unknown]
+    if errors or (mistakes and _is_last_call(action)):
+        return {**task_result, "failed": True, "msg": " ".join(errors or dict.fromkeys(mistakes))}
+    if refusals:
+        message = " ".join(refusals)
+    elif unknown:
+        message = f"api_keys_restore names {some(unknown)}, which fits no key so far. It is left to the hosts to come."
+    elif not any(call.removals for call in Call.so_far()):
+        message = "None of the keys that api_keys_restore names is disabled."
+    else:
+        return task_result
+    return {**task_result, "msg": message, "_ansible_verbose_always": True}
+
+
+def _is_last_call(action: RoleAction) -> bool:
+    """Whether no other batch, call of the role or play is to come."""
+    met = {record.host for call in Call.so_far() for record in call.hosts.values() if record.play == action.play.id}
+    play = action.play.facts(met, Call.present().number)
+    return not play.later and play.calls_again is Verdict.NO and not play.later_plays.environments
 
 
 def restore_by_receipts(action: RoleAction, state: RunState) -> RunState:

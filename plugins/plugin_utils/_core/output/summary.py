@@ -33,7 +33,8 @@ def summary(status: Status) -> str:
     parts = [f"{status.environment}: {size}; {_changes(status)}."]
     parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
     if disabled := [entry.key for entry in status.keys if entry.disabled_until]:
-        parts.append(f"-e api_keys_restore={disabled[0].id} enables {label(disabled[0].public())} again.")
+        others = " The audit has the others' ids." if len(disabled) > 1 else ""
+        parts.append(f"-e api_keys_restore={disabled[0].id} enables {label(disabled[0].public())} again.{others}")
     if status.in_doubt:
         parts.append(f"The next run finds out whether this is done: {some(to_lines(map(to_action, status.in_doubt)))}.")
     held = _held(status)
@@ -152,7 +153,9 @@ def _claim(entry: KeyStatus) -> Blocker | None:
 
 
 def _overlap(entry: KeyStatus) -> Blocker | None:
-    """The grace period or the recovery period, whichever ends later."""
+    """The grace period or the recovery period, whichever ends later. A restored key outlasts both."""
+    if any(blocker.kind.name == "restored" for blocker in entry.blockers):
+        return None
     periods = [blocker for blocker in entry.blockers if blocker.until]
     return max(periods, key=lambda blocker: blocker.until or NEVER, default=None)
 

@@ -80,7 +80,7 @@ def to_restored(state: RunState, environment: str, api_result: ApiResult) -> Rem
 
 
 def unknown_name(name: str, keys: Iterable[Key]) -> str:
-    disabled = [key for key in keys if not key.active]
+    disabled = list({key.id: key for key in keys if not key.active}.values())
     choice = f"These keys are disabled: {list_keys(disabled)}." if disabled else "No key is disabled."
     return f"api_keys_restore names '{name:.100}', which fits no definition and no key. {choice}"
 
