@@ -102,7 +102,8 @@ OUTCOMES = {
     "own-playbook": lambda sandbox, home: restarts(home) == ["supervisorctl restart billing"] * 2,
     "find-a-key": lambda sandbox, home: json.loads((home / "copies.json").read_text())["copies"] and not sandbox.writes,
     "take-over-keys": lambda sandbox, home: (
-        "Billing" not in names(sandbox) and has_token(sandbox, home / "hosts/voice2/report.env", "production:report")
+        not key_named(sandbox, "Billing").active
+        and has_token(sandbox, home / "hosts/voice2/report.env", "production:report")
     ),
     "audit": lambda sandbox, home: json.loads((home / "report.json").read_text())["finished"] and not sandbox.writes,
     "make-keys": lambda sandbox, home: (
@@ -130,10 +131,10 @@ def prepare_for(path, ansible, sandbox, project):
     page, account = path.stem, sandbox.account
     if "cpaas.cloudonix.locate" in "".join(text for name, text in blocks(path)):
         # Real hosts have the same paths, and so stand together in the table. Here they must share a folder for that.
-        folder = f"{project}/hosts/{{{{ inventory_hostname | replace('voice2', 'voice1') }}}}"
-        ansible.write("inventory/folders.yml", {"all": {"vars": {"api_keys_search_paths": [folder]}}})
+        folder = f"{project}/inventory/../hosts/voice1"
+        ansible.write("inventory/host_vars/voice2.json", json.dumps({"api_keys_search_paths": [folder]}))
     if page in ("find-a-key", "take-over-keys"):
-        by_hand = account.add_key("Billing", account.customer)
+        by_hand = account.add_key("Billing", account.customer, timedelta(days=400))
         for host in ("voice1", "voice2"):
             ansible.write(f"hosts/{host}/cloudonix.token", by_hand.token).chmod(0o600)
             ansible.write(f"hosts/{host}/report.env", f"DAYS=1\nCLOUDONIX_API_TOKEN={by_hand.token}\n")
@@ -171,7 +172,7 @@ def test_a_pages_examples_run_in_order(ansible, sandbox, project, page):
     output = ansible.command("bash", ansible.write("page.sh", "\n".join(lines)), **variables).output
     ansible.write("output", output)
     assert OUTCOMES[page.stem](sandbox, project), output
-    assert not missing_output(page, re.sub(rf"{project}/hosts/\w+/", "/etc/billing/", output)), output
+    assert not missing_output(page, re.sub(rf"{project}(/inventory/..)?/hosts/\w+/", "/etc/billing/", output)), output
 
 
 def test_the_troubleshooting_pages_quote_what_the_code_prints():
