@@ -29,11 +29,20 @@ def record_of(candidate: Candidate, evidence: Evidence) -> DisabledKey | None:
     if evidence.is_active(candidate.key):
         return replace(record, state=RESTORED) if record and record.state != ASKED else None
     if record and record.state == DISABLED:
-        return record
+        is_sure = not _may_be_outdated(digest_of(candidate.key), evidence)
+        return record if is_sure else new_record(candidate, evidence, DISABLED, record.by)
     # Nothing says since when it has been disabled, so the period starts anew.
     if record is None:
         return new_record(candidate, evidence, DISABLED, UNKNOWN) if candidate.recovery_period else None
     return new_record(candidate, evidence, DISABLED, record.by if record.state == ASKED else OTHER)
+
+
+def _may_be_outdated(digest: str, evidence: Evidence) -> bool:
+    """Whether the notes and a host's receipts are both lost. They may have told of a period that other hosts missed."""
+    if digest in evidence.notes.disabled_keys or any(digest in item.disabled_keys for item in evidence.removals):
+        return False
+    seen = (record.observation for record in evidence.records if record.observation)
+    return any(not item.receipts and any(file.token for file in item.declared) for item in seen)
 
 
 def new_record(candidate: Candidate, evidence: Evidence, state: str, by: str | None = None) -> DisabledKey:

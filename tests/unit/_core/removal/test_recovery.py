@@ -68,6 +68,22 @@ def test_with_no_record_the_period_starts_anew(story):
     assert story.run(days=2) == set()
 
 
+def test_a_host_that_missed_the_second_period_does_not_cut_it_short(story):
+    story.add("h2", "restart")
+    rotated(story)
+    h1, h2 = story.world.machines["h1"], story.world.machines["h2"]
+    h2.reachable = False
+    story.run(days=1, restore_names=("a",))
+    story.run(days=5, retire=("a",))
+    h2.reachable = True
+    forget_notes(story)
+    h1.stores.clear()
+    h1.removals.clear()
+    for days, keys in ((2, [OLD, NEW]), (6, [OLD, NEW]), (2, [NEW])):
+        story.run(days=days)
+        assert (story.keys(), active(story)) == (keys, [NEW])
+
+
 def test_a_run_during_the_period_checks_no_host_and_says_until_when(story):
     rotated(story, verify="works")
     run = story.play(DAILY)
