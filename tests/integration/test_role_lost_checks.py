@@ -57,10 +57,10 @@ def test_warnings_of_a_new_scope_and_of_a_null_dest(fleet, sandbox):
     definitions = [
         {"name": "narrowed", "scope": "customer"},
         {"name": "forgotten", "scope": "customer"},
-        {"name": "nowhere", "dest": "{{ unset | default(none) }}"},
+        {"name": "nowhere", "dest": "{{ nothing }}"},
         {"name": "meant", "dest": None},
     ]
-    fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_definitions": definitions}))
+    fleet.declare(production=({"web1": {}}, {**PRODUCTION, "api_keys_definitions": definitions, "nothing": None}))
     run = fleet.provision()
     assert run.says("The dest of prod:nowhere is a template that renders as null")
     assert not run.says("The dest of prod:meant")
