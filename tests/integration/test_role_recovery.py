@@ -163,6 +163,17 @@ def test_a_key_is_restored_though_other_plays_and_calls_do_not_know_its_name(fle
     assert account.accepts(old.token)
 
 
+def test_a_mistake_in_another_definition_does_not_stop_a_restoration(fleet, account):
+    variables = {**RECOVERING, **billing(command=COPY)}
+    fleet.declare(production=({"web1": {}}, variables))
+    old = fleet.start_on_old_key("web1")
+    fleet.provision()
+    variables["api_keys_definitions"].append({"name": "ivr", "application": "typo"})
+    fleet.declare(production=({"web1": {}}, variables))
+    assert fleet.provision("-e", "api_keys_restore=billing", fails=True).says("typo")
+    assert account.accepts(old.token)
+
+
 def test_a_leak_has_no_recovery_period(fleet, sandbox, account):
     fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
     fleet.start_on_old_key("web1")

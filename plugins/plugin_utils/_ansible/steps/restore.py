@@ -11,7 +11,15 @@ from ....module_utils._model.key import Key
 from ....module_utils._model.verdict import Verdict
 from ....module_utils._reconcile.plan import Step
 from ..._core.api_requests import ApiResult, ListRequest, ProvisionResult, RemovalRequest
-from ..._core.removal.restoring import definitions_of, plan_restoration, restore_names, to_restored, unknown_name
+from ..._core.removal.restoring import (
+    definitions_of,
+    needed_definitions,
+    plan_restoration,
+    restore_names,
+    to_restored,
+    unknown_name,
+    which_are_disabled,
+)
 from ..._core.run.run_state import Removal, RunState
 from ..._core.words import some
 from ..api.calls import call_api, to_task_result
@@ -65,7 +73,7 @@ def restore(action: RoleAction) -> Result:
     elif unknown:
         message = f"api_keys_restore names {some(unknown)}, which fits no key so far. It is left to the hosts to come."
     elif not any(call.removals for call in Call.so_far()):
-        message = "None of the keys that api_keys_restore names is disabled."
+        message = f"None of the keys that api_keys_restore names is disabled. {which_are_disabled(keys)}"
     else:
         return task_result
     return {**task_result, "msg": message, "_ansible_verbose_always": True}
@@ -112,4 +120,8 @@ def _list_keys(state: RunState, environment: str) -> ProvisionResult:
     declaration = latest_declaration(state, environment)
     if declaration is None:
         return ProvisionResult()
-    return call_api(declaration.credentials, lambda: ListRequest(definitions_of(state, environment)), ProvisionResult)
+    every, needed = definitions_of(state, environment), needed_definitions(state, environment)
+    listing = call_api(declaration.credentials, lambda: ListRequest(every), ProvisionResult)
+    if listing.error and needed != every:  # a mistake in another definition must not keep a key disabled
+        return call_api(declaration.credentials, lambda: ListRequest(needed), ProvisionResult)
+    return listing

@@ -41,6 +41,14 @@ def definitions_of(state: RunState, environment: str) -> list[Wanted]:
     return list({item.identity: item for item in wanted}.values())
 
 
+def needed_definitions(state: RunState, environment: str) -> list[Wanted]:
+    """Those of them that api_keys_restore names, and those that can tell of a leak."""
+    names = restore_names(state, environment)
+    return [
+        item for item in definitions_of(state, environment) if item.issued_after or is_named(item, environment, names)
+    ]
+
+
 def plan_restoration(state: RunState, environment: str, listings: Mapping[str, ProvisionResult]) -> Restoration:
     """The keys to enable. A key's id or its own name is the operator's word; a definition's name goes by the records.
 
@@ -80,9 +88,12 @@ def to_restored(state: RunState, environment: str, api_result: ApiResult) -> Rem
 
 
 def unknown_name(name: str, keys: Iterable[Key]) -> str:
+    return f"api_keys_restore names '{name:.100}', which fits no definition and no key. {which_are_disabled(keys)}"
+
+
+def which_are_disabled(keys: Iterable[Key]) -> str:
     disabled = list({key.id: key for key in keys if not key.active}.values())
-    choice = f"These keys are disabled: {list_keys(disabled)}." if disabled else "No key is disabled."
-    return f"api_keys_restore names '{name:.100}', which fits no definition and no key. {choice}"
+    return f"These keys are disabled: {list_keys(disabled)}." if disabled else "No key is disabled."
 
 
 def _keys_left_to(environment: str, listings: Mapping[str, ProvisionResult]) -> list[Key]:
