@@ -99,7 +99,7 @@ class History:
         fleet.heal()
         for number in range(8):
             fleet.restore_declared_keys()
-            orders = (*fleet.names_left_behind(), *fleet.names_of_restored_keys()) if number == 3 else ()
+            orders = (*fleet.names_left_behind(), *fleet.names_of_restored_keys()) if number in (3, 4) else ()
             runs = [self.finish(self.start(playbook, retire=orders)) for playbook in fleet.playbooks]
             if not (problem := self._unrest(runs)):
                 return

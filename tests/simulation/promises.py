@@ -32,9 +32,7 @@ def check_removal(run, evidence, step, notes_are_whole, is_alone):
             raise Violation(f"{step.action} {token}: {promise}")
 
     require(token != world.own_token, "the run's own token")
-    if _is_ordered(run, step):
-        world.ordered.add(token)
-    elif run.policy.recovery_period and step.action != "delete" and is_alone:
+    if run.policy.recovery_period and step.action != "delete" and is_alone and not _is_ordered(run, step):
         _check_recovery(run, evidence, step, is_disabling, notes_are_whole, require)
     if not world.works(token) or run.lost.is_second_try:
         return  # no consumer loses anything, or this run has just weighed it
@@ -71,13 +69,12 @@ def _check_recovery(run, evidence, step, is_disabling, notes_are_whole, require)
     if is_disabling:
         is_on_record = notes_are_whole and not world.was_killed
         require(token not in world.restored or run.lost.is_second_try or not is_on_record, "it was restored")
-        world.ordered.discard(token)
         return
     require(not world.works(token), "it was not disabled first")
     served = {(record.host, item.source) for record in evidence.records for item in record.definitions}
     for entry in world.entries:
         is_verified = entry.verify and (entry.host, entry.source) in served and step.wanted
-        if is_verified and step.wanted.name.endswith(f":{entry.name}") and token not in world.ordered:
+        if is_verified and step.wanted.name.endswith(f":{entry.name}"):
             require(
                 world.token_of(entry) != token or entry.state != RUNNING, f"{entry.unit} has a verify, and is on it"
             )

@@ -71,7 +71,6 @@ class World:
         self.entries = []
         self.sources, self.locations = {}, {}  # the controller's notes
         self.first_seen, self.disabled_keys = {}, {}
-        self.ordered = set()  # the tokens that api_keys_retire has disabled
         self.was_killed = False  # some run was, so that it may not have recorded what it had done
         self.restored = set()  # the tokens that were enabled again, and have not been disabled by order since
         self.platform = None  # the token in the domain's profile

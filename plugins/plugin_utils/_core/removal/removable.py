@@ -6,13 +6,11 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from ....module_utils._reconcile.periods import DISABLED
 from ....module_utils._reconcile.plan import check_prune_limit
 from ..api_requests import ApiResult, RemovalRequest
 from ..config.definitions import Connection
 from ..run.role_call import declared_sources
 from ..run.run_state import Removal, RunState
-from ..state.disabled_keys import ORDER
 from ..words import retire_order, some
 from .blocker import Blocker, by_reason
 from .blockers import KINDS
@@ -45,10 +43,7 @@ def with_blockers(evidence: Evidence) -> list[OldKey]:
     old_keys = []
     for candidate in candidates(evidence.state, evidence.environment):
         blockers = _blockers_of(candidate, evidence)
-        # An order that has disabled a key also stands when its recovery period is over.
-        record = record_of(candidate, evidence) if candidate.successions else None
-        is_forced = candidate.is_forced or bool(record and (record.state, record.by) == (DISABLED, ORDER))
-        overridden = [blocker for blocker in blockers if is_forced and _can_be_overridden(blocker)]
+        overridden = [blocker for blocker in blockers if candidate.is_forced and _can_be_overridden(blocker)]
         old_keys.append(OldKey(candidate, [blocker for blocker in blockers if blocker not in overridden], overridden))
     return old_keys
 

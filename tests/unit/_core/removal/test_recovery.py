@@ -84,6 +84,19 @@ def test_a_host_that_missed_the_second_period_does_not_cut_it_short(story):
         assert (story.keys(), active(story)) == (keys, [NEW])
 
 
+def test_an_order_to_disable_is_no_order_to_delete(story):
+    story.add("h1", "restart")
+    story.add("h2", "restart")
+    story.run()
+    story.world.machines["h2"].reachable = False
+    story.run(days=31)
+    story.run(retire=("a",))
+    assert "attendance" in story.run(days=8)
+    assert (story.keys(), active(story)) == ([OLD, NEW], [NEW])
+    story.run(retire=("a",))
+    assert story.keys() == [NEW]
+
+
 def test_a_run_during_the_period_checks_no_host_and_says_until_when(story):
     rotated(story, verify="works")
     run = story.play(DAILY)
