@@ -33,7 +33,10 @@ EXAMPLES = r"""
     name: cpaas.cloudonix.api_keys
 """
 
-from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry import check_python  # noqa: F401  # pylint: disable=unused-import
+from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry import (  # noqa: F401  # pylint: disable=unused-import
+    check_python,
+    quick_start,
+)
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._entry.module import CloudonixModule
 from ansible_collections.cpaas.cloudonix.plugins.module_utils._host.observing import answer
 
