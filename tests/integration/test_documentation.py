@@ -104,6 +104,7 @@ OUTCOMES = {
     "take-over-keys": lambda sandbox, home: (
         not key_named(sandbox, "Billing").active
         and has_token(sandbox, home / "hosts/voice2/report.env", "production:report")
+        and has_token(sandbox, home / "hosts/voice2/crm.ini", "production:crm")
     ),
     "audit": lambda sandbox, home: json.loads((home / "report.json").read_text())["finished"] and not sandbox.writes,
     "make-keys": lambda sandbox, home: (
@@ -138,6 +139,7 @@ def prepare_for(path, ansible, sandbox, project):
         for host in ("voice1", "voice2"):
             ansible.write(f"hosts/{host}/cloudonix.token", by_hand.token).chmod(0o600)
             ansible.write(f"hosts/{host}/report.env", f"DAYS=1\nCLOUDONIX_API_TOKEN={by_hand.token}\n")
+            ansible.write(f"hosts/{host}/crm.ini", f"[cloudonix]\ntoken = {by_hand.token}\n")
         ansible.write("inventory/hurry.yml", {"all": {"vars": {"api_keys_grace_period": 0}}})
     if page == "undo":
         ansible.playbook(
