@@ -152,8 +152,11 @@ def restored(candidate: Candidate, evidence: Evidence) -> Blockers:
     """The key was disabled, and has been enabled again."""
     record = record_of(candidate, evidence)
     if record and record.state == RESTORED and not is_ordered(candidate, evidence):
-        remedy = f"Once nothing uses {candidate.key}, run again with -e {retire_order(record.names[0])}"
-        yield Blocker("api_keys_retire, since a restored key stays until you name it", remedy)
+        remedy = (
+            f"The playbook cpaas.cloudonix.locate finds its copies. Once nothing uses {candidate.key}, run again "
+            f"with -e {retire_order(record.names[0])}"
+        )
+        yield Blocker("you to give the new token to whatever uses the restored key", remedy)
 
 
 @blocker("attendance", for_absent=_in_deleting_play, is_in_audit=False, warns_at_once=True)

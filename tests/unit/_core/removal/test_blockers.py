@@ -321,7 +321,7 @@ CASES = {
         "localhost",
     ),
     "disabled": ("retire", lambda s: s.on_record("disabled", is_active=False), "recovery", "disabled until"),
-    "enabled again": ("prune", lambda s: s.on_record("disabled", is_active=True), "restored", "restored key stays"),
+    "enabled again": ("prune", lambda s: s.on_record("disabled", is_active=True), "restored", "the restored key"),
     "not disabled": (
         "retire",
         lambda s: s.change(removals=[Removal(s.state.call, "prod", ApiResult(declined=[Step("disable", 0, s.key)]))]),
