@@ -1,6 +1,9 @@
 # Copyright (c) 2026 The cpaas.cloudonix maintainers
 # GNU General Public License v3.0+ (see COPYING or https://www.gnu.org/licenses/gpl-3.0.txt)
-"""The proxy for the API, from environment variables alone."""
+"""The proxy for the API, from environment variables alone.
+
+requests would ask the operating system too, and its no_proxy knows no IPv6 network.
+"""
 
 from __future__ import annotations
 

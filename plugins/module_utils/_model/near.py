@@ -3,7 +3,8 @@
 """Names that someone may have meant, when the one given matches nothing.
 
 `Billing`, `biling` and `production:billing` are near `billing`. Names that differ on purpose are not near each other:
-`web1` and `web2`, `old` and `old-2`, or `prod:old` and `stage:old`.
+`web1` and `web2`, `old` and `old-2`, or `prod:old` and `stage:old`. difflib cannot tell these apart from typos: by its
+measure, `phone-web1` is nearer to `phone-web2` than `bliling` is to `billing`.
 """
 
 from __future__ import annotations
