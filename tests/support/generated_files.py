@@ -28,6 +28,7 @@ def shell(random):
     forms = ["export T={}", "T={}; export T", "export A=1 T={}", "export T={} B=keep", "declare -x T='{}'"]
     forms += ["if true; then\n  T={}\nfi", "if false; then\n  T={}\nelse\n  B=2\nfi", 'T="${{T:-{}}}"']
     forms += ['[ -n "$A" ] || T={}', "f() {{\n  T={}\n}}\nf", "case x in\n  x) T={} ;;\nesac", "export A=1 \\\n  T={}"]
+    forms += ["T={} eval 'C=\"set by a command\"' >/dev/null"]
     others = ["A=1", f"export B={SECRET}", "set -a", "B=(x y)", "A=$'x\\''", "[ -z x ] || A=2", ": note", "# note"]
     lines = [
         random.choice(forms).format(random.choice(VALUES)) if random.random() < 0.4 else random.choice(others)

@@ -23,11 +23,13 @@ from .env_syntax import (
     read_as_ini,
     read_as_shell,
 )
-from .placeholders import asks_to_be_replaced, is_placeholder
+from .placeholders import asks_to_be_replaced, is_placeholder, is_placeholder_phrase
 from .undo import Edit, Reversal, digest, edits_back
 
 # After a value, what is more of a shell's statement, and not more of an unquoted value.
 _MORE_SHELL = re.compile(r"[ \t]*(?:;|&&|\|\|)(?:\s|\Z|export\b|\w+=)|[ \t]+(?:\w+=|\\[\r\n])")
+# In a value of several words, the signs that all but the first are a command: a quote, a $, a path or an option.
+_COMMAND_LINE = re.compile(r"""["'`$]|.*[ \t][/.$~-]""")
 _MORE_NAMES = re.compile(r"[ \t]+[A-Z_][A-Z0-9_]*(?:[\s;]|\Z)")
 _OWN_LINE = re.compile(r"""[ \t\xa0]*(?:(?:export|readonly|declare|typeset)[ \t]+(?:-\w+[ \t]+)?)?['"]?""")
 _EXPORTING = re.compile(r"(?:\A|[;&])[ \t]*(?:export|(?:declare|typeset)[ \t]+-x)[ \t]")
@@ -38,6 +40,8 @@ _ASSIGNING_LINE = re.compile(r"(?<=[\r\n])" + DOTENV_HEAD.pattern, re.ASCII)
 _FRAMED = re.compile(rf"(?:(?i:bearer) +|\$\{{\w+:?[-=]|>[ \t]*)(?P<token>{TOKEN_SHAPE.pattern})\}}?")
 # What else may stand around a token in a value, and goes with it.
 _WRAPPING = re.compile(rf"{TOKEN_SHAPE.pattern}|(?i:bearer)\s|\$\{{\w+:?[-=]")
+_SCHEME = re.compile(r"(?i:bearer) +")
+_SEVERAL_SETTINGS = re.compile(r"://|[;&?,] *\w+=.")  # as in a URL or a connection string
 _MORE_THAN_WRAPPING = re.compile(r"[0-9A-Za-z]|[,;\]]\Z")
 _OPEN_VALUE = re.compile(r"""\"{3}|'{3}|\[[^\]]*\Z|\{[^}]*\Z""")
 # At the end of a line, what a shell wants a command after.
@@ -173,9 +177,13 @@ class EnvFile:
         """The assignments that are to get the value. Of several, those are the ones with a token or a placeholder."""
         texts = {assignment: self._value(assignment)[1] for assignment in self._assignments}
         tokens = {item for item, text in texts.items() if text == value or TOKEN_SHAPE.search(text)}
-        for item in (item for item in texts if item in tokens):
-            is_one_word = len(texts) == 1 and BEARER_SYNTAX.fullmatch(texts[item])
-            if texts[item] != value and not is_one_word and _MORE_THAN_WRAPPING.search(_WRAPPING.sub("", texts[item])):
+        for item, text in texts.items():
+            if item in tokens:
+                is_one_word = len(texts) == 1 and BEARER_SYNTAX.fullmatch(text)
+                has_more = text != value and not is_one_word and _MORE_THAN_WRAPPING.search(_WRAPPING.sub("", text))
+            else:
+                has_more = len(texts) == 1 and _SEVERAL_SETTINGS.search(text) and not text.startswith(("$(", "`"))
+            if has_more:
                 raise CloudonixError(
                     f"line {self._number(item.name)} has more than a token in {self._variable}, and the rest would be "
                     f"lost. Give the token a variable of its own, or {USE_A_TEMPLATE}"
@@ -322,9 +330,17 @@ class EnvFile:
             more = _MORE_SHELL.match(text, shell.end) or (shell.declared and _MORE_NAMES.match(text, shell.end))
             if more:
                 return shell
-            if TOKEN_SHAPE.search(text, shell.start, shell.end):
+            if TOKEN_SHAPE.search(text, shell.start, shell.end) or self._has_command(shell, dotenv):
                 raise self._ambiguous(shell.start)
         return dotenv
+
+    def _has_command(self, shell: Site, dotenv: Site) -> bool:
+        """Whether what a dotenv reader takes for more of the value may be a command, as in `T=changeme report`."""
+        value = self._text[shell.start : dotenv.end]
+        if self.layout.kind != ENV or TOKEN_SHAPE.search(value) or is_placeholder_phrase(value):
+            return False
+        is_script = self._text.startswith("#!") or self._file_name.endswith((".sh", ".bash"))
+        return is_script or (shell.temporary and bool(_COMMAND_LINE.match(value)))
 
     def _setting(self, assignment: _Assignment, value: str) -> Edit:
         """The edit that gives the variable this value. It begins no later than the variable's name."""
@@ -333,6 +349,8 @@ class EnvFile:
         if framed := self._framed(assignment):
             return assignment.name, framed.end("token"), text[assignment.name : framed.start("token")] + value
         quote = quote or '"' * (kind == TOML and old != value and not TOKEN_SHAPE.search(old))
+        if scheme := _SCHEME.match(old):
+            value = scheme[0] + value
         start, end = assignment.name, assignment.end
         head = text[start : assignment.start]
         sign = head[len(self._variable) :]

@@ -34,6 +34,11 @@ def is_placeholder(word: str) -> bool:
     return bool(_TELLING.search(letters)) or not _ANY_WORD.sub("", letters)
 
 
+def is_placeholder_phrase(text: str) -> bool:
+    """Whether several words are one placeholder, such as `your token here` or `<your token>`."""
+    return bool(re.fullmatch("<[^<>]*>", text)) or not _ANY_WORD.sub("", text.lower()).strip()
+
+
 def asks_to_be_replaced(word: str) -> bool:
     """Whether it is a placeholder that cannot be a real setting, as `test`, `${OTHER}` or nothing at all can."""
     is_asking = word.startswith("<") or bool(_ASKING.search(re.sub("[^a-z]", "", word.lower())))

@@ -64,6 +64,10 @@ def set_variable(content, variable, value):
         ("'T'=old\n", "T=new\n"),
         ("T=your token here\n", "T=new\n"),
         ("T=<your token>\nA=1\n", "T=new\nA=1\n"),
+        ("#!/bin/sh\nT=your token here\n", "#!/bin/sh\nT=new\n"),
+        ("T=an earlier phrase\n", "T=new\n"),
+        ('T="Bearer changeme" # why\n', '# why\nT="Bearer new"\n'),
+        ("T='Bearer <token>'\n", "T='Bearer new'\n"),
         ("T=Bearer old\n", "T=Bearer new\n"),
         ('T="Bearer old" # why\n', 'T="Bearer new" # why\n'),
         ("[globals]\nT => old\n", "[globals]\nT => new\n"),
@@ -108,6 +112,12 @@ def test_removal_takes_only_the_token(before, after):
     [
         "A=it's\nT=old\nB=it's\n",
         "\nT=old ./run\n",
+        "\nT=changeme ./run\n",
+        "\nT= /usr/bin/report --daily\n",
+        '\nT="$OTHER" report\n',
+        "\nT=$(cat /etc/token) report\n",
+        "#!/bin/sh\nT=changeme exec report\n",
+        "#!/bin/sh\nT=x report >log\n",
         "\nT=it's\nB=it's\n",
         "A=`\r\nT=old\r\n`",
         "T=a\nT+=b\n",
@@ -136,6 +146,12 @@ def test_a_backslash_that_readers_join_in_different_ways_is_refused(text):
 def test_two_tokens_that_each_have_a_use_are_refused(text):
     with pytest.raises(CloudonixError, match="is set more than once"):
         set_variable(text.replace("old", OLD).replace("other", new_token()).encode(), "T", NEW)
+
+
+@pytest.mark.parametrize("value", ['"host=db;password=secret;token=changeme"', "https://changeme@example.com/v1"])
+def test_a_value_with_other_settings_is_refused_though_it_has_no_token_yet(value):
+    with pytest.raises(CloudonixError, match="line 1 has more than a token in T"):
+        set_variable(f"T={value}\n".encode(), "T", NEW)
 
 
 def test_a_token_within_a_setting_of_supervisord_is_refused():
