@@ -49,6 +49,19 @@ def test_copies_beside_dest_in_it_and_in_arguments_hold_the_key_until_each_is_se
     assert fleet.provision("-e", ignore).says("1 retired")
 
 
+def test_a_search_host_without_paths_is_searched_as_the_environment_is(fleet, ansible, sandbox):
+    jobs = ansible.directory / "jobs"
+    search = {"api_keys_search_paths": [str(jobs)], "api_keys_search_hosts": "all"}
+    others = {"db1": {}, "db2": {"api_keys_search_paths": []}}
+    fleet.declare(production=({"web1": {}}, {**QUIET, **search}), others=(others, {}))
+    ansible.write("jobs/nightly", fleet.start_on_old_key("web1").token)
+    assert blockers(fleet.provision()) == {("copy", "db1", "web1")}
+    assert fleet.provision("-e", "api_keys_search_hosts=production,othres", fails=True).says(
+        "has 'othres', which is no"
+    )
+    assert names(sandbox) == BOTH
+
+
 def test_the_file_that_pruning_leaves_holds_the_key_until_it_is_deleted(fleet, sandbox):
     variables = {**QUIET, "api_keys_search_paths": ["{{ home }}"], "api_keys_prune": True}
     fleet.declare(production=({"web1": {}}, variables))

@@ -214,7 +214,8 @@ class Run:
         world, book, environment = self.world, self.playbook, self.world.environments.get(host)
         connection = Connection(host, keywords=(("become_user", book.user),))
         record = HostRecord(self.state.call, self.state.play.id, connection, self.check_mode, environment)
-        record = replace(record, search=SearchSettings(("/opt",) if self.policy.searches else ()))
+        # As in the manual, the paths are variables of the environment. Other hosts have none of their own.
+        record = replace(record, search=SearchSettings(("/opt",) if self.policy.searches and environment else None))
         if environment is None:
             return record
         sources = book.sources(source)

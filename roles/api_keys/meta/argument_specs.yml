@@ -181,7 +181,7 @@ argument_specs:
       api_keys_search_hosts:
         description:
           - The hosts that must have been searched in this run before a key is removed. A pattern such as V(all), or a list.
-          - The default is the hosts of the environment.
+          - The default is the hosts of the environment. Any other host that has no search paths gets the environment's.
         type: raw
         version_added: 1.4.0
       api_keys_search_paths:

@@ -17,7 +17,7 @@ from .variables import read_names
 DEFAULT = "DEFAULT"  # in api_keys_search_ignore, it stands for the default list
 
 
-def read_search_settings(action: RoleAction, default_paths: tuple[str, ...] = ()) -> SearchSettings:
+def read_search_settings(action: RoleAction, default_paths: tuple[str, ...] | None = None) -> SearchSettings:
     """The search settings of the task's host. A variable that is null has its default."""
     paths, ignore, timeout = (action.setting(f"search_{name}") for name in ("paths", "ignore", "timeout"))
     return SearchSettings(

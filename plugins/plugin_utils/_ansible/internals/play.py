@@ -13,7 +13,7 @@ from typing import Any
 
 from ansible import context
 from ansible.errors import AnsibleError
-from ansible.inventory.manager import IGNORED
+from ansible.inventory.manager import IGNORED, split_host_pattern
 from ansible.playbook.block import Block
 from ansible.utils.path import unfrackpath
 
@@ -113,6 +113,11 @@ class PlayInspector:
         except (AnsibleError, IndexError):  # a regular expression or a subscript that is wrong
             return ()
         return tuple(plain(host.name) for host in hosts)
+
+    def unknown_parts(self, pattern: str) -> list[str]:
+        """The parts of a pattern that should add hosts, and that are no group and match no host."""
+        parts = [part for part in split_host_pattern(pattern) if not part.startswith(("!", "&"))]
+        return [part for part in parts if part not in self._manager._inventory.groups and not self.hosts_matching(part)]
 
     def inventory_files(self) -> dict[str, bool]:
         """Each inventory source, and whether it was parsed. Ansible only warns of one that was not."""

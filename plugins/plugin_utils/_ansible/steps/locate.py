@@ -135,7 +135,7 @@ def _search(action: RoleAction, records: _Records) -> HostSearch:
     if records.count("begun") == 1:
         _show_progress(f"Searching {count(hosts, 'host')}, each for up to {settings.timeout:g} seconds.")
     request = SearchRequest(
-        paths=list(settings.paths),
+        paths=list(settings.paths or ()),
         files=[],
         ignore=list(settings.ignore),
         timeout=settings.timeout,

@@ -147,6 +147,8 @@ def _request(action: RoleAction, state: RunState, environment: str, declared: De
     pattern = declaring(state, environment)[0][1].settings.search_hosts
     if pattern and not action.play.hosts_matching(pattern):
         raise CloudonixError(f"api_keys_search_hosts '{pattern:.100}' matches no host. Give a pattern, such as all.")
+    if pattern and (unknown := action.play.unknown_parts(pattern)):
+        raise CloudonixError(f"api_keys_search_hosts has '{unknown[0]:.100}', which is no group and matches no host.")
     definitions = (item for record, declaration in declaring(state, environment) for item in declaration.definitions)
     if any(item.consumer.tasks and item.wanted.present for item in definitions):
         require_masking()

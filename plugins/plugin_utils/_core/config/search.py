@@ -4,6 +4,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from ....module_utils._model.search import DEFAULT_IGNORE
@@ -13,6 +14,15 @@ from ....module_utils._model.search import DEFAULT_IGNORE
 class SearchSettings:
     """A host's api_keys_search_paths, api_keys_search_ignore and api_keys_search_timeout."""
 
-    paths: tuple[str, ...] = ()
+    paths: tuple[str, ...] | None = None  # None if the variable is not set
     ignore: tuple[str, ...] = DEFAULT_IGNORE
     timeout: float = 60.0
+
+    def joined_with(self, others: Sequence[SearchSettings]) -> SearchSettings:
+        """Settings with the paths and the ignored files of all, and the longest timeout."""
+        every = (self, *others)
+        return SearchSettings(
+            tuple(dict.fromkeys(path for item in every for path in item.paths or ())),
+            tuple(dict.fromkeys(glob for item in every for glob in item.ignore)),
+            max(item.timeout for item in every),
+        )

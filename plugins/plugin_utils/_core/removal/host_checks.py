@@ -68,7 +68,7 @@ def checks_due(evidence: Evidence) -> list[CheckRequest]:
             _check_request(evidence, connection),
             old_keys=old_keys,
             owed=owed.get(connection, {}),
-            search=(evidence.last_met(connection).search or SearchSettings()) if is_search_due else None,
+            search=_search_settings(evidence, connection) if is_search_due else None,
             sought=sought,
             records=records if connection.host in members else {},
             restorable=restorable,
@@ -76,6 +76,25 @@ def checks_due(evidence: Evidence) -> list[CheckRequest]:
         )
         for connection in dict.fromkeys((*hosts_to_check(evidence, items), *owed, *outdated_hosts(evidence)))
     ]
+
+
+def _search_settings(evidence: Evidence, connection: Connection) -> SearchSettings:
+    """The host's own. One with no paths also gets those of each other environment whose api_keys_search_hosts has it.
+
+    That is for all environments at once, since a host is searched only once.
+    """
+    host, state = evidence.last_met(connection), evidence.state
+    own = host.search or SearchSettings()
+    if own.paths is not None or not state.inventory:
+        return own
+    patterns = {pattern for pattern, hosts in state.inventory.search_hosts.items() if host.host in hosts}
+    asking = [
+        record.search
+        for record in evidence.latest_records.values()
+        if record.environment != host.environment and record.search and record.search.paths
+        if record.declaration and record.declaration.settings.search_hosts in patterns
+    ]
+    return own.joined_with(asking)
 
 
 def _sought(state: RunState) -> list[str]:
@@ -88,7 +107,7 @@ def search_request(request: CheckRequest, observation: Observation) -> SearchReq
     if request.search is None:
         return None
     return SearchRequest(
-        paths=list(request.search.paths),
+        paths=list(request.search.paths or ()),
         files=sorted({*request.dests, *(found.path for found in observation.declared)}),
         ignore=list(request.search.ignore),
         timeout=request.search.timeout,

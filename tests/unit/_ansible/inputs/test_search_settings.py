@@ -12,12 +12,12 @@ from plugins.plugin_utils._ansible.inputs.search_settings import (
 from plugins.plugin_utils._core.config.search import SearchSettings
 
 
-def read(default_paths=(), **settings):
+def read(default_paths=None, **settings):
     return read_search_settings(SimpleNamespace(setting=settings.get), default_paths)
 
 
 def test_what_is_not_set_has_its_default():
-    assert read() == SearchSettings((), DEFAULT_IGNORE, 60)
+    assert read() == SearchSettings(None, DEFAULT_IGNORE, 60)
     assert read(("/etc",)).paths == ("/etc",)
     assert read(("/etc",), search_paths=[], search_ignore=[], search_timeout="2min") == SearchSettings((), (), 120)
 
