@@ -81,7 +81,10 @@ def summary_warnings(status: Status, manual: str) -> list[str]:
             "no token, so they hold no key back, but another playbook may have given them one."
         )
     if status.passed_over:
-        warnings.append(f"The search has left out something on {with_reasons(status.passed_over)}. That holds no key.")
+        warnings.append(
+            f"The search has left out something on {with_reasons(status.passed_over)}. A copy there is not seen, and "
+            "does not stop a removal."
+        )
     if status.unchecked:
         warnings.append(
             f"verify could not run after the removal on {with_reasons(status.unchecked)}. Check them yourself."
