@@ -174,6 +174,28 @@ def test_a_mistake_in_another_definition_does_not_stop_a_restoration(fleet, acco
     assert account.accepts(old.token)
 
 
+def test_check_mode_previews_a_restoration_with_a_pin(fleet, sandbox):
+    fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
+    old = fleet.start_on_old_key("web1")
+    fleet.provision()
+    fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY, pin="billing~1")}))
+    for arguments in (["--check"], []):
+        assert not old.active
+        assert fleet.provision("-e", "api_keys_restore=billing~1", *arguments).says("1 restored, 1 host updated")
+    assert fleet.token("web1") == old.token
+
+
+def test_a_pruned_key_that_is_declared_and_enabled_again_is_rotated_as_any_other(fleet, account):
+    old = account.add_key("prod:billing", account.owner("voice.example.com"))
+    variables = {**RECOVERING, "api_keys_prune": True, "api_keys_definitions": []}
+    fleet.declare(production=({"web1": {}}, variables))
+    assert fleet.provision().says("1 disabled")
+    fleet.declare(production=({"web1": {}}, {**variables, **billing(restart=[], active=True)}))
+    fleet.provision()
+    assert old.active
+    assert fleet.provision("-e", "api_keys_rotate=billing").says("1 rotated, 1 disabled")
+
+
 def test_a_leak_has_no_recovery_period(fleet, sandbox, account):
     fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
     fleet.start_on_old_key("web1")

@@ -4,8 +4,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from .._api.client import Client
 from .._api.parallel import for_each_domain
@@ -23,8 +24,10 @@ from .wanted import Pruning, Wanted
 class LiveKeys:
     """The live keys, each listing read once. To read them again, make a new LiveKeys."""
 
-    def __init__(self, client: Client) -> None:
+    def __init__(self, client: Client, enabled: Collection[int | None] = ()) -> None:
+        """The keys of the ids in `enabled` count as active: check mode has only said that it would enable them."""
         self._client = client
+        self._enabled = enabled
         self._listings: dict[Scope, list[Key] | None] = {}  # None where the token was refused
         self._owned: dict[Scope, list[Key]] = {}
         self._by_fingerprint: dict[str | None, Key] = {}
@@ -166,17 +169,16 @@ class LiveKeys:
         return [scope for scope in scopes if scope not in self._owned]
 
     def _read(self, scope: Scope) -> list[Key]:
-        keys = self._listings.get(scope)
-        if keys is None:
-            keys = self._client.listing(scope)
-            self._record(scope, keys)
-        return keys
+        if self._listings.get(scope) is None:
+            self._record(scope, self._client.listing(scope))
+        return self._listings[scope] or []
 
     def _record(self, listing: Scope, keys: list[Key] | None) -> None:
         """Remember the keys of a listing."""
-        self._listings[listing] = keys
         if keys is None:
+            self._listings[listing] = None
             return
+        keys = self._listings[listing] = [replace(key, active=True) if key.id in self._enabled else key for key in keys]
         self._by_fingerprint.update((key.fingerprint, key) for key in keys)
         by_owner: dict[tuple[str, int | None], list[Key]] = {}
         for key in keys:

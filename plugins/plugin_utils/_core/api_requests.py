@@ -94,6 +94,7 @@ class ProvisionRequest:
     hints: Collection[str]  # more that are worth knowing, but not worth a request
     tokens_to_check: Mapping[str, str] = field(repr=False)  # by fingerprint; tried if no listing has them
     other_pins: Sequence[OtherPin] = ()
+    restored: Collection[int | None] = ()  # in check mode, the ids of the keys that the run would have enabled by now
     earlier_replies: bytes = field(default=b"", repr=False)  # to answer from; any change is then refused
 
 

@@ -61,7 +61,7 @@ def keys_of(wanted: Wanted, matches: Matches) -> list[Key]:
 def pinned_key(wanted: Wanted, matches: Matches) -> Key:
     """The key that the definition's own pin names. It fails unless that is exactly one."""
     keys = keys_of(wanted, matches)
-    fits = [key for key in keys if wanted.pin in _spellings(key, wanted)]
+    fits = [key for key in keys if wanted.pin in key_spellings(key, str(wanted.name).partition(":")[0])]
     if len(fits) == 1:
         return fits[0]
     subject = f"pin '{wanted.pin:.100}', of {wanted},"
@@ -156,11 +156,10 @@ def _is_pinned(pin: Pin) -> str:
     return f"is pinned to {pin.key}" + (f" by {pin.source}" if pin.source else "")
 
 
-def _spellings(key: Key, wanted: Wanted) -> set[str]:
+def key_spellings(key: Key, environment: str) -> set[str]:
     """The id and the name, with or without the environment. The first generation is NAME, or NAME~1."""
     names = (str(key.stored_name), f"{key.name}~{key.generation}") if key.name else ()
-    prefix = f"{str(wanted.name).partition(':')[0]}:"
-    return {str(key.id), *names, *(name.removeprefix(prefix) for name in names)}
+    return {str(key.id), *names, *(name.removeprefix(f"{environment}:") for name in names)}
 
 
 def _choices(keys: Sequence[Key]) -> str:

@@ -64,7 +64,7 @@ def main() -> None:
 
 def provision(client: Client, api_request: ProvisionRequest, api_result: ProvisionResult) -> None:
     """Create, rotate, enable and disable the keys, and put what was done into the result."""
-    live_keys = LiveKeys(client)
+    live_keys = LiveKeys(client, api_request.restored)
     live = live_keys.read(api_request.wanted, api_request.pruning, api_request.check_mode, api_result.warnings.append)
     _take_over(api_result, plan_keys(api_request, live))
     plan = api_result.plan
@@ -85,7 +85,8 @@ def provision(client: Client, api_request: ProvisionRequest, api_result: Provisi
     if api_request.earlier_replies and (steps or plan.trials):
         raise CloudonixError(NEEDS_FRESH_LISTING)
     if api_request.check_mode:
-        _carry_out(client, plan.trials_without_writes, live_keys, ApiResult())
+        trials = [step for step in plan.trials_without_writes if step.key.id not in api_request.restored]
+        _carry_out(client, trials, live_keys, ApiResult())
         api_result.done = steps
     else:
         execution = _carry_out(client, [*steps, *plan.trials], live_keys, api_result)

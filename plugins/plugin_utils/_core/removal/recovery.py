@@ -131,7 +131,9 @@ def records_to_keep(evidence: Evidence) -> dict[str, DisabledKey | None]:
 
 def _is_newest(key: Key, evidence: Evidence, record: DisabledKey) -> bool:
     families = (family for call in evidence.calls for family in call.api_result.matches.families.values())
-    generations = [other.generation for family in families if key in family for other in family]
+    # By id, since the family has the key as it was before this run enabled it.
+    own = (family for family in families if any(item.id == key.id for item in family))
+    generations = [other.generation for family in own for other in family]
     return key.name in record.names and key.generation == max(generations, default=0)
 
 

@@ -15,6 +15,7 @@ from ....module_utils._reconcile.plan import ENABLE, Step
 from ....module_utils._reconcile.wanted import Wanted
 from ..api_requests import RESTORE, ApiResult, ProvisionResult
 from ..config.definitions import is_named
+from ..pins import key_spellings
 from ..run.conflicts import declaring
 from ..run.run_state import Removal, RunState
 from ..state.disabled_keys import ORDER, OTHER, ROLE, DisabledKey
@@ -57,12 +58,11 @@ def plan_restoration(state: RunState, environment: str, listings: Mapping[str, P
     records, restoration, listing = state.disabled_keys(), Restoration(), listings[environment]
     keys = _keys_left_to(environment, listings)
     has_notes = bool(state.notes_of(environment).sources)
-    # Check mode still lists these as disabled.
-    restored = {step.key.id for item in state.removals for step in item.api_result.done if step.action == RESTORE}
+    restored = state.restored_ids()  # check mode still lists these as disabled
     owners = {key.id: wanted for wanted in listing.matches.families for key in _keys_of(wanted, listing)}
     for name in restore_names(state, environment):
         of_definition = [key for key in keys if _is_of(name, key, owners, records.get(digest_of(key)), environment)]
-        by_itself = [key for key in keys if name in (str(key.id), key.stored_name, _short(key, environment))]
+        by_itself = [key for key in keys if name in key_spellings(key, environment)]
         if of_definition or by_itself:
             restoration.known_names.add(name)
         for key in (key for key in of_definition or by_itself if not key.active and key.id not in restored):
@@ -121,10 +121,6 @@ def _is_of(name: str, key: Key, owners: dict[int | None, Wanted], record: Disabl
     names = [wanted.name if wanted else None, *(record.names if record else ())]
     names += [key.name] if (key.name or "").startswith(f"{environment}:") else []
     return any(is_named(Wanted(other), environment, (name,)) for other in names if other)
-
-
-def _short(key: Key, environment: str) -> str:
-    return (key.stored_name or "").removeprefix(f"{environment}:")
 
 
 def _refusal(key: Key, wanted: Wanted | None, is_meant: bool) -> str | None:

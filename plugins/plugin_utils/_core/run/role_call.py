@@ -83,6 +83,7 @@ def provision_request(
         },
         tokens_to_check={digest: token for record, item in hosts for digest, token in item.tokens_to_check.items()},
         other_pins=other_pins(state, environment),
+        restored=state.restored_ids() if state.check_mode else (),
     )
 
 

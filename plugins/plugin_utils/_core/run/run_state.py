@@ -13,7 +13,7 @@ from ....module_utils._model.operations import Outcome
 from ....module_utils._model.search import SearchResult
 from ....module_utils._model.verdict import Verdict
 from ....module_utils._reconcile.plan import REMOVALS
-from ..api_requests import ApiResult, ProvisionResult
+from ..api_requests import RESTORE, ApiResult, ProvisionResult
 from ..config.definitions import Connection, Declaration, Definition, Settings
 from ..config.play import Inventory, Play
 from ..config.search import SearchSettings
@@ -175,6 +175,10 @@ class RunState:
                 *(removal.disabled_keys for removal in self.removals),
             ]
         )
+
+    def restored_ids(self) -> set[int | None]:
+        """The ids of the keys that this run has enabled again, or would have in check mode."""
+        return {step.key.id for item in self.removals for step in item.api_result.done if step.action == RESTORE}
 
     def sources_seen(self, environment: str) -> set[str]:
         declarations = (record.declaration for record in self.records_of(environment))
