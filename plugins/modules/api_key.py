@@ -142,7 +142,8 @@ options:
     description:
       - Disables a key where it would be retired or pruned. The first run after this period deletes it.
       - A duration like O(max_age), or V(0) to delete at once.
-      - To restore the key, give its O(id) and O(active=true). A key that anyone has enabled again stays.
+      - To restore the key, give its O(id) and O(active=true). A key that anyone has enabled again stays, in each task
+        with the same O(dest).
       - Needs O(dest), since the time of disabling is kept in a hidden file beside it.
       - O(state=absent) has no recovery period, and neither has a key from before O(issued_after).
       - Disabling is unproven on the live service, so it is first tried on a throwaway key. If that key cannot be

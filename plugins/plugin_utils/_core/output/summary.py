@@ -123,12 +123,15 @@ def _groups(status: Status) -> dict[str, list[Key]]:
         elif end and end.until:
             words = _stay(entry), "disables" if entry.is_disabled_first else "deletes"
             waiting.setdefault(words, []).append((format_time(end.until), entry.key))
+    is_behind = any(host.failure not in (None, LATER_BATCH) for host in status.hosts.values())
+    condition = ", if all hosts finish" if is_behind else ""
     for (stay, verb), keys in waiting.items():
         last_of_minute = {time[:16]: time for time in sorted(time for time, key in keys)}
         ends = list(last_of_minute.values())
         for time, key in sorted(keys, key=lambda pair: pair[0]):
             when = last_of_minute[time[:16]] if len(ends) <= _MOST_TIMES else f"between {ends[0]} and {ends[-1]}"
-            groups.setdefault(f"Old keys {stay} until {when}, and the first run after that {verb} them", []).append(key)
+            heading = f"Old keys {stay} until {when}, and the first run after that {verb} them{condition}"
+            groups.setdefault(heading, []).append(key)
     for pin in status.pins:
         pinned = f"Pinned by {pin.source}" if pin.source else "Pinned"
         groups.setdefault(f"{pinned}, so nothing is rotated or removed", []).append(pin.key)

@@ -114,3 +114,11 @@ def test_the_run_that_starts_a_grace_period_says_which_key_is_deleted_and_when(s
     story.world.tick(days=31)
     printed = story.play(DAILY).printed["prod"]
     assert re.search(r"until 2027-02-02T\S+Z, and the first run after that deletes them: prod:a\.", printed)
+
+
+def test_the_deletion_is_not_promised_while_a_host_is_behind(story):
+    entry = story.add("h1", "restart")
+    story.run()
+    story.world.tick(days=31)
+    printed = story.play(DAILY, mishap=f"{entry.path} cannot be written on h1").printed["prod"]
+    assert "deletes them, if all hosts finish: prod:a." in printed
