@@ -100,6 +100,43 @@ def test_the_users_tasks_get_their_own_values_and_no_provisioning_token_and_thei
     assert fleet.token("web1", "seen").split() == [f",,{ORDINARY[2]}"] * 3
 
 
+def deliver_with(fleet, *tasks, **options):
+    """One host on an old key, which these tasks rotate. Returns that key."""
+    definition = {"name": "billing", "tasks": "deliver.yml", **options}
+    fleet.declare(production=({"web1": {}}, {**ROTATING, "api_keys_definitions": [definition]}))
+    store = {"copy": {"content": "{{ api_keys_key.token }}\n", "dest": "{{ home }}/token"}}
+    fleet.ansible.write("deliver.yml", [*tasks, store])
+    return fleet.start_on_old_key("web1")
+
+
+@pytest.mark.thorough
+def test_an_argument_that_reads_as_a_token_in_a_pickle_reaches_its_task(fleet):
+    deliver_with(fleet, {"copy": {"content": ORDINARY[0], "dest": "{{ home }}/value"}})
+    fleet.run()
+    assert fleet.token("web1", "value") == ORDINARY[0]
+
+
+@pytest.mark.thorough
+def test_the_provisioning_token_in_the_plays_environment_reaches_no_task_and_is_not_shown(fleet, ansible, sandbox):
+    look = {"shell": 'echo "token:$CLOUDONIX_API_TOKEN" >>{{ home }}/seen'}
+    deliver_with(fleet, look, drain="look.yml", resume="look.yml")
+    ansible.write("look.yml", [look])
+    ansible.write("group_vars/all.yml", {"own": sandbox.token})
+    fleet.run("-vvvv", play={"environment": {"CLOUDONIX_API_TOKEN": "{{ own }}"}}, CLOUDONIX_API_TOKEN=None)
+    assert fleet.token("web1", "seen").split() == ["token:"] * 3
+
+
+@pytest.mark.thorough
+def test_the_diff_of_a_task_without_no_log_shows_neither_token(fleet):
+    copy = {"content": "{{ api_keys_key.token }}\nadded\n", "dest": "{{ home }}/settings"}
+    old = deliver_with(fleet, {"copy": copy, "no_log": False})
+    (fleet.home("web1") / "settings").write_text(f"{old.token}\n")
+    run = fleet.run("--diff")
+    assert run.says("+added")
+    assert old.token not in run.output
+    assert fleet.token("web1") not in run.output
+
+
 @pytest.mark.thorough
 def test_a_password_in_api_url_is_never_shown(fleet, ansible, sandbox):
     url = sandbox.url.replace("//", "//me:hunter2/@")

@@ -187,6 +187,20 @@ def test_the_troubleshooting_pages_quote_what_the_code_prints():
     assert [part for part in parts if not any(part in text for text in texts if isinstance(text, str))] == []
 
 
+@pytest.mark.parametrize(
+    ("path", "statement"),
+    [
+        ("docs/reference/search.md", "a process that sets its title"),
+        ("docs/reference/keys.md", "does not track a copy that the module has written, so it dies"),
+        ("plugins/modules/api_key.py", "when the key was activated, or its last use. Rely on neither"),
+        ("plugins/modules/api_key_info.py", "when the key was activated, or its last use. Rely on neither"),
+    ],
+    ids=["process-title", "copy-of-the-module", "active_at", "active_at-of-info"],
+)
+def test_the_manual_says_what_cannot_be_relied_on(path, statement):
+    assert statement in " ".join((ROOT / path).read_text().split())
+
+
 def test_the_plugins_examples_run(ansible, sandbox, account, project):
     tasks = []
     modules = [("module", name) for name in ("api_key", "api_key_info", "scope_info")]

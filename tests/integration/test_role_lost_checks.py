@@ -42,6 +42,16 @@ def test_a_lost_reply_to_a_deletion_leaves_the_check_owed(fleet, sandbox):
     assert run.says("verify fails on web1 without the old key")
 
 
+def test_a_deletion_that_a_maintenance_page_answers_is_not_called_retired(fleet, sandbox):
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **billing(restart=[])}))
+    old = fleet.start_on_old_key("web1")
+    sandbox.on_request = lambda request: request.method == "DELETE" and Fault(Response(200, b"<html>Back soon</html>"))
+    run = fleet.provision("-e", "api_keys_retry_timeout=0", fails=None)
+    assert fleet.account.accepts(old.token)
+    assert not run.says("1 retired")
+    assert run.status
+
+
 def test_one_file_of_tasks_serves_two_subscribers(fleet, ansible, account, voice):
     account.add_owner("subscriber", "+15555550199", voice)
     ansible.write("store.yml", [{"debug": {"msg": "stored"}}])

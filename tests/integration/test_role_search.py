@@ -62,6 +62,27 @@ def test_a_search_host_without_paths_is_searched_as_the_environment_is(fleet, an
     assert names(sandbox) == BOTH
 
 
+@pytest.mark.parametrize("line", ["WORKER_T={}", "URL=https://{}@example.com"], ids=["variable", "url"])
+def test_another_line_of_dest_holds_the_key_with_no_search_paths(fleet, account, line):
+    definition = billing(dest="{{ home }}/env", format="env", variable="T", restart=[])
+    fleet.declare(production=({"web1": {}}, {**ROTATING, **definition}))
+    old = fleet.start_on_old_key()
+    (fleet.home("web1") / "env").write_text(f"T={old.token}\n{line.format(old.token)}\n")
+    run = fleet.provision()
+    assert account.accepts(old.token), run.output
+    assert blockers(run) == {("copy", "web1")}
+
+
+def test_the_arguments_of_a_process_hold_the_key_with_no_search_paths(fleet, account):
+    fleet.declare(production=({"web1": {}}, QUIET))
+    old = fleet.start_on_old_key("web1")
+    (fleet.home("web1") / "running").unlink()
+    with subprocess.Popen(["sh", "-c", "read line", old.token], stdin=subprocess.PIPE):
+        run = fleet.provision()
+    assert account.accepts(old.token), run.output
+    assert blockers(run) == {("process", "web1")}
+
+
 def test_the_file_that_pruning_leaves_holds_the_key_until_it_is_deleted(fleet, sandbox):
     variables = {**QUIET, "api_keys_search_paths": ["{{ home }}"], "api_keys_prune": True}
     fleet.declare(production=({"web1": {}}, variables))
@@ -142,3 +163,13 @@ def test_a_key_that_two_environments_replace_waits_for_both_and_is_retired_once(
     account.offset += timedelta(days=2)
     assert fleet.provision().output.count("1 retired") == 1
     assert not account.accepts(old.token)
+
+
+def test_one_deletion_of_a_key_that_two_environments_replace_counts_in_one_of_them(fleet, account):
+    variables = {**PRODUCTION, **billing(replaces="Dialer", restart=[])}
+    staging = {**variables, "api_keys_environment": "stage"}
+    fleet.declare(production=({"p1": {}}, variables), staging=({"s1": {}}, staging))
+    fleet.start_on_old_key(name="Dialer")
+    fleet.provision()
+    account.offset += timedelta(days=2)
+    assert fleet.provision().output.count("1 retired") == 1

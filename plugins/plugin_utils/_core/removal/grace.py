@@ -37,7 +37,10 @@ def _moves(candidate: Candidate, evidence: Evidence) -> list[datetime]:
 
 
 def _period_of_other_sources(candidate: Candidate, evidence: Evidence) -> timedelta:
-    """The longest grace period that the receipts have from a playbook which is not part of this run."""
+    """The longest grace period that the receipts have from a playbook which is not part of this run.
+
+    It does not delay the end of a key that may have leaked, or overrule a period given on the command line.
+    """
     has_leaked = any(succession.wanted.is_distrusted(candidate.key) for succession in candidate.successions)
     if has_leaked or evidence.overrides_grace_period:
         return timedelta()
