@@ -20,6 +20,7 @@ _PAST = {"create": "created", "rotate": "rotated", "enable": "enabled", "disable
 _PAST.update(prune="pruned", delete="deleted", restore="restored")
 _MOST_BLOCKERS = 10
 _MOST_TIMES = 3
+_MOST_IDS = 3
 
 
 def summary(status: Status) -> str:
@@ -32,9 +33,7 @@ def summary(status: Status) -> str:
         size = f"{count(keys, 'key')} on {size}"
     parts = [f"{status.environment}: {size}; {_changes(status)}."]
     parts += [f"{heading}: {_names(keys, status)}." for heading, keys in _groups(status).items() if keys]
-    if disabled := [entry.key for entry in status.keys if entry.disabled_until]:
-        others = " The audit has the others' ids." if len(disabled) > 1 else ""
-        parts.append(f"-e api_keys_restore={disabled[0].id} enables {label(disabled[0].public())} again.{others}")
+    parts += _how_to_restore(status)
     if status.in_doubt:
         parts.append(f"The next run finds out whether this is done: {some(to_lines(map(to_action, status.in_doubt)))}.")
     held = _held(status)
@@ -95,6 +94,14 @@ def summary_warnings(status: Status, manual: str) -> list[str]:
             "hand, restart it: its old key is retired."
         )
     return warnings
+
+
+def _how_to_restore(status: Status) -> list[str]:
+    """A sentence for each of the keys that were disabled last."""
+    disabled = [entry for entry in status.keys if entry.disabled_until]
+    keys = [entry.key for entry in sorted(disabled, key=lambda entry: entry.disabled_since or NEVER, reverse=True)]
+    sentences = [f"-e api_keys_restore={key.id} enables {label(key.public())} again." for key in keys[:_MOST_IDS]]
+    return [*sentences, "The audit has the others' ids."] if len(keys) > _MOST_IDS else sentences
 
 
 def _changes(status: Status) -> str:

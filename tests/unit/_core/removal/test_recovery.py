@@ -203,6 +203,16 @@ def test_a_pruned_key_that_was_restored_stays_until_the_order(story):
     assert story.run(retire=("b",)) == {"recovery"}
 
 
+def test_the_summary_offers_to_restore_each_key_and_the_latest_first(story):
+    story.add("h1", "none")
+    first = story.world.add_key("prod:first")
+    story.run()
+    second = story.world.add_key("prod:second")
+    story.world.tick(days=1)
+    offers = [f"-e api_keys_restore={key.id} enables {key.name} again." for key in (second, first)]
+    assert " ".join(offers) in story.play(DAILY).printed["prod"]
+
+
 def test_state_absent_deletes_a_disabled_key_at_once(story):
     rotated(story).absent = True
     story.run()
