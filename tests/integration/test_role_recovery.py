@@ -196,6 +196,19 @@ def test_a_pruned_key_that_is_declared_and_enabled_again_is_rotated_as_any_other
     assert fleet.provision("-e", "api_keys_rotate=billing").says("1 rotated, 1 disabled")
 
 
+def test_a_host_or_a_definition_without_a_recovery_period_gets_the_environments(fleet, sandbox):
+    blank = {"api_keys_recovery_period": "7d", **billing(restart=[], recovery_period=None, name="blank")}
+    fleet.declare(production=({"web1": blank, "web2": {}}, {**ROTATING, **billing(restart=[])}))
+    fleet.provision()
+    fleet.provision("--limit", "web2", "-e", "api_keys_rotate=billing")
+    fleet.provision("--limit", "web2", "-e", "api_keys_retire=billing")
+    fleet.provision("-e", "api_keys_rotate=blank")
+    assert [(key.name, key.active) for key in sandbox.account.live() if "~" not in key.name][1:] == [
+        ("prod:blank", False),
+        ("prod:billing", False),
+    ]
+
+
 def test_a_leak_has_no_recovery_period(fleet, sandbox, account):
     fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
     fleet.start_on_old_key("web1")

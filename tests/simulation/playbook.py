@@ -43,6 +43,7 @@ class Policy:
     max_age: "timedelta | None" = None
     grace_period: timedelta = timedelta()
     recovery_period: timedelta = timedelta()
+    recovery_unset_on: tuple = ()  # the hosts whose variables lack it
     prune_limit: "int | None" = None  # None turns pruning off
     rotate_limit: "int | None" = None
     rollout: int = 1
@@ -236,7 +237,7 @@ class Run:
         is_nameless = book.is_nameless and source != INVENTORY
         seen = frozenset(sources - {source} if is_nameless else sources)
         declaration = Declaration(settings, definitions, sources_seen=seen, has_nameless_source=is_nameless)
-        declaration = replace(declaration, recovery_period=self.policy.recovery_period)
+        declaration = replace(declaration, recovery_period=self._recovery_period(host))
         if not (contacts and any(item.is_delivered for item in definitions)):
             return replace(record, declaration=declaration)
         try:
@@ -250,6 +251,9 @@ class Run:
         declaration = replace(declaration, definitions=definitions, tokens_to_check=tokens)
         return replace(record, declaration=declaration, observation=observation)
 
+    def _recovery_period(self, host):
+        return timedelta() if host in self.policy.recovery_unset_on else self.policy.recovery_period
+
     def _definition(self, entry, environment):
         wanted = Wanted(
             f"{environment}:{entry.name}",
@@ -257,7 +261,7 @@ class Run:
             present=not entry.absent,
             max_age=self.policy.max_age,
             grace_period=entry.grace_period or self.policy.grace_period,
-            recovery_period=self.policy.recovery_period,
+            recovery_period=self._recovery_period(entry.host),
             replaces=(entry.replaces,) if entry.replaces else (),
             pin=entry.pin,
         )

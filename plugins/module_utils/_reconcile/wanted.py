@@ -138,6 +138,8 @@ def read_entry(
     With `by_generation`, an absent key's name may be NAME~2, which means that generation alone.
     """
     options = {**defaults, **entry}
+    if options.get("recovery_period") is None:  # a value that was left blank must not make a removal final
+        options["recovery_period"] = defaults.get("recovery_period")
     for option in ("name", "id", *OWNER_OPTIONS):
         if isinstance(options.get(option), list):
             raise CloudonixError(
@@ -222,8 +224,7 @@ def read_recovery_period(options: Mapping[str, Any], warn: Warn) -> timedelta:
     if value is None:
         return timedelta()
     period = read_duration("recovery_period", value, also="; or 0")
-    if period <= _DOUBTFUL_GRACE_PERIOD:
-        warn_of_minutes("recovery_period", value, warn)
+    warn_of_minutes("recovery_period", value, warn)
     return period
 
 

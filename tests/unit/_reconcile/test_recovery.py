@@ -262,6 +262,16 @@ def test_a_key_that_two_replace_gets_the_longer_period(modules, account, tmp_pat
     assert (old.active, old.deleted) == (False, None)
 
 
+def test_a_period_that_may_be_meant_in_months_warns(task, modules):
+    task.run(recovery_period="7m")
+    assert "counts 7m as minutes" in modules.warnings[0]
+
+
+def test_an_entry_with_a_blank_period_gets_the_tasks(task, modules):
+    entry = {**task.options, "recovery_period": None}
+    assert summary(modules.api_key(api_keys=[entry], recovery_period="7d")) == DISABLED
+
+
 @pytest.mark.parametrize("hold", ["profile", "role", "deferred"])
 def test_what_holds_a_removal_holds_the_disabling(task, sandbox, voice, hold):
     options = {"role": {"name": "prod:ci"}, "deferred": {"defer_removal": True}}.get(hold, {})

@@ -8,6 +8,7 @@ import codecs
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from datetime import timedelta
 from difflib import get_close_matches
 from itertools import repeat
 from typing import Any
@@ -17,7 +18,7 @@ from ansible.module_utils.parsing.convert_bool import boolean
 from ....module_utils._api.api_token import TOKEN_OPTIONS
 from ....module_utils._model.errors import CloudonixError
 from ....module_utils._model.scope import OWNER_OPTIONS, Scope, inherit_scope, read_scope
-from ....module_utils._reconcile.wanted import read_replaces
+from ....module_utils._reconcile.wanted import read_recovery_period, read_replaces
 from ..._core.api_requests import DeclaredKeys
 from ..._core.config.play import ANY_KEY, UNDETERMINED, Inventory
 from ..._core.inventory_keys import InventoryKey
@@ -61,6 +62,7 @@ def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
     before = _INVENTORIES.get(action.play.id) or Inventory({})
     environments, has_definitions = {**before.environments, **known}, set(before.has_definitions)
     unreadable, picks, replaces = set(before.unreadable), set(before.picks), set(before.replaces)
+    periods = set(before.recovery_periods)
     tokens = {name: digest for digest, name in before.tokens}
     for host in (host for host in plain(action.variables["groups"]["all"]) if host not in environments):
         variables = action.play.untemplated(host)
@@ -74,6 +76,7 @@ def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
             replaces.update((label, host) for label in _replaced_by(action, host, variables))
         if environment not in (None, UNDETERMINED):
             picks.update((pick, str(environment)) for pick in _picks(action, host, variables))
+            periods.add((str(environment), _recovery_period(action, host, variables)))
             if environment not in tokens:  # its hosts must agree on it
                 tokens[str(environment)] = _provisioning_token(action, host, variables)
     faults = {path: fault for path, fault in _faults(action).items() if fault}
@@ -85,6 +88,7 @@ def read_inventory(action: RoleAction, known: Mapping[str, str]) -> Inventory:
         frozenset(picks),
         frozenset((digest, name) for name, digest in tokens.items()),
         frozenset(replaces),
+        frozenset(periods),
     )
     if inventory != before:
         _INVENTORIES.put(action.play.id, inventory)
@@ -140,6 +144,13 @@ def inventory_keys(action: RoleAction) -> list[InventoryKey]:
         return keys
 
     return _INVENTORY_KEYS.remember(action.play.id, work_out)
+
+
+def _recovery_period(action: RoleAction, host: str, variables: Mapping[str, Any]) -> timedelta:
+    with suppress(Exception):  # a template that needs the play, or a value that the host's own run will refuse
+        given = {"recovery_period": _value(action, host, variables, "recovery_period")}
+        return read_recovery_period(given, lambda warning: None)
+    return timedelta()
 
 
 def _scopes(action: RoleAction, host: str, variables: Mapping[str, Any]) -> Iterable[Scope | None]:

@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 from ....module_utils._model.verdict import Verdict
 from .actions import Handlers
@@ -62,4 +63,5 @@ class Inventory:
     picks: frozenset[tuple[str, str]] = frozenset()  # the ids and fingerprints by which definitions pick keys
     tokens: frozenset[tuple[str, str]] = frozenset()  # the fingerprints of provisioning tokens
     replaces: frozenset[tuple[str, str]] = frozenset()  # of the same hosts: each entry of `replaces`, with its host
+    recovery_periods: frozenset[tuple[str, timedelta]] = frozenset()  # of the same hosts, each after its environment
     search_hosts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # by each pattern that this run has met

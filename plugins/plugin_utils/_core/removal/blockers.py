@@ -140,11 +140,14 @@ def grace_period(candidate: Candidate, evidence: Evidence) -> Blockers:
 
 @blocker("recovery", can_be_overridden=False)
 def recovery_period(candidate: Candidate, evidence: Evidence) -> Blockers:
-    """The key is disabled, and its recovery period is not over."""
+    """The key is disabled, and its recovery period is not over. Nor does it end while someone is restoring keys."""
     end = disabled_until(candidate, evidence)
     if end and end > evidence.now:
         when = "for ever" if end == NEVER else f"until {format_time(end)}"
         yield Blocker(f"the recovery period: it is disabled {when}", "Run again after that", until=end)
+    elif end and any(call.settings.restore for call in evidence.calls):
+        remedy = f"The next run deletes {candidate.key}. To keep it, run with -e api_keys_restore={candidate.key.id}"
+        yield Blocker("a run without api_keys_restore", remedy)
 
 
 @blocker("restored")

@@ -108,7 +108,13 @@ def _of_environment(state: RunState, environment: str) -> list[Candidate]:
 def _of_call(state: RunState, call: RoleCall, definitions: Mapping[object, Sequence[Wanted]]) -> Iterator[Candidate]:
     """The old keys in one role call's plan. `definitions` are those of all calls, by identity."""
     plan, matches, now = call.api_result.plan, call.api_result.matches, state.now(call.environment)
+    declarations = [record.declaration for record in state.records_of(call.environment) if record.declaration]
+    # Hosts can differ in api_keys_recovery_period. The longest counts, also if --limit leaves its host out.
+    defaults = {declaration.recovery_period for declaration in declarations}
+    of_others = state.inventory.recovery_periods if state.inventory else ()
+    recovery_period = max([timedelta(), *defaults, *(period for name, period in of_others if name == call.environment)])
     for wanted, successor in plan.keys.items():
+        own_period = max(other.recovery_period for other in definitions[wanted.identity])
         family = matches.families[wanted]
         older = [key for key in family if key.generation < successor.generation]
         if not successor.active:
@@ -126,12 +132,10 @@ def _of_call(state: RunState, call: RoleCall, definitions: Mapping[object, Seque
                 period,
                 [succession],
                 is_forced=is_forced,
-                recovery_period=max(other.recovery_period for other in definitions[wanted.identity]),
+                recovery_period=recovery_period if own_period in defaults else own_period,
                 has_leaked=any(other.is_distrusted(key) for other in definitions[wanted.identity]),
             )
     longest = max((wanted.grace_period for wanted in plan.keys), default=DEFAULT_GRACE_PERIOD)
-    declarations = [record.declaration for record in state.records_of(call.environment) if record.declaration]
-    recovery_period = max((declaration.recovery_period for declaration in declarations), default=timedelta())
     cut_off = max(filter(None, (declaration.issued_after for declaration in declarations)), default=None)
     for step in plan.steps:
         if step.action == "delete":

@@ -213,6 +213,22 @@ def test_the_summary_offers_to_restore_each_key_and_the_latest_first(story):
     assert " ".join(offers) in story.play(DAILY).printed["prod"]
 
 
+def test_a_run_that_restores_one_key_deletes_no_other(story):
+    story.add("h1", "none", name="b")
+    rotated(story)
+    assert story.run(days=8, restore_names=("b",)) == {"recovery", "restored"}
+    assert OLD in story.keys()
+    story.run()
+    assert OLD not in story.keys()
+
+
+def test_a_host_that_lacks_the_setting_gets_the_environments_period(story):
+    story.policy = replace(story.policy, recovery_unset_on=("h1",))
+    story.add("h2", "none", name="b")
+    rotated(story)
+    assert OLD in story.keys()
+
+
 def test_state_absent_deletes_a_disabled_key_at_once(story):
     rotated(story).absent = True
     story.run()
