@@ -43,7 +43,8 @@ scenarios: $(DEV)/.ready  ## Run the generated scenarios on real systemd; try AR
 	$(DEV)/pytest -q -n 3 --dist worksteal --tb=short tests/scenarios $(ARGS)
 
 molecule: collection  ## Run the role's molecule scenarios
-	$(DEV)/molecule test --all </dev/null
+	mkdir -p .build/compiled
+	PYTHONPATH=$(PYTHONPATH):$(PYTHONPATH)/support/site COMPILED_MODULES=$(BUILD)/compiled $(DEV)/molecule test --all </dev/null
 
 simulate:  ## Play 100,000 simulated fleets against the role's core; try ARGS=--help
 	@$(PYTHON) -m simulation $(ARGS)

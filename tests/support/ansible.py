@@ -3,6 +3,7 @@
 import compileall
 import json
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import dataclass
@@ -57,6 +58,7 @@ def build(directory):
 
 def install(directory, source=None):
     """The collections path, with this collection in it."""
+    shutil.rmtree(directory / "collections-zipped", ignore_errors=True)  # what site/sitecustomize.py has kept
     galaxy(directory, "install", "--force", "-p", directory / "collections", source or build(directory))
     return directory / "collections"
 
