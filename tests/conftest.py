@@ -16,14 +16,15 @@ def pytest_addoption(parser):
     group.addoption("--scenario", action="append", default=[], metavar="NAME", help="run this one; may be repeated")
     group.addoption("--sample", nargs="?", const=0, type=int, metavar="SEED", help="run a few that have every value")
     group.addoption("--commit", help="try the collection as it was at this commit")
-    parser.addoption("--half", type=int, choices=(0, 1), help="run only every other test that is marked thorough")
+    parser.addoption("--share", metavar="NUMBER/SHARES", help="of the chosen tests, run one share, such as 1/2")
 
 
+@pytest.hookimpl(trylast=True)  # after -m and -k
 def pytest_collection_modifyitems(config, items):
-    half = config.getoption("--half")
-    if half is not None:
-        thorough = [item for item in items if item.get_closest_marker("thorough")]
-        left_out = [item for item in thorough[1 - half :: 2] if not item.get_closest_marker("every_core")]
+    if share := config.getoption("--share"):
+        number, shares = map(int, share.split("/"))
+        shared = [item for item in items if not item.get_closest_marker("both_ends")]
+        left_out = [item for index, item in enumerate(shared) if index % shares != number - 1]
         config.hook.pytest_deselected(items=left_out)
         items[:] = [item for item in items if item not in left_out]
 

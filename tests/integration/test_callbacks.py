@@ -29,6 +29,7 @@ DELIVER = [
 
 
 @pytest.mark.every_core
+@pytest.mark.both_ends
 def test_no_callback_receives_a_token_in_runs_that_create_fail_roll_back_rotate_and_change_nothing(
     fleet, ansible, sandbox, account
 ):

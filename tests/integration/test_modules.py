@@ -13,6 +13,7 @@ CI = {"name": "ci", **DOMAIN}
 LOUD = ("-vvvv", "--diff")
 
 
+@pytest.mark.both_ends
 def test_the_nine_pairs_work_and_print_no_secret(ansible, sandbox, account):
     tasks, tokens = [], []
     for number, (caller, owner, _) in enumerate(PAIRS):
@@ -120,6 +121,7 @@ def test_a_revealed_token_is_whole_even_when_it_is_the_one_in_use(ansible, sandb
     assert (tmp_path / "own").read_text().strip() == sandbox.token
 
 
+@pytest.mark.both_ends
 @pytest.mark.skipif(not find_spec("ansible.module_utils.secrets"), reason="masking needs ansible-core 2.22")
 def test_revealed_tokens_are_masked_on_screen_and_whole_in_variables(ansible, sandbox, account, voice):
     listed, looked_up = (account.add_key(name, voice).token for name in ("listed", "looked-up"))

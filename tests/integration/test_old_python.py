@@ -8,6 +8,7 @@ from support.fleet import PRODUCTION, ROLE
 PYTHONS = list(filter(None, os.environ.get("TOO_OLD_PYTHONS", "").split(os.pathsep)))
 
 
+@pytest.mark.both_ends
 @pytest.mark.skipif(not PYTHONS, reason="make matrix runs it, on the oldest ansible-core")
 def test_a_python_that_is_too_old_is_told_so_by_each_module_and_the_role(fleet, ansible, sandbox):
     hosts = {f"old{number}": {"ansible_python_interpreter": python} for number, python in enumerate(PYTHONS)}

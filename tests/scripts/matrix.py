@@ -18,9 +18,10 @@ TOO_OLD_PYTHONS = ("3.6", "3.8")
 # Debian 12 has it, and it reports a short body and a wrong host name differently from 2.x.
 OLD_URLLIB3 = "1.26"
 TRANSPORT_TESTS = tuple(f"tests/unit/_api/test_{name}.py" for name in ("connection", "waiting", "creating_once"))
-WHOLE_SUITE = ("-n", "3", "--dist", "worksteal", "-m", "not system", "tests/integration")
-SHORT_RUN = ("-n", "2", "--dist", "worksteal", "-m", "every_core", "tests/integration")
-HALVES = {OLDEST: 0, NEWEST: 1}
+INTEGRATION = ("-n", "3", "--dist", "worksteal", "tests/integration")
+WHOLE_SUITE = (*INTEGRATION, "-m", "not system")
+ENDS = (OLDEST, NEWEST)
+BETWEEN = tuple(core for core in CORES if core not in ENDS)
 
 
 def pytest(label, python, *arguments, **variables):
@@ -29,25 +30,34 @@ def pytest(label, python, *arguments, **variables):
     return {label: "FAILED" if done.returncode else "passed"}
 
 
+def tests_of(core, divide):
+    """The arguments of pytest that choose the tests for this ansible-core."""
+    peers = ENDS if core in ENDS else BETWEEN
+    share = f"--share={peers.index(core) + 1}/{len(peers)}"
+    if core in BETWEEN:
+        return (*INTEGRATION, "-m", "every_core", *[share] * divide)
+    return (
+        (*INTEGRATION, "-m", "not system and (thorough or every_core or both_ends)", share) if divide else WHOLE_SUITE
+    )
+
+
 def run_core(core, arguments):
     """Gives an outcome for each label."""
     label = f"ansible-core {core}"
     python = cores.set_up(core)
     if not python:
         return {label: cores.why_skipped(*CORES[core])}
-    if core == NEWEST:
-        return pytest(label, python, *WHOLE_SUITE, *arguments)
     if core != OLDEST:
-        return pytest(f"{label}, short run", python, *SHORT_RUN, *arguments)
+        return pytest(label, python, *arguments)
 
     old_python = cores.find_fast_python(MODULE_PYTHON)
     if not old_python:
         skipped = {f"modules on Python {MODULE_PYTHON}": cores.why_skipped(MODULE_PYTHON)}
-        return {**pytest(label, python, *WHOLE_SUITE, *arguments), **skipped}
+        return {**pytest(label, python, *arguments), **skipped}
     modules = venvs.create("modules", old_python, "-r", "meta/requirements.txt")
     label += f", with modules on Python {MODULE_PYTHON}"
     too_old = os.pathsep.join(map(str, filter(None, map(cores.find_python, TOO_OLD_PYTHONS))))
-    return pytest(label, python, *WHOLE_SUITE, *arguments, MODULE_PYTHON=str(modules), TOO_OLD_PYTHONS=too_old)
+    return pytest(label, python, *arguments, MODULE_PYTHON=str(modules), TOO_OLD_PYTHONS=too_old)
 
 
 def run_latest(arguments):
@@ -70,15 +80,15 @@ def main():
         "--core", action="append", default=[], choices=[*CORES, LATEST], help="run this version; may be repeated"
     )
     parser.add_argument("--urllib3", action="store_true", help=f"run the transport's tests on urllib3 {OLD_URLLIB3}")
-    parser.add_argument(
-        "--divide", action="store_true", help=f"run each thorough test on {OLDEST} or on {NEWEST}, and not on both"
-    )
+    parser.add_argument("--divide", action="store_true", help="share the tests out among the versions, to save time")
     options, arguments = parser.parse_known_args()
     runs_all = not (options.core or options.urllib3)
     outcomes = {}
     for core in CORES if runs_all else options.core:
-        half = [f"--half={HALVES[core]}"] if options.divide and core in HALVES else []
-        outcomes.update(run_latest(arguments) if core == LATEST else run_core(core, [*half, *arguments]))
+        if core == LATEST:
+            outcomes.update(run_latest(arguments))
+        else:
+            outcomes.update(run_core(core, [*tests_of(core, options.divide), *arguments]))
     if runs_all or options.urllib3:
         outcomes.update(run_old_urllib3(arguments))
     for label, outcome in outcomes.items():
