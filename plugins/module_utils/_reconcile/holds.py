@@ -22,9 +22,9 @@ def spare_role_keys(steps: Sequence[Step], matches: Matches, warn: Warn) -> list
     for step in steps:
         if is_left_to_role(step, matches):
             warn(
-                f"This task asks for no rotation, so it does not retire {step.key}: it is named like the role's keys, "
-                "and the role's hosts may still use it. The role retires it once they have moved. If it is not the "
-                f"role's, give this task max_age, or revoke it with id: {step.key.id} and state: absent."
+                f"This task asks for no rotation, so it does not retire {step.key}. The task's key is named like the "
+                "role's, whose hosts may still use the old one. The role retires it once they have moved. If it is not "
+                f"the role's, give this task max_age, or revoke it with id: {step.key.id} and state: absent."
             )
         else:
             allowed.append(step)
@@ -67,11 +67,11 @@ def warn_of_late_namesakes(matches: Matches, now: datetime, warn: Warn) -> None:
 
 
 def is_left_to_role(step: Step, matches: Matches) -> bool:
-    """Whether the step would end a grace period of the role's."""
+    """Whether the step would end a grace period of the role's. The sign is a name like its keys', with a generation."""
     wanted = step.wanted
     if step.aim != "retire" or wanted is None or wanted.max_age or wanted.issued_after:
         return False
-    return is_named_like_role_key(step.key) and step.key in matches.families[wanted]
+    return any(is_named_like_role_key(key) and key.generation > 1 for key in matches.families[wanted])
 
 
 def is_named_like_role_key(key: Key) -> bool:

@@ -52,6 +52,13 @@ def test_a_task_that_asks_for_no_rotation_retires_no_key_of_the_role(modules, ac
     assert summary(modules.api_key(max_age="90d", **task)) == [("retire", "production:billing", 1)]
 
 
+def test_nor_does_it_retire_a_key_that_the_role_replaces(modules, account, voice):
+    legacy = account.add_key("Legacy", voice, age=400 * DAY)
+    account.add_key("production:billing~2", voice, age=2 * DAY)
+    assert not modules.api_key(name="production:billing", replaces="Legacy", **DOMAIN)["changed"]
+    assert f"does not retire key 'Legacy' (id {legacy.id})" in modules.warnings[0]
+
+
 @pytest.mark.parametrize(
     "secret",
     [secrets.token_hex(32), str(uuid.uuid4()), f"sk_test_{secrets.token_hex(12)}", "hunter2", "horse-staple", "482913"],
