@@ -10,7 +10,7 @@ from pathlib import Path
 from sandbox.api import WINDOW
 
 from .measuring import REPEATS, Bench, launch, show
-from .role import fleet, rollout
+from .role import fleet, recovery, rollout, serial
 from .scanner import search
 
 
@@ -74,11 +74,11 @@ def run_module_alone(ansible, collections):
 
 
 def main():
-    usual = (create, newer_spec, unchanged, scale, rollout, fleet, search)
+    usual = (create, newer_spec, unchanged, scale, rollout, fleet, serial, recovery, search)
     parts = {part.__name__: part for part in (*usual, uri_playbooks)}
     parser = argparse.ArgumentParser(prog="bench", description=__doc__)
     parser.add_argument("--only", action="append", choices=parts, help="run only this part; may be repeated")
-    parser.add_argument("--hosts", type=int, default=100, help="of the rollout; the fleet has 2.5 times as many")
+    parser.add_argument("--hosts", type=int, default=200, help="of the rollout; the fleet has 2.5 times as many")
     options = parser.parse_args()
     if options.hosts < 10:
         parser.error("--hosts must be at least 10, since a tenth of them are timed too")

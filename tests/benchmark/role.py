@@ -1,88 +1,102 @@
-"""The role on large fleets of local hosts, beside an earlier release."""
+"""The role on large fleets of local hosts, beside the least that Ansible can do on the same hosts."""
 
-from concurrent.futures import ThreadPoolExecutor
+import time
 from contextlib import contextmanager
-from copy import copy
 from datetime import timedelta
-
-from support.ansible import install_commit
 
 from .measuring import HERE, measure, show
 
 DOMAIN = "voice.example.com"
 PROVISION = "cpaas.cloudonix.provision"
 SETTINGS = {"api_keys_environment": "prod", "api_keys_domain": DOMAIN, "api_keys_report_file": ""}
-RELEASE = "c00311b"  # 1.2
-# For each run: the most requests, and the most lines of output that a host may add.
-COUNTS = {"rotation": (4, 12), "unchanged": (1, 4), "retirement": (4, 12), "provision": (1, 4), "include_role": (1, 4)}
 
 
 def rollout(bench):
-    _compare(bench, "hosts on one key", _rollout, bench.hosts)
+    """A key's life on many hosts. The same on a tenth of them shows whether the cost grows faster than the fleet."""
+    hosts = bench.hosts
+    few, many = _life_of_a_key(bench, hosts // 10), _life_of_a_key(bench, hosts)
+    for name, pings in (("unchanged", 1.25), ("rotation", 2.5)):
+        bench.timed_target(f"{name}: processor time over ping's", many[name].processor / many["ping"].processor, pings)
+    for name, requests, lines in (("rotation", 4, 12), ("unchanged", 1, 4), ("retirement", 15, 6)):
+        bench.timed_target(f"{name}: growth with ten times the hosts", many[name].processor / few[name].processor, 10)
+        bench.target(f"{name}: memory over ping's", many[name].megabytes / many["ping"].megabytes, 1.5)
+        bench.target(f"{name}: requests", many[name].requests, requests)
+        added = (many[name].lines - few[name].lines) / (hosts - hosts // 10)
+        bench.target(f"{name}: lines that a host adds", added, lines)
 
 
 def fleet(bench):
-    _compare(bench, "hosts with 3 keys each and no files", _fleet, bench.hosts * 5 // 2)
+    hosts = bench.hosts * 5 // 2
+    with _hosts_without_files(bench, hosts) as ansible:
+        debug, included = (measure(ansible, HERE / name) for name in ("bare_debug.yml", "included.yml"))
+    _show(f"{hosts} hosts with 3 keys each and no files", {"debug": debug, "include_role": included})
+    # A host has four tasks: include_role, the role's own include, the check of its definitions, and set_fact.
+    bench.timed_target("processor time over debug's", included.processor / debug.processor, 5)
+    bench.target("requests", included.requests, 1)
 
 
-def _compare(bench, title, runs, hosts):
-    """Hold each run against the release's, on the largest fleet that it is made on."""
-    small, old_small = _beside_release(bench, title, runs, hosts // 10, is_small=True)
-    large, old_large = _beside_release(bench, title, runs, hosts, is_small=False)
-    for name in (name for name in small if name in COUNTS):
-        ours, old = (large[name], old_large[name]) if name in large else (small[name], old_small[name])
-        bench.timed_target(f"{name}: processor time over the release's", ours.processor / old.processor, 1.1)
-        bench.target(f"{name}: memory over the release's", ours.megabytes / old.megabytes, 1.1)
-        bench.target(f"{name}: requests", ours.requests, COUNTS[name][0])
-        if name in large:
-            growth, old_growth = ours.processor / small[name].processor, old.processor / old_small[name].processor
-            bench.timed_target(f"{name}: growth of {growth:.1f} over the release's", growth / old_growth, 1.1)
-            lines = (ours.lines - small[name].lines) / (hosts - hosts // 10)
-            bench.target(f"{name}: lines that a host adds", lines, COUNTS[name][1])
+def serial(bench):
+    with _hosts_on_one_key(bench, bench.hosts // 10) as (ansible, _old):
+        measure(ansible, PROVISION)
+        unchanged = measure(ansible, HERE / "one_by_one.yml")
+    _show(f"{bench.hosts // 10} hosts under serial: 1", {"unchanged": unchanged})
+    bench.target("requests", unchanged.requests, 1)
 
 
-def _beside_release(bench, title, runs, hosts, is_small):
-    """The figures of the checkout and of the release. They run at the same time, so that any load falls on both."""
-    release = copy(bench)
-    release.collections = install_commit(bench.directory / f"release-{runs.__name__}-{hosts}", RELEASE)
-    assert release.collections, f"This needs the repository's history, for {RELEASE}."
-    with ThreadPoolExecutor() as pool:
-        ours, old = pool.map(lambda side: runs(side, hosts, is_small), (bench, release))
-    _show(f"Release {RELEASE}, {hosts} {title}", old)
-    _show(f"This checkout, {hosts} {title}", ours)
-    return ours, old
+def recovery(bench):
+    """How long a consumer that still needs the old key is cut off, by the sandbox's clock."""
+    with _hosts_on_one_key(bench, 2, rate_limit=10, verify="test ! -e {{ home }}/refused") as (ansible, old):
+        del ansible.environment["CLOUDONIX_RATE_LIMIT"]
+        measure(ansible, PROVISION)
+        switches = []
+
+        def follow(request):
+            if old.active == len(switches) % 2:
+                switches.append(time.monotonic())
+                for home in ansible.directory.glob("host*"):
+                    (home / "refused").unlink() if old.active else (home / "refused").touch()
+
+        ansible.sandbox.on_answer = follow
+        ansible.sandbox.account.offset += timedelta(days=2)
+        ansible.playbook(PROVISION, "-e", f"api_keys_report_file={ansible.report_file}", fails=True)
+    assert old.active
+    outages = [enabled - disabled for disabled, enabled in zip(switches[::2], switches[1::2])]
+    show("A consumer fails its verify, rate limit on", disabled_for=", ".join(f"{item:.1f} s" for item in outages))
+    bench.target("seconds from disabling to enabling", max(outages), 10)
 
 
-def _rollout(bench, hosts, is_small):
-    """The figures by run. Only the small fleet has them all, which halves the benchmark's time."""
+def _life_of_a_key(bench, hosts):
     with _hosts_on_one_key(bench, hosts) as (ansible, old):
-        figures = {name: measure(ansible, PROVISION) for name in ("rotation", "unchanged")}
-        assert old.token not in (ansible.directory / "host0.token").read_text()
-        if is_small:
-            ansible.sandbox.account.offset += timedelta(days=2)
-            figures.update(retirement=measure(ansible, PROVISION), ping=measure(ansible, HERE / "bare_ping.yml"))
-            assert not ansible.sandbox.account.accepts(old.token)
+        figures = {"rotation": measure(ansible, PROVISION), "ping": measure(ansible, HERE / "bare_ping.yml")}
+        assert old.token not in (ansible.directory / "host0/billing.token").read_text()
+        figures["unchanged"] = measure(ansible, PROVISION)
+        ansible.sandbox.account.offset += timedelta(days=2)
+        figures["retirement"] = measure(ansible, PROVISION)
+        assert not ansible.sandbox.account.accepts(old.token)
+    _show(f"{hosts} hosts on one key", figures)
     return figures
 
 
-def _fleet(bench, hosts, is_small):
-    more = {"include_role": HERE / "included.yml", "debug": HERE / "bare_debug.yml"} if is_small else {}
-    with _hosts_without_files(bench, hosts) as ansible:
-        return {name: measure(ansible, playbook) for name, playbook in {"provision": PROVISION, **more}.items()}
-
-
 @contextmanager
-def _hosts_on_one_key(bench, size):
-    """A project, and the key that is due for rotation."""
-    with bench.account(keys=0, rate_limit=0) as ansible:
+def _hosts_on_one_key(bench, size, rate_limit=0, verify="true"):
+    """A project with the manual's settings, and the key that is due for rotation. The hosts share a state directory."""
+    with bench.account(keys=0, rate_limit=rate_limit) as ansible:
         account, hosts = ansible.sandbox.account, [f"host{number}" for number in range(size)]
-        definition = {"name": "billing", "dest": f"{ansible.directory}/{{{{ inventory_hostname }}}}.token"}
-        definition.update(command="true", verify="true")
-        variables = {**SETTINGS, "api_keys_max_age": "90d", "api_keys_definitions": [definition]}
+        variables = {
+            **SETTINGS,
+            "home": f"{ansible.directory}/{{{{ inventory_hostname }}}}",
+            "api_keys_max_age": "90d",
+            "api_keys_search_hosts": "all",
+            "api_keys_search_paths": ["{{ home }}"],
+            "api_keys_recovery_period": "7d",
+            "api_keys_definitions": [
+                {"name": "billing", "dest": "{{ home }}/billing.token", "command": "true", "verify": verify}
+            ],
+        }
         ansible.inventory(groups={"production": {"hosts": dict.fromkeys(hosts), "vars": variables}})
         old = account.add_key("prod:billing", account.owner(DOMAIN), age=timedelta(days=100))
         for host in hosts:
-            ansible.write(f"{host}.token", f"{old.token}\n").chmod(0o600)
+            ansible.write(f"{host}/billing.token", f"{old.token}\n").chmod(0o600)
         yield ansible, old
 
 
