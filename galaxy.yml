@@ -1,7 +1,7 @@
 ---
 namespace: cpaas
 name: cloudonix
-version: 1.3.0
+version: 1.4.0
 readme: README.md
 authors:
   - The cpaas.cloudonix maintainers

@@ -282,8 +282,7 @@ releases:
         - api_key, api_keys role - a successor fails its trial if the old and the
           new token both get HTTP 401.
         - 'api_keys role - ``state: absent`` waits until the services that get another
-          key in its place have really restarted, on all of the environment''s
-          hosts.'
+          key in its place have really restarted, on all of the environment''s hosts.'
         - api_keys role - a damaged note on the controller holds keys, under the new
           blocker ``damaged_notes``, until each playbook has run once and the file
           is deleted.
@@ -303,13 +302,13 @@ releases:
           its token file is refused before any change.
         - api_keys role - a oneshot that a named service requires, and that reads
           the file, is run again. That includes a service that is stopped or idle.
-        - api_keys role - a oneshot that has the file's path and comes before a named
-          service holds the old key if it has failed, was skipped, or has not run between
-          the token's writing and the service's start.
         - api_keys role - a oneshot that comes before a named service is run first,
           in systemd's order. One that is only listed before it holds the old key,
           as does a unit that is neither a service, a target, a timer, a path nor
           a socket.
+        - api_keys role - a oneshot that has the file's path and comes before a named
+          service holds the old key if it has failed, was skipped, or has not run
+          between the token's writing and the service's start.
         - api_keys role - a run says when it retires a key whose consumer was not
           verified, and names the files that pruning leaves behind.
         - api_keys role - a service that ends with success and is started again counts
@@ -395,3 +394,179 @@ releases:
       - newcomers.yml
       - unknown-keeps-the-key.yml
     release_date: '2026-12-24'
+  1.4.0:
+    changes:
+      bugfixes:
+        - A deletion counts as done only if the reply confirms it, or a listing no
+          longer has the key. A maintenance page, an empty reply or a proxy's JSON
+          with status 200 used to count as a deleted key.
+        - A deletion or a change of ``active`` that lands but is answered with an
+          error such as 502 counts as done if a listing shows it.
+        - A script that all could read stays executable for its owner when it gets
+          a token. It used to become ``0600``.
+        - An ``api_token_file`` that is a pipe or a directory is called that, with
+          no advice to add ``delegate_to``.
+        - The warning about an overwritten token no longer says that another generation
+          of the same key has another owner.
+        - '``active: false`` fails if the key''s token goes on working, and warns
+          if Cloudonix no longer lists the disabled key.'
+        - '``format: env`` - JSON, XML, nested YAML and a value that holds more than
+          a token are refused instead of damaged. INI, TOML and flat YAML keep their
+          syntax.'
+        - '``format: env`` - ``Bearer`` and a shell''s default stay around the token,
+          a continued command stays whole, and a script with two different tokens
+          is refused. So are ``T=x command``, a URL and a list of settings, which
+          used to be replaced whole.'
+        - '``format: env`` - a comment after a placeholder moves to the line above,
+          since systemd read it as part of the token.'
+        - '``format: env`` - where the variable is set more than once, as in two sections
+          of an INI file, only tokens and placeholders change. Another vendor''s secret
+          used to be overwritten. If it is unclear which values are the key''s, the
+          file is refused, in check mode too.'
+        - api_key - a key that ``replaces`` fits by name, and that was made after
+          its successor, is no longer deleted at once. It gets a whole grace period,
+          and a warning.
+        - api_key - a task that asks for no rotation does not retire what it ``replaces``
+          if its own key is named like the role's and has been rotated. It warns instead.
+        - api_key lookup - warns if the play's ``module_defaults`` set another token,
+          address or customer than it uses.
+        - api_key, api_key_info - the documentation of ``active_at`` no longer claims
+          that it is not the key's last use. That is not known.
+        - api_keys role - ``reload`` is no longer trusted for a file that the unit
+          gets through ``LoadCredential=NAME``, ``ImportCredential=``, ``StandardInput=``
+          or an ``EnvironmentFile=`` with a blank in its path, nor where the role
+          cannot tell which file such a setting names.
+        - api_keys role - ``state=absent`` and ``active=false`` are refused while
+          the inventory declares the key for another host, also under ``--limit``
+          and without the controller's notes.
+        - api_keys role - a change of scope no longer warns of an old key that ``replaces``
+          or ``state=absent`` sees to.
+        - api_keys role - a delivery through ``tasks`` counted as made although ``--skip-tags``
+          left out a task behind ``include_role`` or a templated include, or a task
+          was tagged ``never``. Now nothing is delivered, the old key stays, and the
+          run warns.
+        - api_keys role - a key that ``replaces`` fits by name, and that is newer
+          than its successor, gets a whole grace period and a warning.
+        - api_keys role - a key that ``tasks`` have stored is not retired after its
+          definition has gone from that host.
+        - api_keys role - a key that several environments replace waits for all of
+          them, and counts as retired in one.
+        - api_keys role - a receipt under another name of a host holds the key, unless
+          a newer one has moved the same destination.
+        - api_keys role - a rollback puts each edited line back as it was. It used
+          to write the previous token into every line that had changed.
+        - api_keys role - an absolute path in ``tasks`` that differs in each checkout
+          no longer starts the grace period again. Where neither receipts nor notes
+          last, a warning says why the old key stays.
+        - api_keys role - from systemd 246 on, a target's service was overlooked if
+          its name had an escape, as ``worker@eu\x2dwest`` has. A name that cannot
+          be read now keeps the old key.
+        - api_keys role - if several definitions of a key differ in ``grace_period``,
+          the longest counts.
+        - api_keys role - keys of one name for several subscribers, delivered by one
+          file of ``tasks``, each have a receipt.
+        - api_keys role - masking no longer fails a task in ``tasks`` with ``UnpicklingError``,
+          and no longer changes the variables that an include there passes on.
+        - api_keys role - pruning deleted the key of a later call whose ``when`` read
+          a fact that a module such as ``getent`` sets in between, or a test such
+          as ``exists``. The role now works out only the conditions that ``docs/reference/role.md``
+          lists. Any other call holds a key for one run.
+        - api_keys role - the audit no longer shows a key on a host that, by the controller's
+          notes, never got it. It finds ``stale_file``.
+        - api_keys role - the check after a removal is owed until some run has made
+          it. A lost reply or a killed run used to cancel it.
+        - api_keys role - the old token anywhere in a ``dest``, or in a process's
+          arguments, holds the key.
+        - api_keys role - what a play has delivered on the implicit ``localhost``
+          holds the key.
+        - audit - the table stands under its own heading when skipped or unchanged
+          hosts are hidden.
+      minor_changes:
+        - A rotation's action and diff name the old key and the new one, and a take-over's
+          name both scopes. The entries of ``actions`` gain ``previous``, ``replaces``
+          and ``replaced_by``.
+        - 'The new playbook ``cpaas.cloudonix.locate``, also ``tasks_from: locate``,
+          searches the hosts'' files and processes, and shows where each key of the
+          account is used. It changes nothing, and needs no environment or definition.
+          ``api_keys_search_paths``, ``api_keys_search_ignore`` and ``api_keys_search_timeout``
+          control the search, and ``api_keys_locate`` narrows it to some keys.'
+        - The playbook ``docs/examples/check-assumptions.yml`` says whether an account
+          can disable a key and enable it again.
+        - api_key - a failed task returns the writes that may have taken effect in
+          ``in_doubt``.
+        - api_key - the option ``recovery_period`` disables a key where it would be
+          retired or pruned, and deletes it after that period. It is first tried on
+          a throwaway key, since disabling is unproven on the live service.
+        - api_key - the run that starts a grace period says in ``msg`` which key will
+          be deleted, and when. Every run returns those keys in ``retiring``.
+        - api_key - warns when it rotates, replaces, disables, retires or prunes a
+          key that is named like the role's, and when it makes a key beside one with
+          a name like it, such as ``billing`` beside ``production:billing``.
+        - api_keys role - ``-e api_keys_restore=NAME`` enables a disabled key again,
+          before any host is contacted. The key then stays until ``api_keys_retire``
+          names it.
+        - api_keys role - ``api_keys_history_file`` gains a line of JSON for each
+          key that is created, delivered, disabled, restored or deleted. ``locate``
+          uses it to name a token whose key is gone.
+        - api_keys role - ``pin`` in a definition delivers an earlier generation,
+          or a key in ``replaces``, in place of the newest. While it is there, nothing
+          of that definition is rotated or removed, and the audit finds ``pinned``.
+        - api_keys role - a file that is rewritten only for its ``newline``, ``mode``,
+          ``owner`` or ``group`` says so, above the restart.
+        - api_keys role - a run with nothing to change sends each host a smaller module,
+          which starts sooner.
+        - api_keys role - before a removal, the role searches ``api_keys_search_paths``
+          on each host of ``api_keys_search_hosts``. A copy of the old token holds
+          the key, and so does a host or a path that could not be searched. The audit
+          of hosts makes the same search, and has the new finding ``copy``.
+        - api_keys role - each environment of the report has ``in_doubt``, the changes
+          in Cloudonix that may have been made.
+        - api_keys role - the audit's rows and the report have ``disabled_until``,
+          and the metrics ``disabled_until_timestamp_seconds``.
+        - api_keys role - the summary says which keys will be deleted and when, and
+          when ``replaces`` can be removed.
+        - api_keys role - the tasks have new names, and there are fewer. A run with
+          nothing to change has 6 headings, and a retirement has 10.
+        - api_keys role - under ``serial``, batches with nothing to change share one
+          listing. Any change still goes by a fresh one.
+        - api_keys role - warns when ``dest`` is a template that renders as null,
+          and nothing else delivers the token.
+        - api_keys role - where Ansible shows the keys of one environment under a
+          host of another, the task says whose they are.
+        - api_keys role - with ``api_keys_recovery_period``, or ``recovery_period``
+          in a definition, a key that is retired or pruned is disabled first, and
+          deleted after that period. It is enabled again at once if a consumer fails.
+          Upgrade every controller first.
+      release_summary: The role can search the hosts for copies of an old token, and
+        disable its key for a while before it deletes it, so that one command brings
+        it back. The playbook ``locate`` shows where each key is used. Playbooks and
+        stored state of all earlier releases keep working. Upgrade every controller
+        before you set ``api_keys_recovery_period``; ``docs/guides/upgrade.md`` has
+        the steps.
+      security_fixes:
+        - An ``api_url`` with a password is masked. It was refused, but shown at ``-vvv``.
+        - api_keys role - a provisioning token in the play's ``environment`` no longer
+          reaches a definition's ``tasks``, ``drain`` and ``resume``. The variable
+          is empty there, so give ``api_token_file`` to such a task if it calls the
+          API itself.
+        - api_keys role - in the output of a failing ``command`` or ``verify``, any
+          piece of 8 or more characters of a known token is masked.
+        - api_keys role - tokens are masked in the diff of a task in ``tasks`` that
+          has ``no_log`` turned off.
+    fragments:
+      - before-removal.yml
+      - confirmed-writes.yml
+      - history.yml
+      - lighter-quiet-runs.yml
+      - locate.yml
+      - module-recovery-period.yml
+      - output.yml
+      - owed-checks.yml
+      - pin.yml
+      - predictions.yml
+      - recovery-period.yml
+      - scripts-stay-executable.yml
+      - secrets.yml
+      - summary.yml
+      - token-files.yml
+    release_date: '2026-12-25'
