@@ -182,7 +182,7 @@ class EnvFile:
                 is_one_word = len(texts) == 1 and BEARER_SYNTAX.fullmatch(text)
                 has_more = text != value and not is_one_word and _MORE_THAN_WRAPPING.search(_WRAPPING.sub("", text))
             else:
-                has_more = len(texts) == 1 and _SEVERAL_SETTINGS.search(text) and not text.startswith(("$(", "`"))
+                has_more = len(texts) == 1 and not text.startswith(("$(", "`")) and _SEVERAL_SETTINGS.search(text)
             if has_more:
                 raise CloudonixError(
                     f"line {self._number(item.name)} has more than a token in {self._variable}, and the rest would be "
