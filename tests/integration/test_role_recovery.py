@@ -209,6 +209,14 @@ def test_a_host_or_a_definition_without_a_recovery_period_gets_the_environments(
     ]
 
 
+def test_the_controller_keeps_to_a_recovery_period_until_it_is_set_to_0(fleet):
+    variables = {**ROTATING, **billing(restart=[])}
+    fleet.declare(production=({"web1": {}}, variables))
+    fleet.provision("-e", "api_keys_recovery_period=7d")
+    assert fleet.provision("-e", "api_keys_rotate=billing").says("1 rotated, 1 disabled")
+    assert fleet.provision("-e", "api_keys_rotate=billing api_keys_recovery_period=0").says("1 rotated, 1 retired")
+
+
 def test_a_leak_has_no_recovery_period(fleet, sandbox, account):
     fleet.declare(production=({"web1": {}}, {**RECOVERING, **billing(command=COPY)}))
     fleet.start_on_old_key("web1")

@@ -264,6 +264,7 @@ class Fleet:
     def notes_are_lost(self):
         self.world.sources.clear()
         self.world.first_seen.clear()
+        self.world.recovery_periods.clear()
         self.world.disabled_keys = {}
         self.world.locations.clear()
         self.notes_are_whole = False

@@ -18,6 +18,7 @@ from plugins.plugin_utils._core.inventory_keys import InventoryKey
 from plugins.plugin_utils._core.output.status import status
 from plugins.plugin_utils._core.output.summary import summary, summary_warnings
 from plugins.plugin_utils._core.removal import check_after, host_checks, noting, recovery, removable, restoring
+from plugins.plugin_utils._core.removal.candidates import recovery_period_of
 from plugins.plugin_utils._core.removal.check_after import LostKeys
 from plugins.plugin_utils._core.removal.evidence import Evidence
 from plugins.plugin_utils._core.rollout import progress as named
@@ -119,6 +120,8 @@ class Run:
             name: replace(own, first_seen=dict(world.first_seen), disabled_keys=world.disabled_keys)
             for name, own in notes.items()
         }
+        for name, period in world.recovery_periods.items():
+            notes[name] = replace(notes.get(name, Notes()), recovery_period=period)
         inventory = Inventory({host: world.environments.get(host) for host in world.hosts})
         replaces = {(item.replaces, item.host) for item in world.entries if item.replaces and item.source == INVENTORY}
         changes = {"inventory": replace(inventory, replaces=replaces, search_hosts={"all": world.hosts}), **changes}
@@ -237,7 +240,7 @@ class Run:
         is_nameless = book.is_nameless and source != INVENTORY
         seen = frozenset(sources - {source} if is_nameless else sources)
         declaration = Declaration(settings, definitions, sources_seen=seen, has_nameless_source=is_nameless)
-        declaration = replace(declaration, recovery_period=self._recovery_period(host))
+        declaration = replace(declaration, recovery_period=self._recovery_period(host) or None)
         if not (contacts and any(item.is_delivered for item in definitions)):
             return replace(record, declaration=declaration)
         try:
@@ -312,6 +315,7 @@ class Run:
     def _take_notes(self, evidence):
         if not self.check_mode and any(not call.api_result.error for call in evidence.calls):
             self.world.sources.setdefault(evidence.environment, {}).update(noting.sources_to_note(evidence))
+            self.world.recovery_periods[evidence.environment] = recovery_period_of(evidence.state, evidence.environment)
             self.world.first_seen.update(noting.first_seen_to_note(evidence))
             self.world.locations.update(locations_after(self.world.locations, evidence.receipts, evidence.state))
 

@@ -70,7 +70,7 @@ class World:
         self.outsiders = []  # the hosts of the inventory that have no environment
         self.entries = []
         self.sources, self.locations = {}, {}  # the controller's notes
-        self.first_seen, self.disabled_keys = {}, {}
+        self.first_seen, self.disabled_keys, self.recovery_periods = {}, {}, {}
         self.was_killed = False  # some run was, so that it may not have recorded what it had done
         self.restored = set()  # the tokens that were enabled again, and have not been disabled by order since
         self.platform = None  # the token in the domain's profile

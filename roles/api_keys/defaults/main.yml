@@ -10,7 +10,7 @@ api_keys_domain: null
 api_keys_max_age: null
 api_keys_issued_after: null
 api_keys_grace_period: 24h
-api_keys_recovery_period: 0
+api_keys_recovery_period: null
 api_keys_prune: false
 api_keys_prune_limit: 10
 api_keys_rotate_limit: null

@@ -137,9 +137,10 @@ argument_specs:
         type: raw
         default: 24h
       api_keys_recovery_period:
-        description: How long a key that is retired or pruned stays disabled before it is deleted, such as V(7d).
+        description:
+          - How long a key that is retired or pruned stays disabled before it is deleted, such as V(7d).
+          - The default is V(0), or what this controller last had for the environment.
         type: raw
-        default: 0
         version_added: 1.4.0
       api_keys_prune:
         description:

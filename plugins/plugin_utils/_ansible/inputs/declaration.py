@@ -94,7 +94,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
     )
     if action.is_local and not audit:
         protect_token_file(definitions, credentials)
-    cut_off = settings["issued_after"]
+    cut_off, period = settings["issued_after"], settings["recovery_period"]
     return Declaration(
         settings=read_settings(settings, credentials, action.warn_once),
         definitions=definitions if audit else [_with_paths(action, definition) for definition in definitions],
@@ -107,7 +107,7 @@ def read_declaration(action: RoleAction, environment: str | None, audit: bool) -
         in_inventory=in_inventory,
         overrides_grace_period="api_keys_grace_period" in play.extra_variables,
         issued_after=None if cut_off is None else read_time("api_keys_issued_after", cut_off),
-        recovery_period=read_recovery_period(settings, action.warn_once),
+        recovery_period=None if period is None else read_recovery_period(settings, action.warn_once),
     )
 
 

@@ -8,13 +8,14 @@ from pathlib import Path
 
 from ..._core.output.status import status
 from ..._core.output.summary import summary, summary_warnings
+from ..._core.removal.candidates import recovery_period_of
 from ..._core.removal.evidence import Evidence
 from ..._core.removal.noting import definition_warnings, first_seen_to_note, sources_to_note, waiting_to_note
 from ..._core.removal.recovery import records_to_keep, recovery_warnings
 from ..._core.run.token_locations import locations_after
 from ..internals.action import Result, RoleAction
 from ..storage.call_records import Call
-from ..storage.note_files import note_disabled_keys, note_locations, note_sources
+from ..storage.note_files import note_disabled_keys, note_locations, note_recovery_period, note_sources
 from .loading import account_of, gather_evidence
 from .reports import write_reports
 
@@ -60,4 +61,6 @@ def take_notes(action: RoleAction, evidence: Evidence) -> None:
         waited = {} if waiting is None else {state.play.name: waiting}
         sources, first_seen = sources_to_note(evidence), first_seen_to_note(evidence)
         note_sources(account, environment, sources, playbooks, waited, first_seen, action.warn)
+        if (period := recovery_period_of(state, environment)) != evidence.notes.recovery_period:
+            note_recovery_period(environment, period, action.warn)
         note_locations(account, locations_after(evidence.notes.locations, evidence.receipts, state), action.warn)

@@ -14,6 +14,7 @@ import os
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
+from datetime import timedelta
 from functools import partial
 from typing import Any
 
@@ -24,6 +25,7 @@ from ..._core.state.disabled_keys import DisabledKey, latest, parse_disabled_key
 from ..._core.state.notes import Notes, SourceKeys, TokenLocation
 
 _DAMAGE = (AttributeError, KeyError, TypeError, ValueError)
+_LONGEST_PERIOD = 10**10  # seconds, or three centuries
 _SET_ASIDE = ".damaged"  # after the name of a damaged note, which holds keys for as long as that file is there
 
 
@@ -54,6 +56,7 @@ class _SourcesNote:
     waited: dict[str, list[int]]  # by play, the ids of the keys that have waited for a later call
     first_seen: dict[str, str]  # by fingerprint, when a run first saw a replaced key that is newer than its successor
     disabled_keys: dict[str, Any]  # by fingerprint
+    recovery_period: int  # in seconds: api_keys_recovery_period, as it was last set
 
 
 def read_notes(account: Account, environment: str) -> Notes:
@@ -70,6 +73,7 @@ def read_notes(account: Account, environment: str) -> Notes:
         waited=note.waited if note else {},
         first_seen=note.first_seen if note else {},
         disabled_keys=parse_disabled_keys(note.disabled_keys) if note else {},
+        recovery_period=timedelta(seconds=note.recovery_period if note else 0),
         damaged_sources=_damaged([path], _sources),
         damaged_locations=_damaged(list(files), _locations),
     )
@@ -117,6 +121,7 @@ def note_sources(
             "waited": {play: ids for play, ids in {**note.waited, **waited}.items() if ids},
             "first_seen": {**first_seen, **note.first_seen},
             "disabled_keys": note.disabled_keys,
+            "recovery_period": note.recovery_period,
         }
         return {name: part for name, part in parts.items() if part}
 
@@ -135,6 +140,14 @@ def note_disabled_keys(environment: str, records: Mapping[str, DisabledKey | Non
 
     if records and (problem := _update(_sources_path(environment), _sources, change)):
         warn(f"{problem} Until it can be, only the hosts' receipts say since when a key has been disabled.")
+
+
+def note_recovery_period(environment: str, period: timedelta, warn: Warn) -> None:
+    def change(record: Mapping[str, Any]) -> dict[str, Any]:
+        return {name: part for name, part in {**record, "recovery_period": int(period.total_seconds())}.items() if part}
+
+    if problem := _update(_sources_path(environment), _sources, change):
+        warn(f"{problem} Until it can be, a playbook without api_keys_recovery_period deletes keys at once.")
 
 
 def note_locations(account: Account, new: Mapping[str, list[TokenLocation]], warn: Warn) -> None:
@@ -210,7 +223,8 @@ def _sources(record: Mapping[str, Any]) -> _SourcesNote:
     waited = {play: list(map(int, ids)) for play, ids in record.get("waited", {}).items()}
     first_seen = {digest: str(time) for digest, time in record.get("first_seen", {}).items()}
     disabled = dict(record.get("disabled_keys", {}))
-    return _SourcesNote(services, dict(record.get("customers", {})), playbooks, waited, first_seen, disabled)
+    period = int(min(abs(record.get("recovery_period", 0)), _LONGEST_PERIOD))
+    return _SourcesNote(services, dict(record.get("customers", {})), playbooks, waited, first_seen, disabled, period)
 
 
 def _locations(record: Mapping[str, Any]) -> dict[str, list[TokenLocation]]:

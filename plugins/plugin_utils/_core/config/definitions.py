@@ -140,7 +140,7 @@ class Declaration:
     in_inventory: bool = True  # the environment is
     overrides_grace_period: bool = False  # api_keys_grace_period is an extra variable
     issued_after: datetime | None = None  # api_keys_issued_after
-    recovery_period: timedelta = timedelta()  # api_keys_recovery_period
+    recovery_period: timedelta | None = None  # api_keys_recovery_period, if it is set
     tokens_to_check: dict[str, str] = field(default_factory=dict, repr=False)  # those in its files, by fingerprint
 
 

@@ -70,6 +70,18 @@ def candidates(state: RunState, environment: str) -> list[Candidate]:
     return list(shared.values())
 
 
+def recovery_period_of(state: RunState, environment: str) -> timedelta:
+    """The longest api_keys_recovery_period of the environment's hosts, in this run or not.
+
+    If no host of the run sets it, the last one that was set counts too: a playbook may just lack the variable.
+    """
+    declarations = (record.declaration for record in state.records_of(environment) if record.declaration)
+    own = [item.recovery_period for item in declarations if item.recovery_period is not None]
+    of_others = state.inventory.recovery_periods if state.inventory else ()
+    others = [period for name, period in of_others if name == environment]
+    return max([*(own or [state.notes_of(environment).recovery_period]), *others])
+
+
 def _of_environment(state: RunState, environment: str) -> list[Candidate]:
     """The old keys by one environment's definitions. A later role call has the last word on each that it declares."""
     calls = [call for call in state.calls_of(environment) if not call.api_result.error]
@@ -109,10 +121,8 @@ def _of_call(state: RunState, call: RoleCall, definitions: Mapping[object, Seque
     """The old keys in one role call's plan. `definitions` are those of all calls, by identity."""
     plan, matches, now = call.api_result.plan, call.api_result.matches, state.now(call.environment)
     declarations = [record.declaration for record in state.records_of(call.environment) if record.declaration]
-    # Hosts can differ in api_keys_recovery_period. The longest counts, also if --limit leaves its host out.
-    defaults = {declaration.recovery_period for declaration in declarations}
-    of_others = state.inventory.recovery_periods if state.inventory else ()
-    recovery_period = max([timedelta(), *defaults, *(period for name, period in of_others if name == call.environment)])
+    defaults = {declaration.recovery_period or timedelta() for declaration in declarations}
+    recovery_period = recovery_period_of(state, call.environment)
     for wanted, successor in plan.keys.items():
         own_period = max(other.recovery_period for other in definitions[wanted.identity])
         family = matches.families[wanted]

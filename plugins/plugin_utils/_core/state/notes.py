@@ -6,6 +6,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
+from datetime import timedelta
 
 from .disabled_keys import DisabledKeys
 
@@ -34,6 +35,7 @@ class Notes:
     waited: Mapping[str, Collection[int]] = field(default_factory=dict)
     first_seen: Mapping[str, str] = field(default_factory=dict)  # by fingerprint, of a late namesake in `replaces`
     disabled_keys: DisabledKeys = field(default_factory=dict)
+    recovery_period: timedelta = timedelta()  # for the runs in which no host sets api_keys_recovery_period
     # What a damaged note said is unknown. These are the files that stand for that, until someone deletes them.
     damaged_sources: tuple[str, ...] = ()
     damaged_locations: tuple[str, ...] = ()

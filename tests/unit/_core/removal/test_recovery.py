@@ -229,6 +229,13 @@ def test_a_host_that_lacks_the_setting_gets_the_environments_period(story):
     assert OLD in story.keys()
 
 
+def test_a_run_that_lacks_the_setting_gets_the_period_of_the_run_before(story):
+    story.add("h1", "restart")
+    story.run()
+    story.policy = replace(story.policy, recovery_unset_on=("h1",))
+    assert story.run(days=31) == {"recovery"}
+
+
 def test_state_absent_deletes_a_disabled_key_at_once(story):
     rotated(story).absent = True
     story.run()
