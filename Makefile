@@ -16,7 +16,6 @@ export PYTHONWARNINGS := ignore:DSA is deprecated
 export PATH := $(CURDIR)/$(DEV):$(PATH)
 
 .PHONY: help demo test system lint pytest scenarios molecule simulate sandbox bench matrix ecosystem sanity docs collection clean
-.NOTPARALLEL:
 
 help:  ## List the targets
 	@sed -n 's/^\([a-z]*\):.*## /\1|/p' Makefile | awk -F'|' '{ printf "%-11s %s\n", $$1, $$2 }'
@@ -24,7 +23,10 @@ help:  ## List the targets
 demo: $(RUN)/.ready  ## Take the example inventory through a rotation, on the sandbox; try PROFILE=newer-spec
 	@$(RUN)/python -m scripts.demo $(PROFILE)
 
-test: lint molecule pytest  ## Run the linters, molecule and pytest
+# The linters and molecule use one core each. Where make can, it shows each one's output when that has ended.
+test:  ## Run the linters, molecule and pytest
+	@echo "Running the linters, molecule and pytest side by side. This takes some minutes."
+	@$(MAKE) -j3 $(if $(filter output-sync,$(.FEATURES)),--output-sync) lint molecule pytest
 
 lint: collection  ## Run ruff, mypy and ansible-lint
 	$(DEV)/ruff check

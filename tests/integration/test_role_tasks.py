@@ -27,6 +27,7 @@ def take_log(fleet, host="web1"):
     return [(key["token"], key["previous_token"], key["changed"]) for key in keys]
 
 
+@pytest.mark.thorough
 def test_tasks_see_both_tokens_during_the_grace_period_and_leave_none_behind(fleet, ansible, sandbox, account):
     fleet.declare(production=({"web1": {}}, {**ROTATING, **by_tasks(), "api_keys_grace_period": "1h"}))
     ansible.write("deliver.yml", [{"import_tasks": "log.yml"}, {"include_tasks": "store.yml"}])
@@ -46,6 +47,7 @@ def test_tasks_see_both_tokens_during_the_grace_period_and_leave_none_behind(fle
     assert take_log(fleet) == [(new, None, False)]
 
 
+@pytest.mark.thorough
 def test_a_failed_task_is_named_and_a_failed_verify_runs_the_tasks_with_the_previous_token(fleet, ansible, sandbox):
     check = {"name": "Tell the application", "raw": "cat {{ home }}/token; false", "when": "fussy is defined"}
     ansible.write("roles/app/tasks/deliver.yml", [check, LOG, STORE])
@@ -65,6 +67,7 @@ def test_a_failed_task_is_named_and_a_failed_verify_runs_the_tasks_with_the_prev
     assert names(sandbox) == ["prod:billing", "prod:billing~2", "stage:billing", "stage:billing~2"]
 
 
+@pytest.mark.thorough
 def test_a_hand_made_key_is_named_until_it_is_replaced(fleet, sandbox, account):
     fleet.declare(production=({"web1": {}}, {**PRODUCTION, **billing(command=COPY)}))
     old = fleet.start_on_old_key("web1", name="Billing (do not delete)")
