@@ -16,15 +16,20 @@ def pytest_addoption(parser):
     group.addoption("--scenario", action="append", default=[], metavar="NAME", help="run this one; may be repeated")
     group.addoption("--sample", nargs="?", const=0, type=int, metavar="SEED", help="run a few that have every value")
     group.addoption("--commit", help="try the collection as it was at this commit")
-    parser.addoption("--share", metavar="NUMBER/SHARES", help="of the chosen tests, run one share, such as 1/2")
+    parser.addoption(
+        "--share", action="append", default=[], metavar="N/SHARES", help="run one share of the tests, such as 1/2"
+    )
 
 
 @pytest.hookimpl(trylast=True)  # after -m and -k
 def pytest_collection_modifyitems(config, items):
-    if share := config.getoption("--share"):
+    for share in config.getoption("--share"):
         number, shares = map(int, share.split("/"))
-        shared = [item for item in items if not item.get_closest_marker("both_ends")]
-        left_out = [item for index, item in enumerate(shared) if index % shares != number - 1]
+        groups = {}  # the tests of one xdist_group share a playbook run
+        for item in (item for item in items if not item.get_closest_marker("both_ends")):
+            marker = item.get_closest_marker("xdist_group")
+            groups.setdefault(marker.args if marker else item, []).append(item)
+        left_out = [item for at, group in enumerate(groups.values()) if at % shares != number - 1 for item in group]
         config.hook.pytest_deselected(items=left_out)
         items[:] = [item for item in items if item not in left_out]
 
