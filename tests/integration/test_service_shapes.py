@@ -48,7 +48,8 @@ def add_renderer(consumer, *lines, seconds=0):
     """A oneshot that makes the token that the program reads from the definition's dest. Gives its name."""
     home, name = consumer.home, f"{consumer.unit}-render"
     consumer.host.write(f"{home}/source", f"{consumer.old.token}\n", 0o600)
-    consumer.host.write(f"{home}/render", f"#!/bin/sh\nsleep {seconds}\ncp {home}/source {home}/token\n", 0o755)
+    copy = f"cat {home}/source 1<>{home}/token"  # cp would empty the file first, under a program that is starting
+    consumer.host.write(f"{home}/render", f"#!/bin/sh\nsleep {seconds}\n{copy}\n", 0o755)
     consumer.host.write(
         f"{UNITS}/{name}.service", "\n".join(["[Service]\nType=oneshot", f"ExecStart={home}/render", *lines])
     )
