@@ -102,17 +102,23 @@ class Situation:
     def replaced_by_other_host(self, **play):
         return self.with_host("stage").inventory(replaces={(self.key.name, "h2")}).play(**play)
 
-    def on_record(self, state, is_active):
-        record = DisabledKey(state, self.state.clock, self.state.clock + timedelta(days=1), "role", ("prod:a",))
+    def on_record(self, state, is_active, days_ago=0):
+        since = self.state.clock - timedelta(days=days_ago)
+        record = DisabledKey(state, since, since + timedelta(days=1), "role", ("prod:a",))
         done = [Step("restore" if is_active else "disable", 0, self.key)]
         return self.change(removals=[Removal(0, "prod", ApiResult(done=done), disabled_keys={self.old: record})])
 
     def left_out(self, reason):
         return self.check_before(search=SearchResult(unsearched=[Unsearched("/opt/x", reason)]))
 
+    def with_settings(self, **fields):
+        return self.change(
+            calls=[replace(call, settings=replace(call.settings, **fields)) for call in self.state.calls]
+        )
+
     def with_search_host(self, **play):
-        calls = [replace(call, settings=replace(call.settings, search_hosts="all")) for call in self.state.calls]
-        return self.change(calls=calls).with_host(None).inventory(search_hosts={"all": ("h1", "h2")}).play(**play)
+        searching = self.with_settings(search_hosts="all").with_host(None)
+        return searching.inventory(search_hosts={"all": ("h1", "h2")}).play(**play)
 
     def with_host(self, environment):
         hosts = {**self.state.inventory.environments, "h2": environment}
@@ -321,6 +327,12 @@ CASES = {
         "localhost",
     ),
     "disabled": ("retire", lambda s: s.on_record("disabled", is_active=False), "recovery", "disabled until"),
+    "due in a run that restores": (
+        "retire",
+        lambda s: s.on_record("disabled", is_active=False, days_ago=2).with_settings(restore=("b",)),
+        "recovery",
+        "a run without api_keys_restore",
+    ),
     "enabled again": ("prune", lambda s: s.on_record("disabled", is_active=True), "restored", "the restored key"),
     "not disabled": (
         "retire",
